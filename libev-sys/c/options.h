@@ -1,0 +1,76 @@
+/* Every build option of libev. Its own defaults test for glibc, and would lose epoll on musl. */
+#include <stdint.h>
+
+#define EV_STANDALONE 1
+#define EV_FEATURES 0x7f
+#define EV_COMPAT3 0
+
+#ifdef EVX_CHECKED
+#define EV_VERIFY 2
+#else
+#define EV_VERIFY 1
+#endif
+
+/* Priority 3 is for the embedder's own watchers, which so never mix with its users'. */
+#define EV_MINPRI -2
+#define EV_MAXPRI 3
+
+/* Fills the padding after `priority`, where the usual `void *data` would add eight bytes. */
+#define EV_COMMON uint32_t slot;
+
+/* These five reap children, replace signal handlers, drop fractions of a second, wake only a loop
+ * that blocks, or run a loop by themselves. The embedder builds them from I/O watchers and timers. */
+#define EV_CHILD_ENABLE 0
+#define EV_SIGNAL_ENABLE 0
+#define EV_STAT_ENABLE 0
+#define EV_ASYNC_ENABLE 0
+#define EV_EMBED_ENABLE 0
+#define EV_USE_EVENTFD 0
+#define EV_USE_INOTIFY 0
+#define EV_USE_SIGNALFD 0
+#define EV_USE_TIMERFD 0
+
+#define EV_USE_CLOCK_SYSCALL 0
+#define EV_USE_FLOOR 1
+#define EV_USE_MONOTONIC 1
+#define EV_USE_4HEAP 1
+#define EV_HEAP_CACHE_AT 1
+
+#define EV_USE_SELECT 1
+#define EV_USE_PORT 0
+#define EV_USE_IOCP 0
+/* Experimental in 4.33. */
+#define EV_USE_IOURING 0
+#define EV_USE_LINUXAIO 0
+
+#if defined __linux__
+#define EV_USE_POLL 1
+#define EV_USE_EPOLL 1
+#define EV_USE_KQUEUE 0
+#define EV_USE_REALTIME 1
+#define EV_USE_NANOSLEEP 1
+/* Bit vectors that grow, for descriptors above 1023. musl lacks the two names. */
+#define EV_SELECT_USE_FD_SET 0
+#include <sys/select.h>
+#ifndef NFDBITS
+#define NFDBITS (8 * (int)sizeof(long))
+#define fd_mask unsigned long
+#endif
+#elif defined __APPLE__
+/* poll() there does not work on terminals and other devices. */
+#define EV_USE_POLL 0
+#define EV_USE_EPOLL 0
+#define EV_USE_KQUEUE 1
+#define EV_USE_REALTIME 1
+#define EV_USE_NANOSLEEP 1
+#define EV_SELECT_USE_FD_SET 0
+#elif defined _WIN32
+#define EV_USE_POLL 0
+#define EV_USE_EPOLL 0
+#define EV_USE_KQUEUE 0
+#define EV_USE_REALTIME 0
+#define EV_USE_NANOSLEEP 0
+#define FD_SETSIZE 16384
+#else
+#error "libev-sys supports Linux, macOS and Windows"
+#endif

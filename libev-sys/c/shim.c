@@ -1,0 +1,204 @@
+/* Compiles unmodified libev, and lets the embedder take an iteration apart, so that libev never
+ * calls back: it gathers events, and the embedder pulls them off the pending queue.
+ * src/lib.rs documents each function. */
+#include "options.h"
+#ifdef _WIN32
+#include "win32.h"
+#endif
+#include "ev.c"
+/* ev.c ends by undefining the names of the loop's fields; this brings them back. */
+#include "ev_wrap.h"
+
+#ifdef _MSC_VER
+#define THREAD_LOCAL __declspec(thread)
+#else
+#define THREAD_LOCAL __thread
+#endif
+
+static THREAD_LOCAL const char *failed_assertion;
+static THREAD_LOCAL int failed_errno;
+
+void evx_assertion_failed(const char *condition) {
+  /* After these libev goes on to stop the descriptor's watchers with EV_ERROR, as we want. */
+  if (strstr(condition, "invalid fd") || strstr(condition, "only socket fds")) return;
+#ifdef EVX_CHECKED
+  fprintf(stderr, "libev assertion failed: %s\n", condition);
+  abort();
+#endif
+  if (!failed_assertion) failed_assertion = condition;
+}
+
+const char *evx_verify(EV_P) {
+  const char *failure;
+  ev_verify(EV_A);
+  failure = failed_assertion;
+  failed_assertion = 0;
+  return failure;
+}
+
+typedef struct {
+  void (*real_poll)(EV_P_ ev_tstamp timeout);
+  ev_tstamp timeout;
+} evx_state;
+
+static void record_errno(const char *message) { failed_errno = errno; }
+
+static void leave_pending(EV_P) {}
+
+/* libev estimates the wall clock for up to half a second, and would miss a step in that time. */
+static void distrust_wall_clock(EV_P) { now_floor = mn_now - MIN_TIMEJUMP; }
+
+static void poll_with_our_timeout(EV_P_ ev_tstamp ignored) {
+  evx_state *state = userdata;
+  state->real_poll(EV_A_ state->timeout);
+  if (periodiccnt) distrust_wall_clock(EV_A);
+}
+
+void evx_setup(void) {
+  ev_set_syserr_cb(record_errno);
+  /* The first loop sets libev's globals; made here, it cannot race with another thread's. */
+  ev_loop_destroy(ev_loop_new(EVFLAG_NOENV | EVBACKEND_SELECT));
+}
+
+struct ev_loop *evx_new(unsigned int backends) {
+  evx_state *state;
+  EV_P = ev_loop_new(backends | EVFLAG_NOENV);
+  if (!EV_A) return 0;
+  state = ev_malloc(sizeof *state);
+  state->real_poll = backend_poll;
+  backend_poll = poll_with_our_timeout;
+  ev_set_userdata(EV_A_ state);
+  ev_set_invoke_pending_cb(EV_A_ leave_pending);
+  return EV_A;
+}
+
+void evx_destroy(EV_P) {
+  ev_free(userdata);
+  ev_loop_destroy(EV_A);
+}
+
+/* libev's own version retries forever when no descriptor is left. */
+static int renew_backend(EV_P) {
+#if EV_USE_EPOLL || EV_USE_KQUEUE
+  if (backend & (EVBACKEND_EPOLL | EVBACKEND_KQUEUE)) {
+#if EV_USE_EPOLL
+    if (backend_fd >= 0) close(backend_fd);
+    if ((backend_fd = epoll_epoll_create()) < 0) return -errno;
+#else
+    /* A child does not inherit a kqueue. */
+    if (backend_fd >= 0 && kqueue_fd_pid == getpid()) close(backend_fd);
+    kqueue_fd_pid = getpid();
+    if ((backend_fd = kqueue()) < 0) return -errno;
+    fcntl(backend_fd, F_SETFD, FD_CLOEXEC);
+#endif
+    fd_rearm_all(EV_A);
+  }
+#endif
+  postfork = 0;
+  return 1;
+}
+
+int evx_flush(EV_P) {
+  int renewed = postfork ? renew_backend(EV_A) : 0;
+  if (renewed >= 0 && fdchangecnt) fd_reify(EV_A);
+  return renewed;
+}
+
+int evx_poll(EV_P_ ev_tstamp timeout) {
+  int fork_count = forkcnt, prepare_count = preparecnt, idle_count = idleall, check_count = checkcnt;
+  int error;
+  ((evx_state *)userdata)->timeout = timeout;
+  /* The evx_queue functions raise these four kinds, with the embedder's turn in between. */
+  forkcnt = preparecnt = idleall = checkcnt = 0;
+  ev_run(EV_A_ EVRUN_NOWAIT);
+  forkcnt = fork_count, preparecnt = prepare_count, idleall = idle_count, checkcnt = check_count;
+  error = failed_errno;
+  failed_errno = 0;
+  return error;
+}
+
+void evx_queue_fork(EV_P) { queue_events(EV_A_(W *) forks, forkcnt, EV_FORK); }
+
+void evx_queue_prepare(EV_P) { queue_events(EV_A_(W *) prepares, preparecnt, EV_PREPARE); }
+
+void evx_queue_idle_and_check(EV_P) {
+  idle_reify(EV_A);
+  queue_events(EV_A_(W *) checks, checkcnt, EV_CHECK);
+}
+
+static int is_cancelled(EV_P_ W watcher) { return watcher == (W)&pending_w; }
+
+int64_t evx_pop(EV_P_ int lowest_priority, int *revents) {
+  int level;
+  for (level = NUMPRI - 1; level >= lowest_priority - EV_MINPRI; level--)
+    if (pendingcnt[level]) {
+      ANPENDING *entry = pendings[level] + --pendingcnt[level];
+      if (is_cancelled(EV_A_ entry->w)) return -2;
+      entry->w->pending = 0;
+      *revents = entry->events;
+      return entry->w->slot;
+    }
+  return -1;
+}
+
+int evx_list_pending(EV_P_ uint32_t *slots) {
+  int level, i, count = 0;
+  for (level = 0; level < NUMPRI; level++)
+    for (i = 0; i < pendingcnt[level]; i++)
+      if (!is_cancelled(EV_A_ pendings[level][i].w)) slots[count++] = pendings[level][i].w->slot;
+  return count;
+}
+
+void evx_drop_cancelled(EV_P) {
+  int level, i, kept;
+  for (level = 0; level < NUMPRI; level++) {
+    for (i = kept = 0; i < pendingcnt[level]; i++)
+      if (!is_cancelled(EV_A_ pendings[level][i].w)) {
+        pendings[level][kept] = pendings[level][i];
+        pendings[level][kept].w->pending = kept + 1;
+        kept++;
+      }
+    pendingcnt[level] = kept;
+  }
+}
+
+void evx_kill_fd(EV_P_ int fd) {
+  if (fd >= 0 && fd < anfdmax) fd_kill(EV_A_ fd);
+}
+
+int evx_fd_limit(EV_P) { return anfdmax; }
+
+int evx_fd_events(EV_P_ int fd) { return fd >= 0 && fd < anfdmax ? anfds[fd].events : 0; }
+
+int evx_backend_fd(EV_P) { return backend_fd; }
+
+int evx_must_poll(EV_P) {
+#if EV_USE_EPOLL
+  /* Regular files are always ready, and never show on the epoll descriptor. */
+  if (epoll_epermcnt) return 1;
+#endif
+#if EV_USE_KQUEUE
+  /* Changes reach a kqueue only with a poll. */
+  if (kqueue_changecnt) return 1;
+#endif
+  return 0;
+}
+
+int evx_idle_count(EV_P) { return idleall; }
+
+int evx_timer_count(EV_P) { return timercnt; }
+
+int evx_periodic_count(EV_P) { return periodiccnt; }
+
+ev_tstamp evx_next_timer(EV_P) { return timercnt ? ANHE_at(timers[HEAP0]) : HUGE_VAL; }
+
+ev_tstamp evx_next_periodic(EV_P) { return periodiccnt ? ANHE_at(periodics[HEAP0]) - rtmn_diff : HUGE_VAL; }
+
+ev_tstamp evx_clock(void) { return get_clock(); }
+
+ev_tstamp evx_cached_clock(EV_P) { return mn_now; }
+
+void evx_update_clocks(EV_P) {
+  distrust_wall_clock(EV_A);
+  ev_now_update(EV_A);
+}
