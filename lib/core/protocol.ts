@@ -1,0 +1,26 @@
+// What loops and watchers call on one another. Symbols keep it out of the public API, and out of subclasses' way.
+
+export const deliver: unique symbol = Symbol('deliver')
+export const reschedule: unique symbol = Symbol('reschedule')
+export const release: unique symbol = Symbol('release')
+
+/** A watcher, as its loop sees it. */
+export interface Member {
+  /** Calls the callback. If `released`, the watcher's handle has gone stale. */
+  [deliver](revents: number, released: boolean): void
+  /** Gives a periodic its next time. */
+  [reschedule]?(): void
+  /** The watcher's handle has gone stale. */
+  [release](): void
+}
+
+export const coreOf: unique symbol = Symbol('core')
+export const handleOf: unique symbol = Symbol('handle')
+export const launch: unique symbol = Symbol('launch')
+export const activate: unique symbol = Symbol('activate')
+export const replace: unique symbol = Symbol('replace')
+export const observe: unique symbol = Symbol('observe')
+export const describe: unique symbol = Symbol('describe')
+
+/** Starts a watcher natively, and returns its handle. */
+export type Launcher = (id: number, handle: number, options: number) => number

@@ -1,0 +1,17 @@
+/// <reference types="node" preserve="true" />
+
+export type { StatAttributes } from '../index.js'
+export type { ExitStatus } from './children.js'
+export { type Descriptor, pipe, setNonBlocking, socketpair } from './descriptors.js'
+export { Ev } from './ev.js'
+export { EvLoop, type RunOptions } from './loop.js'
+export { EvAsync } from './watchers/async.js'
+export { EvChild } from './watchers/child.js'
+export { EvEmbed } from './watchers/embed.js'
+export { EvCheck, EvFork, EvIdle, EvPrepare } from './watchers/hooks.js'
+export { EvIo } from './watchers/io.js'
+export { EvPeriodic, type Reschedule } from './watchers/periodic.js'
+export { EvSignal, type Signal } from './watchers/signal.js'
+export { EvStat } from './watchers/stat.js'
+export { EvTimer } from './watchers/timer.js'
+export { type Callback, EvWatcher } from './watchers/watcher.js'

@@ -1,0 +1,57 @@
+import { activate, describe, launch } from '../core/protocol.js'
+import { native } from '../native.js'
+import * as validate from '../validate.js'
+import { type Callback, EvWatcher, type Placement, STOPPED } from './watcher.js'
+
+/** Fires after `send`, from any thread. Several sends before the callback count as one. */
+export class EvAsync<Data = unknown> extends EvWatcher<Data> {
+  readonly #address = native.asyncAddress()
+
+  /** Starts watching on the default loop. */
+  constructor(callback: Callback<EvAsync<Data>>, data?: Data, priority?: number)
+  /** @internal */
+  constructor(
+    callback: Callback<EvAsync<Data>>,
+    data: Data | undefined,
+    priority: number | undefined,
+    placement: Placement,
+  )
+  constructor(callback: Callback<EvAsync<Data>>, data?: Data, priority = 0, placement?: Placement) {
+    super(callback, data, priority, placement)
+    if (placement !== STOPPED) this[activate]()
+  }
+
+  /** As the constructor, without starting it. */
+  static createStopped<Data = unknown>(
+    callback: Callback<EvAsync<Data>>,
+    data?: Data,
+    priority?: number,
+  ): EvAsync<Data> {
+    return new EvAsync(callback, data, priority, STOPPED)
+  }
+
+  /** Wakes the watcher that `handle` names, from any thread. Does nothing if that is stopped or gone. */
+  static send(handle: number): void {
+    native.asyncSend(validate.number('handle', handle))
+  }
+
+  /** Names this watcher for `EvAsync.send`. `postMessage` and `workerData` can carry it. */
+  get handle(): number {
+    return this.#address
+  }
+
+  /** Has the watcher fire in the next iteration, if it is active. */
+  send(): void {
+    native.asyncSend(this.#address)
+  }
+
+  /** @internal */
+  [launch](id: number, handle: number, options: number): number {
+    return native.asyncStart(id, handle, options, this.#address)
+  }
+
+  /** @internal */
+  override [describe](): object {
+    return { handle: this.#address }
+  }
+}

@@ -1,0 +1,147 @@
+import type { ChildProcess } from 'node:child_process'
+
+import { announcedStatus, decodeStatus, follow, isChildProcess, rememberedStatus } from '../children.js'
+import {
+  type Launcher,
+  activate,
+  coreOf,
+  describe,
+  handleOf,
+  launch,
+  observe,
+  replace,
+} from '../core/protocol.js'
+import { hasCode, systemError, wrongType } from '../errors.js'
+import { native } from '../native.js'
+import * as validate from '../validate.js'
+import { type Callback, EvWatcher, type Placement, STOPPED } from './watcher.js'
+
+const UNKNOWN_STATUS = -1
+
+interface Target {
+  pid: number
+  trace: boolean
+  child: ChildProcess | undefined
+}
+
+function toTarget(pid: number | ChildProcess, trace: boolean): Target {
+  validate.boolean('trace', trace)
+  if (typeof pid === 'number') return { pid: validate.natural('pid', pid), trace, child: undefined }
+  if (!isChildProcess(pid)) throw wrongType('pid', 'a number or a ChildProcess', pid)
+  if (!pid.pid) throw systemError('ESRCH', 'kill', '"pid" is a ChildProcess that did not spawn')
+  follow(pid)
+  return { pid: validate.natural('pid', pid.pid), trace, child: pid }
+}
+
+function launcher({ pid, trace, child }: Target): Launcher {
+  return (...slot) => {
+    const announced = child ? announcedStatus(child) : null
+    if (announced !== null) return native.childStartExited(...slot, pid, announced)
+    try {
+      return native.childStart(...slot, pid, trace)
+    } catch (error) {
+      const remembered = rememberedStatus(pid)
+      if (!hasCode(error, 'ESRCH') || remembered === undefined) throw error
+      return native.childStartExited(...slot, pid, remembered)
+    }
+  }
+}
+
+/** Fires when a process exits. `child_process` gets the status too. It stays active until you stop it. */
+export class EvChild<Data = unknown> extends EvWatcher<Data> {
+  #target: Target
+  #rpid = 0
+  #rstatus = 0
+
+  /** Starts watching on the default loop. `pid` 0 means every child. With `trace`, stops and continues fire too. */
+  constructor(
+    pid: number | ChildProcess,
+    trace: boolean,
+    callback: Callback<EvChild<Data>>,
+    data?: Data,
+    priority?: number,
+  )
+  /** @internal */
+  constructor(
+    pid: number | ChildProcess,
+    trace: boolean,
+    callback: Callback<EvChild<Data>>,
+    data: Data | undefined,
+    priority: number | undefined,
+    placement: Placement,
+  )
+  constructor(
+    pid: number | ChildProcess,
+    trace: boolean,
+    callback: Callback<EvChild<Data>>,
+    data?: Data,
+    priority = 0,
+    placement?: Placement,
+  ) {
+    const target = toTarget(pid, trace)
+    super(callback, data, priority, placement)
+    this.#target = target
+    if (placement !== STOPPED) this[activate]()
+  }
+
+  /** As the constructor, without starting it. */
+  static createStopped<Data = unknown>(
+    pid: number | ChildProcess,
+    trace: boolean,
+    callback: Callback<EvChild<Data>>,
+    data?: Data,
+    priority?: number,
+  ): EvChild<Data> {
+    return new EvChild(pid, trace, callback, data, priority, STOPPED)
+  }
+
+  /** The process that it watches, or 0 for every child. */
+  get pid(): number {
+    return this.#target.pid
+  }
+
+  /** The process that the last event was about, or 0 before the first. */
+  get rpid(): number {
+    return this.#rpid
+  }
+
+  /** Its raw wait status, or -1 where the system does not tell. On Windows, the exit code. */
+  get rstatus(): number {
+    return this.#rstatus
+  }
+
+  /** Its exit code, if it exited by itself. */
+  get exitCode(): number | null {
+    return this.#rpid === 0 ? null : decodeStatus(this.#rstatus).exitCode
+  }
+
+  /** The signal that ended it, if one did. */
+  get signalCode(): NodeJS.Signals | null {
+    return decodeStatus(this.#rstatus).signalCode
+  }
+
+  /** Changes what it watches. An active watcher restarts. */
+  set(pid: number | ChildProcess, trace: boolean): void {
+    const target = toTarget(pid, trace)
+    this[replace](launcher(target))
+    this.#target = target
+  }
+
+  /** @internal */
+  [launch](id: number, handle: number, options: number): number {
+    return launcher(this.#target)(id, handle, options)
+  }
+
+  /** @internal */
+  override [observe](): void {
+    const change = native.childTakeChange(this[coreOf].id, this[handleOf])
+    if (!change) return
+    this.#rpid = change.pid
+    this.#rstatus = change.status ?? rememberedStatus(change.pid) ?? UNKNOWN_STATUS
+  }
+
+  /** @internal */
+  override [describe](): object {
+    return { pid: this.pid, rpid: this.#rpid, exitCode: this.exitCode, signalCode: this.signalCode }
+  }
+}

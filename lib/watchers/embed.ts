@@ -1,0 +1,82 @@
+import type { LoopCore } from '../core/loop-core.js'
+import { activate, coreOf, launch, replace } from '../core/protocol.js'
+import { wrongType } from '../errors.js'
+import type { EvLoop } from '../loop.js'
+import { native } from '../native.js'
+import { type Callback, EvWatcher, type Placement, STOPPED } from './watcher.js'
+
+function coreOfLoop(other: EvLoop): LoopCore {
+  const core = other?.[coreOf]
+  if (core === undefined || core.owner !== other) throw wrongType('other', 'an EvLoop', other)
+  core.writable()
+  return core
+}
+
+function sweepByItself(watcher: EvEmbed): void {
+  if (!watcher.other[coreOf].isClosed) watcher.sweep()
+}
+
+/** Fires when another loop has something to do. That loop needs one of `Ev.embeddableBackends()`. */
+export class EvEmbed<Data = unknown> extends EvWatcher<Data> {
+  #other: LoopCore
+
+  /** Starts watching on the default loop. The callback must call `sweep()`; with `null`, that happens by itself. */
+  constructor(other: EvLoop, callback?: Callback<EvEmbed<Data>> | null, data?: Data, priority?: number)
+  /** @internal */
+  constructor(
+    other: EvLoop,
+    callback: Callback<EvEmbed<Data>> | null | undefined,
+    data: Data | undefined,
+    priority: number | undefined,
+    placement: Placement,
+  )
+  constructor(
+    other: EvLoop,
+    callback?: Callback<EvEmbed<Data>> | null,
+    data?: Data,
+    priority = 0,
+    placement?: Placement,
+  ) {
+    const core = coreOfLoop(other)
+    super(callback ?? sweepByItself, data, priority, placement)
+    this.#other = core
+    if (placement !== STOPPED) this[activate]()
+  }
+
+  /** As the constructor, without starting it. */
+  static createStopped<Data = unknown>(
+    other: EvLoop,
+    callback?: Callback<EvEmbed<Data>> | null,
+    data?: Data,
+    priority?: number,
+  ): EvEmbed<Data> {
+    return new EvEmbed(other, callback, data, priority, STOPPED)
+  }
+
+  /** The embedded loop. */
+  get other(): EvLoop {
+    return this.#other.owner as EvLoop
+  }
+
+  /** Changes the embedded loop. An active watcher restarts. */
+  set(other: EvLoop): void {
+    const core = coreOfLoop(other)
+    this[replace]((...slot) => native.embedStart(...slot, core.id))
+    this.#other = core
+  }
+
+  /** Runs one iteration of the embedded loop, without waiting. */
+  sweep(): void {
+    this.#other.run(native.Ev.RUN_NOWAIT)
+  }
+
+  /** Replaces the callback. With `null`, it sweeps by itself. */
+  override setCallback(callback: Callback<this> | null): void {
+    super.setCallback(callback === null ? sweepByItself : callback)
+  }
+
+  /** @internal */
+  [launch](id: number, handle: number, options: number): number {
+    return native.embedStart(id, handle, options, this.#other.id)
+  }
+}

@@ -1,0 +1,85 @@
+import { activate, describe, launch, replace } from '../core/protocol.js'
+import { type Descriptor, descriptorNumber } from '../descriptors.js'
+import { outOfRange } from '../errors.js'
+import { native } from '../native.js'
+import * as validate from '../validate.js'
+import { type Callback, EvWatcher, type Placement, STOPPED } from './watcher.js'
+
+const READ_OR_WRITE = native.Ev.READ | native.Ev.WRITE
+
+function ioEvents(events: unknown): number {
+  const mask = validate.mask('events', events)
+  if (mask > READ_OR_WRITE) throw outOfRange('events', 'made of Ev.READ and Ev.WRITE', events)
+  return mask
+}
+
+/** Fires for as long as a descriptor can be read or written without blocking. Stop it before closing that. */
+export class EvIo<Data = unknown> extends EvWatcher<Data> {
+  /** `source` is held because a `FileHandle` closes its descriptor when it is collected. */
+  #target: { source: Descriptor; fd: number; events: number }
+
+  /** Starts watching on the default loop. `events` is `Ev.READ`, `Ev.WRITE`, or both. */
+  constructor(fd: Descriptor, events: number, callback: Callback<EvIo<Data>>, data?: Data, priority?: number)
+  /** @internal */
+  constructor(
+    fd: Descriptor,
+    events: number,
+    callback: Callback<EvIo<Data>>,
+    data: Data | undefined,
+    priority: number | undefined,
+    placement: Placement,
+  )
+  constructor(
+    fd: Descriptor,
+    events: number,
+    callback: Callback<EvIo<Data>>,
+    data?: Data,
+    priority = 0,
+    placement?: Placement,
+  ) {
+    const target = { source: fd, fd: descriptorNumber(fd), events: ioEvents(events) }
+    super(callback, data, priority, placement)
+    this.#target = target
+    if (placement === STOPPED) native.checkPollable(target.fd)
+    else this[activate]()
+  }
+
+  /** As the constructor, without starting it. */
+  static createStopped<Data = unknown>(
+    fd: Descriptor,
+    events: number,
+    callback: Callback<EvIo<Data>>,
+    data?: Data,
+    priority?: number,
+  ): EvIo<Data> {
+    return new EvIo(fd, events, callback, data, priority, STOPPED)
+  }
+
+  /** The descriptor's number. */
+  get fd(): number {
+    return this.#target.fd
+  }
+
+  /** The events that it waits for. */
+  get events(): number {
+    return this.#target.events
+  }
+
+  /** Changes what it watches. An active watcher restarts. */
+  set(fd: Descriptor, events: number): void {
+    const target = { source: fd, fd: descriptorNumber(fd), events: ioEvents(events) }
+    if (!this[replace]((...slot) => native.ioStart(...slot, target.fd, target.events)))
+      native.checkPollable(target.fd)
+    this.#target = target
+  }
+
+  /** @internal */
+  [launch](id: number, handle: number, options: number): number {
+    return native.ioStart(id, handle, options, this.#target.fd, this.#target.events)
+  }
+
+  /** @internal */
+  override [describe](): object {
+    return { fd: this.fd, events: this.events }
+  }
+}

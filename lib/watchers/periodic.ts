@@ -1,0 +1,180 @@
+import {
+  activate,
+  coreOf,
+  describe,
+  handleOf,
+  launch,
+  observe,
+  release,
+  replace,
+  reschedule as onReschedule,
+} from '../core/protocol.js'
+import { outOfRange, wrongType } from '../errors.js'
+import { native } from '../native.js'
+import * as validate from '../validate.js'
+import { type Callback, EvWatcher, type Placement, STOPPED } from './watcher.js'
+
+/** Returns the next time to fire, `now` or later, in seconds since the epoch. It must not change the loop. */
+export type Reschedule<Watcher> = (watcher: Watcher, now: number) => number
+
+interface Schedule {
+  offset: number
+  interval: number
+  reschedule: Reschedule<never> | null
+}
+
+function toSchedule(offset: number, interval: number, reschedule: Reschedule<never> | null): Schedule {
+  validate.finite('offset', offset)
+  validate.duration('interval', interval)
+  if (reschedule !== null && typeof reschedule !== 'function')
+    throw wrongType('reschedule', 'a function or null', reschedule)
+  return { offset, interval, reschedule }
+}
+
+/** Fires by the wall clock, and stays right when that is set or the system sleeps. */
+export class EvPeriodic<Data = unknown> extends EvWatcher<Data> {
+  #schedule: Schedule
+  #at = 0
+
+  /**
+   * Starts a periodic on the default loop. It fires at the times that `reschedule` returns; without that, at
+   * `offset` plus each multiple of `interval`; and if that is 0, once at `offset`.
+   */
+  constructor(
+    offset: number,
+    interval: number,
+    reschedule: Reschedule<EvPeriodic<Data>> | null,
+    callback: Callback<EvPeriodic<Data>>,
+    data?: Data,
+    priority?: number,
+  )
+  /** @internal */
+  constructor(
+    offset: number,
+    interval: number,
+    reschedule: Reschedule<EvPeriodic<Data>> | null,
+    callback: Callback<EvPeriodic<Data>>,
+    data: Data | undefined,
+    priority: number | undefined,
+    placement: Placement,
+  )
+  constructor(
+    offset: number,
+    interval: number,
+    reschedule: Reschedule<EvPeriodic<Data>> | null,
+    callback: Callback<EvPeriodic<Data>>,
+    data?: Data,
+    priority = 0,
+    placement?: Placement,
+  ) {
+    const schedule = toSchedule(offset, interval, reschedule ?? null)
+    super(callback, data, priority, placement)
+    this.#schedule = schedule
+    if (placement !== STOPPED) this[activate]()
+  }
+
+  /** As the constructor, without starting it. */
+  static createStopped<Data = unknown>(
+    offset: number,
+    interval: number,
+    reschedule: Reschedule<EvPeriodic<Data>> | null,
+    callback: Callback<EvPeriodic<Data>>,
+    data?: Data,
+    priority?: number,
+  ): EvPeriodic<Data> {
+    return new EvPeriodic(offset, interval, reschedule, callback, data, priority, STOPPED)
+  }
+
+  /** Seconds since the epoch. A change takes effect at the next firing, or at `again()`. */
+  get offset(): number {
+    return this.#schedule.offset
+  }
+
+  set offset(offset: number) {
+    this.#adjust(offset, this.interval)
+  }
+
+  /** Seconds between firings, or 0. A change takes effect at the next firing, or at `again()`. */
+  get interval(): number {
+    return this.#schedule.interval
+  }
+
+  set interval(interval: number) {
+    this.#adjust(this.offset, interval)
+  }
+
+  /** Changes the schedule. `reschedule` stays as it is unless given. An active watcher restarts. */
+  set(offset: number, interval: number, reschedule?: Reschedule<this> | null): void {
+    this.#restartWith(
+      toSchedule(offset, interval, reschedule === undefined ? this.#schedule.reschedule : reschedule),
+    )
+  }
+
+  /** Drops pending events, works out the next time anew, and starts it if it is stopped. */
+  again(): void {
+    if (this.#restartWith(this.#schedule)) return
+    this.stop()
+    this[activate]()
+  }
+
+  /** When it fires next, in seconds since the epoch; once it has stopped, the last such time. */
+  at(): number {
+    this[observe]()
+    return this.#at
+  }
+
+  #adjust(offset: number, interval: number): void {
+    const schedule = toSchedule(offset, interval, this.#schedule.reschedule)
+    if (this[handleOf] !== 0)
+      native.periodicSetSchedule(this[coreOf].writable(), this[handleOf], offset, interval)
+    this.#schedule = schedule
+  }
+
+  #restartWith(schedule: Schedule): boolean {
+    const earlier = this.#schedule
+    // The reschedule callback may read the new offset and interval.
+    this.#schedule = schedule
+    try {
+      return this[replace]((...slot) => this[launch](...slot))
+    } catch (error) {
+      this.#schedule = earlier
+      throw error
+    }
+  }
+
+  #askNextTime(reschedule: Reschedule<never>, now: number): number {
+    const next: unknown = this[coreOf].rescheduling(() => reschedule(this as never, now))
+    if (validate.finite('reschedule()', next) < now) throw outOfRange('reschedule()', `>= now (${now})`, next)
+    return next as number
+  }
+
+  /** @internal */
+  [launch](id: number, handle: number, options: number): number {
+    const { offset, interval, reschedule } = this.#schedule
+    const first = reschedule ? this.#askNextTime(reschedule, native.loopNow(id, true)) : offset
+    const started = native.periodicStart(id, handle, options, first, interval, reschedule !== null)
+    this.#at = native.periodicAt(id, started)!
+    return started
+  }
+
+  /** @internal If the callback fails, the watcher stops. A firing that was due stays pending. */
+  [onReschedule](): void {
+    const { id } = this[coreOf]
+    let next: number | null = null
+    try {
+      next = this.#askNextTime(this.#schedule.reschedule!, native.loopNow(id, false))
+    } finally {
+      if (!native.periodicReschedule(id, this[handleOf], next)) this[release]()
+    }
+  }
+
+  /** @internal */
+  override [observe](): void {
+    if (this[handleOf] !== 0) this.#at = native.periodicAt(this[coreOf].id, this[handleOf]) ?? this.#at
+  }
+
+  /** @internal */
+  override [describe](): object {
+    return { offset: this.offset, interval: this.interval, at: this.at() }
+  }
+}

@@ -1,0 +1,235 @@
+import { AsyncResource } from 'node:async_hooks'
+
+import { defaultCore } from '../core/default-core.js'
+import { LoopCore } from '../core/loop-core.js'
+import {
+  type Launcher,
+  activate,
+  coreOf,
+  deliver,
+  describe,
+  handleOf,
+  launch,
+  observe,
+  release,
+  replace,
+} from '../core/protocol.js'
+import { outOfRange, wrongType } from '../errors.js'
+import { inspectable } from '../inspect.js'
+import type { EvLoop } from '../loop.js'
+import { native } from '../native.js'
+import * as validate from '../validate.js'
+
+/** Gets the watcher, and the mask of the events that occurred. */
+export type Callback<Watcher> = (watcher: Watcher, revents: number) => void
+
+/** @internal For `createStopped`. */
+export const STOPPED: unique symbol = Symbol('stopped')
+/** @internal The hidden last argument of each constructor: the loop to start on, if not the default one. */
+export type Placement = LoopCore | typeof STOPPED | undefined
+
+const { MINPRI, MAXPRI } = native.Ev
+/** `options` holds this bit, and above it the priority. */
+const KEEPALIVE = 1
+
+function clampPriority(priority: unknown): number {
+  const clamped = Math.min(Math.max(validate.number('priority', priority), MINPRI), MAXPRI)
+  if (!Number.isInteger(clamped)) throw outOfRange('priority', 'an integer', priority)
+  return clamped
+}
+
+/** What all watchers have. One that is active or pending is never collected while its loop can run. */
+export abstract class EvWatcher<Data = unknown> {
+  /** Yours to use. */
+  data: Data
+  readonly #core: LoopCore
+  #callback: Callback<unknown>
+  #options: number
+  /** Not 0 while the watcher is active or pending. */
+  #handle = 0
+  /** The async context of the code that started it. */
+  #context: AsyncResource | undefined
+
+  /** @internal */
+  constructor(callback: Callback<never>, data: Data | undefined, priority: number, placement: Placement) {
+    if (new.target === EvWatcher)
+      throw wrongType('new.target', 'a kind of watcher, such as EvTimer', EvWatcher)
+    this.#callback = validate.callable('callback', callback) as Callback<unknown>
+    this.#options = (clampPriority(priority) << 1) | KEEPALIVE
+    this.#core = placement instanceof LoopCore ? placement : defaultCore()
+    this.data = data as Data
+  }
+
+  /** Whether it has been started, and has not stopped since. */
+  get isActive(): boolean {
+    return this.#handle !== 0 && native.watcherIsActive(this.#core.id, this.#handle)
+  }
+
+  /** Whether it has events that its callback has yet to get. */
+  get isPending(): boolean {
+    return this.#handle !== 0 && native.watcherIsPending(this.#core.id, this.#handle)
+  }
+
+  /** From -2 to 2; higher ones are called first. Setting it restarts an active watcher, and keeps pending events. */
+  get priority(): number {
+    return this.#options >> 1
+  }
+
+  set priority(priority: number) {
+    const clamped = clampPriority(priority)
+    if (this.#handle !== 0) native.watcherSetPriority(this.#core.writable(), this.#handle, clamped)
+    this.#options = (clamped << 1) | (this.#options & KEEPALIVE)
+  }
+
+  /** Does nothing if it is active. */
+  start(): void {
+    if (!this.isActive) this[activate]()
+  }
+
+  /** Also drops pending events. */
+  stop(): void {
+    if (this.#handle === 0) return
+    native.watcherStop(this.#core.writable(), this.#handle)
+    this[release]()
+  }
+
+  /** Drops the pending events, and returns them. */
+  clear(): number {
+    if (this.#handle === 0) return 0
+    const { isActive } = this
+    const revents = native.watcherClear(this.#core.writable(), this.#handle)
+    if (!isActive) this[release]()
+    return revents
+  }
+
+  /** Makes it pending with `revents`, whether or not it is active. */
+  feed(revents: number): void {
+    const events = validate.mask('revents', revents)
+    const context = this.#context ?? new AsyncResource('EvWatcher')
+    this.#adopt(native.watcherFeed(this.#core.writable(), this.#handle, this.#options, events), context)
+  }
+
+  /** Calls the callback now. */
+  invoke(revents: number): void {
+    const events = validate.mask('revents', revents)
+    this.#core.writable()
+    if (this.#context) this.#context.runInAsyncScope(this.#callback, this, this, events)
+    else this.#callback(this, events)
+  }
+
+  /** The loop that it belongs to. */
+  getLoop(): EvLoop {
+    return this.#core.owner as EvLoop
+  }
+
+  /** Replaces the callback, also for events that are pending. */
+  setCallback(callback: Callback<this>): void {
+    this.#callback = validate.callable('callback', callback) as Callback<unknown>
+  }
+
+  /** Sets whether it keeps `run()`, or the process, from ending while it is active. Returns the earlier setting. */
+  keepalive(value: boolean = true): boolean {
+    const earlier = this.hasRef()
+    if (validate.boolean('value', value) === earlier) return earlier
+    if (this.#handle !== 0) native.watcherSetKeepalive(this.#core.writable(), this.#handle, value)
+    this.#options ^= KEEPALIVE
+    return earlier
+  }
+
+  /** `keepalive(true)`. */
+  ref(): this {
+    this.keepalive(true)
+    return this
+  }
+
+  /** `keepalive(false)`. */
+  unref(): this {
+    this.keepalive(false)
+    return this
+  }
+
+  /** The `keepalive` setting. */
+  hasRef(): boolean {
+    return (this.#options & KEEPALIVE) !== 0
+  }
+
+  /** `stop()`, for `using`. */
+  [Symbol.dispose](): void {
+    this.stop()
+  }
+
+  /** @internal */
+  [Symbol.for('nodejs.util.inspect.custom')](): object {
+    const { isActive, isPending, priority, data } = this
+    const common = { isActive, isPending, priority, keepalive: this.hasRef() }
+    return inspectable(this, {
+      ...this[describe](),
+      ...common,
+      data: (data as unknown) === this ? '[Circular]' : data,
+    })
+  }
+
+  /** @internal */
+  get [coreOf](): LoopCore {
+    return this.#core
+  }
+
+  /** @internal */
+  get [handleOf](): number {
+    return this.#handle
+  }
+
+  /** @internal Starts the watcher natively, with the settings that it has. */
+  abstract [launch](id: number, handle: number, options: number): number
+
+  /** @internal The kind's own settings, for `util.inspect`. */
+  [describe](): object {
+    return {}
+  }
+
+  /** @internal Fetches what the kind has to say about an event, before the callback. */
+  [observe](): void {}
+
+  /** @internal Starts a watcher that is not active. */
+  [activate](): void {
+    // First, because an `async_hooks` callback could do anything.
+    const context = new AsyncResource('EvWatcher')
+    this.#adopt(this[launch](this.#core.writable(), this.#handle, this.#options), context)
+  }
+
+  /**
+   * @internal Restarts an active watcher with other settings, and returns whether it was active.
+   * The new start comes first, so that a refusal changes nothing.
+   */
+  [replace](launcher: Launcher): boolean {
+    const id = this.#core.writable()
+    if (!this.isActive) return false
+    const earlier = this.#handle
+    this.#handle = launcher(id, 0, this.#options)
+    this.#core.enlist(this.#handle, this)
+    native.watcherStop(id, earlier)
+    this.#core.delist(earlier)
+    return true
+  }
+
+  /** @internal The handle has gone stale. */
+  [release](): void {
+    const handle = this.#handle
+    this.#handle = 0
+    this.#context = undefined
+    this.#core.delist(handle)
+  }
+
+  /** @internal */
+  [deliver](revents: number, released: boolean): void {
+    const context = this.#context!
+    if (released) this[release]()
+    else this[observe]()
+    context.runInAsyncScope(this.#callback, this, this, revents)
+  }
+
+  #adopt(handle: number, context: AsyncResource): void {
+    this.#context = context
+    if (this.#handle === 0) this.#core.enlist((this.#handle = handle), this)
+  }
+}

@@ -1,0 +1,269 @@
+//! The namespace `Ev`. The functions of the default loop go through its `EvLoop`, which has the callbacks.
+
+use napi_derive::napi;
+
+/// Constants, and the functions of this thread's default loop. All times are in seconds.
+#[napi(js_name = "Ev")]
+pub mod namespace {
+    use std::time::{Duration, Instant};
+
+    use napi::bindgen_prelude::Unknown;
+    use napi::{Env, Result};
+
+    use crate::binding::arguments;
+    use crate::binding::environment::{default_loop_call, default_loop_get, may_run_javascript};
+    use crate::binding::errors::throwing;
+    use crate::binding::steps::TERMINATION_CHECK;
+    use crate::error::finite;
+    use crate::reactor;
+
+    /// Loop flag: the best backend of this system, and no other option.
+    #[napi]
+    pub const FLAG_AUTO: u32 = libev_sys::EVFLAG_AUTO;
+    /// Loop flag: ignore the environment variable `LIBEV_FLAGS`.
+    #[napi]
+    pub const FLAG_NOENV: u32 = libev_sys::EVFLAG_NOENV;
+    /// Loop flag: compare the process id in each iteration, to notice a `fork()`.
+    #[napi]
+    pub const FLAG_FORKCHECK: u32 = libev_sys::EVFLAG_FORKCHECK;
+    /// Loop flag: `EvStat` polls, and uses no inotify descriptor.
+    #[napi]
+    pub const FLAG_NOINOTIFY: u32 = libev_sys::EVFLAG_NOINOTIFY;
+    /// Loop flag: also read signals from a signalfd, which gets those that all threads block.
+    #[napi]
+    pub const FLAG_SIGNALFD: u32 = libev_sys::EVFLAG_SIGNALFD;
+    /// Loop flag: never change the thread's signal mask.
+    #[napi]
+    pub const FLAG_NOSIGMASK: u32 = libev_sys::EVFLAG_NOSIGMASK;
+    /// Loop flag: use no timerfd. Timers are precise to a millisecond, and clock steps to a second.
+    #[napi]
+    pub const FLAG_NOTIMERFD: u32 = libev_sys::EVFLAG_NOTIMERFD;
+    /// For `run`: one iteration, which does not wait.
+    #[napi]
+    pub const RUN_NOWAIT: u32 = libev_sys::EVRUN_NOWAIT;
+    /// For `run`: one iteration, which waits until there is an event.
+    #[napi]
+    pub const RUN_ONCE: u32 = libev_sys::EVRUN_ONCE;
+    /// For `stop`: take back an earlier `stop`.
+    #[napi]
+    pub const BREAK_CANCEL: u32 = libev_sys::EVBREAK_CANCEL;
+    /// For `stop`: end the innermost run.
+    #[napi]
+    pub const BREAK_ONE: u32 = libev_sys::EVBREAK_ONE;
+    /// For `stop`: end all nested runs.
+    #[napi]
+    pub const BREAK_ALL: u32 = libev_sys::EVBREAK_ALL;
+    /// The lowest priority, -2.
+    #[napi]
+    pub const MINPRI: i32 = reactor::MIN_PRIORITY;
+    /// The highest priority, 2.
+    #[napi]
+    pub const MAXPRI: i32 = reactor::MAX_PRIORITY;
+    /// Event: the descriptor can be read without blocking.
+    #[napi]
+    pub const READ: u32 = libev_sys::EV_READ;
+    /// Event: the descriptor can be written without blocking.
+    #[napi]
+    pub const WRITE: u32 = libev_sys::EV_WRITE;
+    /// Event: an `EvTimer` is due.
+    #[napi]
+    pub const TIMER: u32 = libev_sys::EV_TIMER;
+    /// Event: an `EvPeriodic` is due.
+    #[napi]
+    pub const PERIODIC: u32 = libev_sys::EV_PERIODIC;
+    /// Event: a signal has arrived.
+    #[napi]
+    pub const SIGNAL: u32 = libev_sys::EV_SIGNAL;
+    /// Event: a process has exited, stopped or continued.
+    #[napi]
+    pub const CHILD: u32 = libev_sys::EV_CHILD;
+    /// Event: a path has changed.
+    #[napi]
+    pub const STAT: u32 = libev_sys::EV_STAT;
+    /// Event: nothing of this priority or above is pending.
+    #[napi]
+    pub const IDLE: u32 = libev_sys::EV_IDLE;
+    /// Event: the loop is about to wait.
+    #[napi]
+    pub const PREPARE: u32 = libev_sys::EV_PREPARE;
+    /// Event: the loop has just waited.
+    #[napi]
+    pub const CHECK: u32 = libev_sys::EV_CHECK;
+    /// Event: an embedded loop needs a sweep.
+    #[napi]
+    pub const EMBED: u32 = libev_sys::EV_EMBED;
+    /// Event: the process has forked.
+    #[napi]
+    pub const FORK: u32 = libev_sys::EV_FORK;
+    /// Event: someone has sent to an `EvAsync`.
+    #[napi]
+    pub const ASYNC: u32 = libev_sys::EV_ASYNC;
+    /// Event: yours to use with `feed` and `invoke`; the loop never raises it.
+    #[napi]
+    pub const CUSTOM: u32 = libev_sys::EV_CUSTOM;
+    /// Event: the watcher was stopped, because its descriptor or embedded loop is closed.
+    #[napi]
+    pub const ERROR: u32 = libev_sys::EV_ERROR;
+    /// Backend: `select`, on every platform.
+    #[napi]
+    pub const BACKEND_SELECT: u32 = libev_sys::EVBACKEND_SELECT;
+    /// Backend: `poll`, on Linux.
+    #[napi]
+    pub const BACKEND_POLL: u32 = libev_sys::EVBACKEND_POLL;
+    /// Backend: `epoll`, on Linux, where it is the default.
+    #[napi]
+    pub const BACKEND_EPOLL: u32 = libev_sys::EVBACKEND_EPOLL;
+    /// Backend: `kqueue`, on macOS.
+    #[napi]
+    pub const BACKEND_KQUEUE: u32 = libev_sys::EVBACKEND_KQUEUE;
+    /// Backend: Solaris's `/dev/poll`. No supported platform has it.
+    #[napi]
+    pub const BACKEND_DEVPOLL: u32 = libev_sys::EVBACKEND_DEVPOLL;
+    /// Backend: Solaris's event ports. No supported platform has them.
+    #[napi]
+    pub const BACKEND_PORT: u32 = libev_sys::EVBACKEND_PORT;
+    /// The six backends together: the loop takes the best that it can get.
+    #[napi]
+    pub const BACKEND_ALL: u32 = libev_sys::EVBACKEND_PORT * 2 - 1;
+    /// The bits of a loop's flags that name backends.
+    #[napi]
+    pub const BACKEND_MASK: u32 = libev_sys::EVBACKEND_MASK;
+
+    /// Blocks and calls callbacks until no keepalive watcher is active, or `stop` is called.
+    /// `flags` is 0 (the default), `RUN_ONCE` or `RUN_NOWAIT`. Returns whether keepalive watchers remain.
+    #[napi(catch_unwind, ts_args_type = "flags?: number", ts_return_type = "boolean")]
+    pub fn run<'env>(env: &'env Env, flags: Unknown) -> Result<Unknown<'env>> {
+        default_loop_call(env, "run", &[flags])
+    }
+
+    /// As `run`, while Node's own loop goes on. Rejects with a callback's exception, or an `AbortError`.
+    #[napi(
+        catch_unwind,
+        ts_args_type = "options?: { signal?: AbortSignal | undefined }",
+        ts_return_type = "Promise<boolean>"
+    )]
+    pub fn run_async<'env>(env: &'env Env, options: Unknown) -> Result<Unknown<'env>> {
+        default_loop_call(env, "runAsync", &[options])
+    }
+
+    /// Lets Node's loop drive the default loop until `detach`. A callback's exception is then uncaught.
+    #[napi(catch_unwind, ts_return_type = "void")]
+    pub fn attach(env: &Env) -> Result<Unknown<'_>> {
+        default_loop_call(env, "attach", &[])
+    }
+
+    /// Undoes `attach`. The watchers stay as they are.
+    #[napi(catch_unwind, ts_return_type = "void")]
+    pub fn detach(env: &Env) -> Result<Unknown<'_>> {
+        default_loop_call(env, "detach", &[])
+    }
+
+    /// Ends the innermost run after this iteration (`BREAK_ONE`, the default) or all runs (`BREAK_ALL`),
+    /// or takes such a request back (`BREAK_CANCEL`).
+    #[napi(catch_unwind, ts_args_type = "how?: number", ts_return_type = "void")]
+    pub fn stop<'env>(env: &'env Env, how: Unknown) -> Result<Unknown<'env>> {
+        default_loop_call(env, "stop", &[how])
+    }
+
+    /// The default loop's backend: one of the `BACKEND_*` values.
+    #[napi(catch_unwind, ts_return_type = "number")]
+    pub fn backend(env: &Env) -> Result<Unknown<'_>> {
+        default_loop_call(env, "backend", &[])
+    }
+
+    /// How many runs of the default loop are under way.
+    #[napi(catch_unwind, ts_return_type = "number")]
+    pub fn depth(env: &Env) -> Result<Unknown<'_>> {
+        default_loop_get(env, "depth")
+    }
+
+    /// How often the default loop has polled.
+    #[napi(catch_unwind, ts_return_type = "number")]
+    pub fn iteration(env: &Env) -> Result<Unknown<'_>> {
+        default_loop_get(env, "iteration")
+    }
+
+    /// The default loop's cached time since the epoch. It stays the same for all callbacks of an iteration.
+    #[napi(catch_unwind, ts_return_type = "number")]
+    pub fn now(env: &Env) -> Result<Unknown<'_>> {
+        default_loop_call(env, "now", &[])
+    }
+
+    /// Refreshes the time that `now` returns.
+    #[napi(catch_unwind, ts_return_type = "void")]
+    pub fn now_update(env: &Env) -> Result<Unknown<'_>> {
+        default_loop_call(env, "nowUpdate", &[])
+    }
+
+    /// Stops the clock of the default loop's timers until `resume`. The loop cannot run in between.
+    #[napi(catch_unwind, ts_return_type = "void")]
+    pub fn suspend(env: &Env) -> Result<Unknown<'_>> {
+        default_loop_call(env, "suspend", &[])
+    }
+
+    /// Ends a `suspend`: timers are delayed by its length, and periodics skip the times that they missed.
+    #[napi(catch_unwind, ts_return_type = "void")]
+    pub fn resume(env: &Env) -> Result<Unknown<'_>> {
+        default_loop_call(env, "resume", &[])
+    }
+
+    /// Checks the default loop's internal structures, and throws if they are inconsistent.
+    #[napi(catch_unwind, ts_return_type = "void")]
+    pub fn verify(env: &Env) -> Result<Unknown<'_>> {
+        default_loop_call(env, "verify", &[])
+    }
+
+    /// Makes the default loop's watchers of a signal pending, as if it had arrived.
+    #[napi(
+        catch_unwind,
+        ts_args_type = "signal: number | NodeJS.Signals | 'SIGRTMIN' | 'SIGRTMAX'",
+        ts_return_type = "void"
+    )]
+    pub fn feed_signal_event<'env>(env: &'env Env, signal: Unknown) -> Result<Unknown<'env>> {
+        default_loop_call(env, "feedSignalEvent", &[signal])
+    }
+
+    /// As if a signal had arrived, for whichever loop watches it, on any thread.
+    #[napi(catch_unwind, ts_args_type = "signal: number | NodeJS.Signals | 'SIGRTMIN' | 'SIGRTMAX'")]
+    pub fn feed_signal(env: Env, signal: Unknown) -> Result<()> {
+        throwing(env, || reactor::feed_signal(arguments::signal(&signal)?))
+    }
+
+    /// The real time since the epoch.
+    #[napi(catch_unwind)]
+    pub fn time() -> f64 {
+        reactor::time()
+    }
+
+    /// Blocks this thread for at least `seconds`.
+    #[napi(catch_unwind, ts_args_type = "seconds: number")]
+    pub fn sleep(env: Env, seconds: Unknown) -> Result<()> {
+        let seconds = throwing(env, || finite("seconds", arguments::number("seconds", &seconds)?))?;
+        let began = Instant::now();
+        loop {
+            let left = seconds - began.elapsed().as_secs_f64();
+            if left <= 0.0 || !may_run_javascript(env) {
+                return Ok(());
+            }
+            std::thread::sleep(Duration::from_secs_f64(left.min(TERMINATION_CHECK)));
+        }
+    }
+
+    /// The mask of the backends that this system has.
+    #[napi(catch_unwind)]
+    pub fn supported_backends() -> u32 {
+        reactor::supported_backends()
+    }
+
+    /// The mask of the backends that `FLAG_AUTO` chooses from.
+    #[napi(catch_unwind)]
+    pub fn recommended_backends() -> u32 {
+        reactor::recommended_backends()
+    }
+
+    /// The mask of the backends whose loops `EvEmbed` accepts.
+    #[napi(catch_unwind)]
+    pub fn embeddable_backends() -> u32 {
+        reactor::embeddable_backends()
+    }
+}

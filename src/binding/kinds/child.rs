@@ -1,0 +1,62 @@
+//! Child watchers. A status is a raw wait status; on Windows, the exit code.
+
+use napi::{Env, Result};
+use napi_derive::napi;
+
+use super::starting;
+use crate::binding::arguments::{self, mask, natural};
+use crate::binding::errors::throwing;
+use crate::binding::registry::{self, change};
+use crate::reactor::ChildChange;
+
+/// What happened to a process.
+#[napi(object)]
+pub struct ProcessChange {
+    pub pid: i32,
+    /// Absent where the system does not tell.
+    pub status: Option<u32>,
+}
+
+/// Starts a child watcher. `pid` 0 means every child.
+#[napi(catch_unwind)]
+pub fn child_start(env: Env, id: f64, handle: f64, options: f64, pid: f64, trace: bool) -> Result<f64> {
+    starting(env, (id, handle, options), |reactor, start| {
+        reactor.start_child(start, natural("pid", pid)?, trace)
+    })
+}
+
+/// Starts a child watcher of a process that has been reaped.
+#[napi(catch_unwind)]
+pub fn child_start_exited(
+    env: Env,
+    id: f64,
+    handle: f64,
+    options: f64,
+    pid: f64,
+    status: Option<f64>,
+) -> Result<f64> {
+    starting(env, (id, handle, options), |reactor, start| {
+        let status = status.map(|status| mask("status", status)).transpose()?.map(|status| status as i32);
+        reactor.start_exited_child(start, ChildChange { pid: natural("pid", pid)?, status })
+    })
+}
+
+/// The change that a child watcher's event is about, or null if the event was fed.
+#[napi(catch_unwind)]
+pub fn child_take_change(env: Env, id: f64, handle: f64) -> Result<Option<ProcessChange>> {
+    let taken = change(env, id, |reactor| reactor.take_child_change(arguments::handle(handle)?))?;
+    Ok(taken
+        .map(|ChildChange { pid, status }| ProcessChange { pid, status: status.map(|status| status as u32) }))
+}
+
+/// Tells all loops that the runtime has reaped a child.
+#[napi(catch_unwind)]
+pub fn child_report_exit(env: Env, pid: f64, status: f64) -> Result<()> {
+    throwing(env, || {
+        let (pid, status) = (natural("pid", pid)?, mask("status", status)? as i32);
+        for id in registry::ids_of(env.raw()) {
+            registry::find(id)?.borrow()?.report_exit(pid, status);
+        }
+        Ok(())
+    })
+}

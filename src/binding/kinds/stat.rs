@@ -1,0 +1,88 @@
+//! Stat watchers.
+
+use std::path::Path;
+
+use napi::{Env, Result};
+use napi_derive::napi;
+
+use super::starting;
+use crate::binding::arguments;
+use crate::binding::errors::throwing;
+use crate::binding::registry::query;
+use crate::platform::{self, Attributes};
+
+/// What `lstat` says of a path. Times are seconds since the epoch, with their fraction.
+#[napi(object)]
+pub struct StatAttributes {
+    /// The device that holds the file.
+    pub dev: f64,
+    /// The file's number on that device.
+    pub ino: f64,
+    /// Its type and permissions.
+    pub mode: u32,
+    /// How many names it has.
+    pub nlink: f64,
+    /// Its owner.
+    pub uid: u32,
+    /// Its group.
+    pub gid: u32,
+    /// The device that it stands for, if it is a device file.
+    pub rdev: f64,
+    /// Its length in bytes.
+    pub size: f64,
+    /// The best size for a read or write.
+    pub blksize: f64,
+    /// The space that it takes, in units of 512 bytes.
+    pub blocks: f64,
+    /// When it was last read.
+    pub atime: f64,
+    /// When it was last written.
+    pub mtime: f64,
+    /// When it, or any of these attributes, last changed.
+    pub ctime: f64,
+}
+
+impl From<Attributes> for StatAttributes {
+    fn from(it: Attributes) -> Self {
+        Self {
+            dev: it.dev as f64,
+            ino: it.ino as f64,
+            mode: it.mode,
+            nlink: it.nlink as f64,
+            uid: it.uid,
+            gid: it.gid,
+            rdev: it.rdev as f64,
+            size: it.size as f64,
+            blksize: it.blksize as f64,
+            blocks: it.blocks as f64,
+            atime: it.atime.as_seconds(),
+            mtime: it.mtime.as_seconds(),
+            ctime: it.ctime.as_seconds(),
+        }
+    }
+}
+
+/// Starts a stat watcher of an absolute path.
+#[napi(catch_unwind)]
+pub fn stat_start(env: Env, id: f64, handle: f64, options: f64, path: String, interval: f64) -> Result<f64> {
+    starting(env, (id, handle, options), |reactor, start| reactor.start_stat(start, path.into(), interval))
+}
+
+/// A watcher's attributes now and before the last change, or null if it has stopped.
+#[napi(catch_unwind, ts_return_type = "[StatAttributes | null, StatAttributes | null] | null")]
+pub fn stat_attributes(env: Env, id: f64, handle: f64) -> Result<Option<Vec<Option<StatAttributes>>>> {
+    let pair = query(env, id, |reactor| reactor.stat_attributes(arguments::handle(handle)?))?;
+    Ok(pair.map(|pair| pair.map(|attributes| attributes.map(Into::into)).into()))
+}
+
+/// Throws if a path is too long for the system.
+#[napi(catch_unwind)]
+pub fn stat_check_path(env: Env, path: String) -> Result<()> {
+    throwing(env, || platform::check_path(Path::new(&path)))
+}
+
+/// A path's attributes, or null if it cannot be reached.
+#[napi(catch_unwind)]
+pub fn stat_path(path: String) -> Option<StatAttributes> {
+    platform::attributes(Path::new(&path)).map(Into::into)
+}

@@ -1,0 +1,16 @@
+//! The Node-API surface, from which napi-rs generates `index.js` and `index.d.ts`.
+//!
+//! Apart from `Ev`, these are free functions on numbers, for `lib/` alone. Each checks its
+//! arguments all the same, so that calling one directly can do no harm.
+
+mod arguments;
+pub mod attachment;
+pub mod descriptors;
+pub mod environment;
+mod errors;
+pub mod ev;
+pub mod kinds;
+pub mod loops;
+mod registry;
+pub mod steps;
+pub mod watchers;

@@ -1,0 +1,117 @@
+//! This thread's open loops, by id. An id is never used twice.
+
+use std::cell::{Cell, RefCell, RefMut};
+use std::mem::ManuallyDrop;
+use std::rc::Rc;
+
+use napi::Env;
+use napi::sys::napi_env;
+
+use super::errors::throwing;
+use crate::error::{Error, Fault, Result};
+use crate::host::Host;
+use crate::reactor::{Reactor, Shared};
+
+/// An id is a position in the table, and above it a serial number.
+const MAX_LOOPS: u64 = 1 << 20;
+
+pub struct Entry {
+    id: f64,
+    env: napi_env,
+    /// Before the reactor, so that it stops waiting before the descriptors close.
+    pub host: RefCell<Option<Host>>,
+    pub reactor: Shared,
+    /// The events of the last step, where they did not fit into it.
+    pub revents: Cell<u32>,
+}
+
+#[derive(Default)]
+struct Table {
+    entries: Vec<Option<Rc<Entry>>>,
+    vacant: Vec<usize>,
+}
+
+thread_local! {
+    // Environments close their loops themselves. At process exit it would be too late to call the host.
+    static TABLE: ManuallyDrop<RefCell<Table>> =
+        const { ManuallyDrop::new(RefCell::new(Table { entries: Vec::new(), vacant: Vec::new() })) };
+    static SERIAL: Cell<u64> = const { Cell::new(0) };
+}
+
+pub fn insert(env: napi_env, reactor: Shared) -> Result<f64> {
+    TABLE.with(|table| {
+        let Table { entries, vacant } = &mut *table.borrow_mut();
+        let position = vacant.pop().unwrap_or(entries.len());
+        if position as u64 == MAX_LOOPS {
+            return Err(Error::invalid_state(format_args!("A thread has {MAX_LOOPS} loops open at most")));
+        }
+        SERIAL.set(SERIAL.get() + 1);
+        let id = (SERIAL.get() * MAX_LOOPS + position as u64) as f64;
+        entries.resize(entries.len().max(position + 1), None);
+        entries[position] =
+            Some(Rc::new(Entry { id, env, host: RefCell::new(None), reactor, revents: Cell::new(0) }));
+        Ok(id)
+    })
+}
+
+#[inline]
+fn position_of(id: f64) -> usize {
+    (id as i64 as u64 % MAX_LOOPS) as usize
+}
+
+#[inline]
+pub fn find(id: f64) -> Result<Rc<Entry>> {
+    let entry = TABLE.with(|table| table.borrow().entries.get(position_of(id))?.clone());
+    entry.filter(|entry| entry.id == id).ok_or_else(|| Error::new(Fault::LoopClosed, "The loop is closed"))
+}
+
+pub fn remove(id: f64) -> Result<()> {
+    // Holding it here lets it drop outside the borrow of the table.
+    let _entry = find(id)?;
+    TABLE.with(|table| {
+        let mut table = table.borrow_mut();
+        table.entries[position_of(id)] = None;
+        table.vacant.push(position_of(id));
+        if table.vacant.len() == table.entries.len() {
+            *table = Table::default();
+        }
+    });
+    Ok(())
+}
+
+pub fn ids_of(env: napi_env) -> Vec<f64> {
+    TABLE.with(|table| {
+        table.borrow().entries.iter().flatten().filter(|it| it.env == env).map(|it| it.id).collect()
+    })
+}
+
+impl Entry {
+    /// Fails only in an `async_hooks` callback that the runtime calls from within one of our calls.
+    #[inline]
+    pub fn borrow(&self) -> Result<RefMut<'_, Reactor>> {
+        self.reactor
+            .try_borrow_mut()
+            .map_err(|_| Error::invalid_state("The loop is in the middle of another call"))
+    }
+}
+
+/// For a call that cannot affect what the loop waits for.
+#[inline]
+pub fn query<T>(env: Env, id: f64, body: impl FnOnce(&mut Reactor) -> Result<T>) -> napi::Result<T> {
+    throwing(env, || body(&mut *find(id)?.borrow()?))
+}
+
+/// For a call after which a waiting host must look again.
+#[inline]
+pub fn change<T>(env: Env, id: f64, body: impl FnOnce(&mut Reactor) -> Result<T>) -> napi::Result<T> {
+    throwing(env, || {
+        let entry = find(id)?;
+        let mut reactor = entry.borrow()?;
+        let outcome = body(&mut reactor);
+        reactor.notify_change();
+        if let Some(host) = &mut *entry.host.borrow_mut() {
+            host.follow_change(&mut reactor)?;
+        }
+        outcome
+    })
+}

@@ -1,0 +1,8 @@
+//! The native half of the npm package `libev`. Each module uses only those listed after it:
+//! `binding`, `host`, `reactor`, `platform`, `error`. See docs/architecture.md.
+
+pub mod binding;
+mod error;
+mod host;
+mod platform;
+mod reactor;

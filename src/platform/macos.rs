@@ -1,0 +1,115 @@
+//! macOS: its flavour of what `unix` needs.
+
+use std::mem::zeroed;
+use std::os::fd::{AsRawFd, FromRawFd, OwnedFd};
+use std::ptr::{null, null_mut};
+
+pub use libc::__error as errno_location;
+use rustix::io::{FdFlags, fcntl_setfd, ioctl_fionbio};
+use rustix::net::{AddressFamily, SocketFlags, SocketType};
+use rustix::process::Pid;
+use rustix::time::ClockId;
+
+use crate::error::{Error, Result};
+
+pub const PLAIN_BACKEND: u32 = libev_sys::EVBACKEND_SELECT;
+/// "Stopped by SIGCONT".
+pub const CONTINUED_STATUS: i32 = 0x137f;
+pub const FILE_CLOCK: ClockId = ClockId::Realtime;
+
+/// macOS cannot set these flags as it creates a descriptor.
+fn configured(pair: (OwnedFd, OwnedFd)) -> rustix::io::Result<(OwnedFd, OwnedFd)> {
+    for fd in [&pair.0, &pair.1] {
+        fcntl_setfd(fd, FdFlags::CLOEXEC)?;
+        ioctl_fionbio(fd, true)?;
+    }
+    Ok(pair)
+}
+
+pub fn pipe() -> rustix::io::Result<(OwnedFd, OwnedFd)> {
+    configured(rustix::pipe::pipe()?)
+}
+
+pub fn socketpair() -> rustix::io::Result<(OwnedFd, OwnedFd)> {
+    configured(rustix::net::socketpair(AddressFamily::UNIX, SocketType::STREAM, SocketFlags::empty(), None)?)
+}
+
+pub fn doorbell() -> Result<(OwnedFd, Option<OwnedFd>)> {
+    let (reader, writer) = pipe().map_err(|error| Error::system(error.raw_os_error(), "pipe", ""))?;
+    Ok((reader, Some(writer)))
+}
+
+pub fn signal_number(name: &str) -> Option<i32> {
+    match name {
+        "SIGEMT" => Some(libc::SIGEMT),
+        "SIGINFO" => Some(libc::SIGINFO),
+        _ => None,
+    }
+}
+
+pub fn is_real_time_signal(_signal: i32) -> bool {
+    false
+}
+
+/// A kqueue that holds the one event of a process's exit.
+pub struct ExitWatch {
+    queue: OwnedFd,
+    exited: std::cell::Cell<bool>,
+    status: std::cell::Cell<Option<i32>>,
+}
+
+impl ExitWatch {
+    pub fn open(pid: Pid) -> Option<Self> {
+        // SAFETY: kqueue takes no arguments.
+        let fd = unsafe { libc::kqueue() };
+        // SAFETY: the descriptor is new, and ours alone.
+        let queue = (fd >= 0).then(|| unsafe { OwnedFd::from_raw_fd(fd) })?;
+        fcntl_setfd(&queue, FdFlags::CLOEXEC).ok()?;
+        let register = |fflags| {
+            let ident = pid.as_raw_pid() as usize;
+            let (filter, flags) = (libc::EVFILT_PROC, libc::EV_ADD);
+            let change = libc::kevent { ident, filter, flags, fflags, data: 0, udata: null_mut() };
+            // SAFETY: one change is read from a local, and no event is written.
+            unsafe { libc::kevent(fd, &change, 1, null_mut(), 0, null()) == 0 }
+        };
+        // Only those who may signal a process may have its status.
+        let registered = register(libc::NOTE_EXIT | libc::NOTE_EXITSTATUS) || register(libc::NOTE_EXIT);
+        registered.then(|| Self { queue, exited: false.into(), status: None.into() })
+    }
+
+    pub fn fd(&self) -> i32 {
+        self.queue.as_raw_fd()
+    }
+
+    pub fn has_exited(&self) -> bool {
+        // SAFETY: zeroes are valid for both locals; one event at most is written, without waiting.
+        let event = unsafe {
+            let (mut event, no_wait): (libc::kevent, libc::timespec) = (zeroed(), zeroed());
+            (libc::kevent(self.fd(), null(), 0, &mut event, 1, &no_wait) == 1).then_some(event)
+        };
+        if let Some(event) = event {
+            self.exited.set(true);
+            self.status
+                .set((event.fflags & libc::NOTE_EXITSTATUS != 0).then_some(event.data as i32 & 0xffff));
+        }
+        self.exited.get()
+    }
+
+    pub fn status(&self) -> Option<i32> {
+        self.status.get()
+    }
+}
+
+pub fn children() -> Vec<i32> {
+    let mut pids = vec![0; 1024];
+    loop {
+        let bytes = size_of_val(&pids[..]) as i32;
+        // SAFETY: the call writes `bytes` at most.
+        let count = unsafe { libc::proc_listchildpids(libc::getpid(), pids.as_mut_ptr().cast(), bytes) };
+        if (count.max(0) as usize) < pids.len() {
+            pids.truncate(count.max(0) as usize);
+            return pids;
+        }
+        pids.resize(pids.len() * 2, 0);
+    }
+}

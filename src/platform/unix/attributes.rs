@@ -1,0 +1,43 @@
+//! `lstat`, with the fractions of its times.
+
+use std::os::unix::fs::MetadataExt;
+use std::path::Path;
+
+use crate::error::{Error, Result};
+use crate::platform::{Attributes, FileTime, flavour};
+
+pub fn check_path(path: &Path) -> Result<()> {
+    match path.as_os_str().len() {
+        length if length < libc::PATH_MAX as usize => Ok(()),
+        length => Err(Error::system(libc::ENAMETOOLONG, "lstat", format_args!("\"path\" of {length} bytes"))),
+    }
+}
+
+pub fn attributes(path: &Path) -> Option<Attributes> {
+    let stat = path.symlink_metadata().ok()?;
+    Some(Attributes {
+        dev: stat.dev(),
+        ino: stat.ino(),
+        mode: stat.mode(),
+        nlink: stat.nlink(),
+        uid: stat.uid(),
+        gid: stat.gid(),
+        rdev: stat.rdev(),
+        size: stat.size(),
+        blksize: stat.blksize(),
+        blocks: stat.blocks(),
+        atime: FileTime { seconds: stat.atime(), nanoseconds: stat.atime_nsec() },
+        mtime: FileTime { seconds: stat.mtime(), nanoseconds: stat.mtime_nsec() },
+        ctime: FileTime { seconds: stat.ctime(), nanoseconds: stat.ctime_nsec() },
+    })
+}
+
+/// Whether a write right now could leave the times as they are: file systems stamp with a clock
+/// that ticks every few milliseconds, and some keep whole seconds, or pairs of them.
+pub fn timestamps_could_repeat(attributes: &Attributes) -> bool {
+    let now = rustix::time::clock_gettime(flavour::FILE_CLOCK);
+    match attributes.ctime {
+        FileTime { seconds, nanoseconds: 0 } => now.tv_sec <= seconds + 2,
+        FileTime { seconds, nanoseconds } => (now.tv_sec, now.tv_nsec as _) == (seconds, nanoseconds),
+    }
+}

@@ -1,0 +1,146 @@
+//! Pipes, socket pairs, and checks on descriptors that JavaScript names by number.
+
+use std::os::fd::{AsRawFd, FromRawFd, IntoRawFd, OwnedFd};
+
+use crate::error::{Error, Result};
+use crate::platform::flavour;
+
+fn refused(syscall: &'static str, fd: i32) -> Error {
+    let errno = std::io::Error::last_os_error().raw_os_error().unwrap_or(0);
+    Error::system(errno, syscall, format_args!("\"fd\" {fd}"))
+}
+
+fn status_flags(fd: i32) -> Result<i32> {
+    // SAFETY: F_GETFL touches no memory, and fails for a number that is not open.
+    let flags = unsafe { libc::fcntl(fd, libc::F_GETFL) };
+    if flags < 0 { Err(refused("fcntl", fd)) } else { Ok(flags) }
+}
+
+/// libev's number for an open descriptor.
+pub fn pollable(fd: i32) -> Result<i32> {
+    status_flags(fd).map(|_| fd)
+}
+
+pub fn set_non_blocking(fd: i32, on: bool) -> Result<()> {
+    let flags = status_flags(fd)? & !libc::O_NONBLOCK | if on { libc::O_NONBLOCK } else { 0 };
+    // SAFETY: F_SETFL takes an integer and touches no memory.
+    if unsafe { libc::fcntl(fd, libc::F_SETFL, flags) } < 0 { Err(refused("fcntl", fd)) } else { Ok(()) }
+}
+
+/// Whether the descriptor is open for reading, and for writing.
+pub fn access(fd: i32) -> Result<[bool; 2]> {
+    let mode = status_flags(fd)? & libc::O_ACCMODE;
+    Ok([mode != libc::O_WRONLY, mode != libc::O_RDONLY])
+}
+
+/// Tells a socket's peer that nothing more will come. Does nothing to other descriptors.
+pub fn end_writing(fd: i32) {
+    // SAFETY: the call takes only numbers, and refuses what is no connected socket.
+    unsafe { libc::shutdown(fd, libc::SHUT_WR) };
+}
+
+fn hand_over(pair: rustix::io::Result<(OwnedFd, OwnedFd)>, syscall: &'static str) -> Result<[i32; 2]> {
+    let (first, second) = pair.map_err(|error| Error::system(error.raw_os_error(), syscall, ""))?;
+    Ok([first.into_raw_fd(), second.into_raw_fd()])
+}
+
+pub fn pipe() -> Result<[i32; 2]> {
+    hand_over(flavour::pipe(), "pipe")
+}
+
+pub fn socketpair() -> Result<[i32; 2]> {
+    hand_over(flavour::socketpair(), "socketpair")
+}
+
+fn transfer(syscall: &'static str, fd: i32, mut call: impl FnMut() -> isize) -> Result<Option<usize>> {
+    loop {
+        if let Ok(count) = usize::try_from(call()) {
+            return Ok(Some(count));
+        }
+        match std::io::Error::last_os_error().raw_os_error() {
+            Some(libc::EINTR) => {}
+            Some(libc::EAGAIN) => return Ok(None),
+            _ => return Err(refused(syscall, fd)),
+        }
+    }
+}
+
+/// `None` if the call would block.
+pub fn read(fd: i32, buffer: &mut [u8]) -> Result<Option<usize>> {
+    // SAFETY: the kernel writes `buffer.len()` bytes at most, and refuses a number that is not open.
+    transfer("read", fd, || unsafe { libc::read(fd, buffer.as_mut_ptr().cast(), buffer.len()) })
+}
+
+/// `None` if the call would block.
+pub fn write(fd: i32, bytes: &[u8]) -> Result<Option<usize>> {
+    // SAFETY: the kernel reads `bytes.len()` bytes at most, and refuses a number that is not open.
+    transfer("write", fd, || unsafe { libc::write(fd, bytes.as_ptr().cast(), bytes.len()) })
+}
+
+/// Makes `ours` name the same file as `source`.
+fn redirect(ours: &OwnedFd, source: i32) -> Result<()> {
+    // SAFETY: only a descriptor that we own is replaced, and it stays open throughout.
+    if unsafe { libc::dup2(source, ours.as_raw_fd()) } < 0 {
+        return Err(refused("dup2", source));
+    }
+    let _ = rustix::io::fcntl_setfd(ours, rustix::io::FdFlags::CLOEXEC);
+    Ok(())
+}
+
+/// A number of our own for another's descriptor, which that other may close at any time.
+pub struct Duplicate(OwnedFd);
+
+impl Duplicate {
+    pub fn of(fd: i32) -> Option<Self> {
+        // SAFETY: the call touches no memory, and a descriptor that it gives is ours alone.
+        unsafe {
+            let copy = libc::fcntl(fd, libc::F_DUPFD_CLOEXEC, 3);
+            (copy >= 0).then(|| Self(OwnedFd::from_raw_fd(copy)))
+        }
+    }
+
+    pub fn fd(&self) -> i32 {
+        self.0.as_raw_fd()
+    }
+
+    pub fn point_at(&self, fd: i32) -> bool {
+        redirect(&self.0, fd).is_ok()
+    }
+}
+
+/// An eventfd, or else a pipe.
+pub struct Doorbell {
+    reader: OwnedFd,
+    writer: Option<OwnedFd>,
+}
+
+impl Doorbell {
+    pub fn new() -> Result<Self> {
+        let (reader, writer) = flavour::doorbell()?;
+        Ok(Self { reader, writer })
+    }
+
+    pub fn fd(&self) -> i32 {
+        self.reader.as_raw_fd()
+    }
+
+    pub fn ring(&self) {
+        // It fails only when full, and is readable then.
+        let _ = rustix::io::write(self.writer.as_ref().unwrap_or(&self.reader), &1u64.to_ne_bytes());
+    }
+
+    pub fn silence(&self) {
+        // It fails only when empty.
+        let _ = rustix::io::read(&self.reader, &mut [0; 64]);
+    }
+
+    /// Keeps the numbers, which a signal handler may be using.
+    pub fn renew(&self) -> Result<()> {
+        let fresh = Self::new()?;
+        let writers = fresh.writer.as_ref().zip(self.writer.as_ref());
+        for (from, to) in writers.into_iter().chain([(&fresh.reader, &self.reader)]) {
+            redirect(to, from.as_raw_fd())?;
+        }
+        Ok(())
+    }
+}

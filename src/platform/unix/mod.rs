@@ -1,0 +1,44 @@
+//! What Linux and macOS share.
+
+mod attributes;
+mod descriptor;
+mod errno;
+mod fork;
+mod process;
+mod signal;
+mod signal_names;
+
+use std::ffi::{CStr, c_void};
+use std::ptr::NonNull;
+
+pub use attributes::{attributes, check_path, timestamps_could_repeat};
+pub use descriptor::{
+    Doorbell, Duplicate, access, end_writing, pipe, pollable, read, set_non_blocking, socketpair, write,
+};
+pub use errno::{describe_errno, no_such_process};
+pub use fork::{fork_count, is_privileged};
+pub use process::{CHILD_SIGNAL, Process, child_states};
+#[cfg(target_os = "linux")]
+pub(super) use signal::dispatch;
+pub use signal::{Interception, Unblocked};
+pub use signal_names::{SIGNAL_LIMIT, check_signal, signal_number};
+
+/// The backend that takes any descriptor and needs none of its own.
+pub const PLAIN_BACKEND: u32 = super::flavour::PLAIN_BACKEND;
+
+/// A function of the program that loaded us, if it has one of that name.
+pub fn host_symbol(name: &CStr) -> Option<NonNull<c_void>> {
+    // SAFETY: `name` ends in NUL, and RTLD_DEFAULT is always a valid handle.
+    NonNull::new(unsafe { libc::dlsym(libc::RTLD_DEFAULT, name.as_ptr()) })
+}
+
+/// Node unloads an addon with the Worker that loaded it, but our handlers must outlive that.
+pub fn stay_loaded() {
+    // SAFETY: dladdr fills in a local with the name of this library, which is then opened once more.
+    unsafe {
+        let mut info: libc::Dl_info = std::mem::zeroed();
+        if libc::dladdr(stay_loaded as *const c_void, &mut info) != 0 {
+            libc::dlopen(info.dli_fname, libc::RTLD_LAZY | libc::RTLD_NOLOAD | libc::RTLD_NODELETE);
+        }
+    }
+}

@@ -1,0 +1,93 @@
+//! Observes processes without reaping them: their owner, usually libuv, still needs the status.
+
+use std::mem::zeroed;
+
+use rustix::io::Errno;
+use rustix::process::{Pid, test_kill_process};
+
+use super::no_such_process;
+use crate::error::Result;
+use crate::platform::flavour::{self, ExitWatch};
+use crate::platform::{ProcessState, Waker};
+
+/// The signal that tells of a change in a child.
+pub const CHILD_SIGNAL: Option<i32> = Some(libc::SIGCHLD);
+
+pub struct Process {
+    pid: Pid,
+    is_child: bool,
+    exit: Option<ExitWatch>,
+}
+
+impl Process {
+    pub fn open(pid: i32, _waker: &std::sync::Arc<Waker>) -> Result<Self> {
+        let id = Pid::from_raw(pid.max(0)).ok_or_else(|| no_such_process(pid))?;
+        let exit = ExitWatch::open(id);
+        let is_child = peek(libc::P_PID, pid).is_some();
+        if exit.is_none() && !is_child && !exists(id) {
+            return Err(no_such_process(pid));
+        }
+        Ok(Self { pid: id, is_child, exit })
+    }
+
+    /// Becomes readable at the exit.
+    pub fn fd(&self) -> Option<i32> {
+        self.exit.as_ref().map(ExitWatch::fd)
+    }
+
+    /// Whether only `CHILD_SIGNAL` tells of the exit.
+    pub fn needs_signal(&self) -> bool {
+        self.exit.is_none() && self.is_child
+    }
+
+    /// Whether nothing tells of the exit.
+    pub fn needs_polling(&self) -> bool {
+        self.exit.is_none() && !self.is_child
+    }
+
+    pub fn state(&self) -> ProcessState {
+        match (peek(libc::P_PID, self.pid.as_raw_pid()), &self.exit) {
+            (Some(state @ ProcessState::Exited(_)), _) => state,
+            // Another's status would depend on who is faster, so only a child's is given.
+            (_, Some(exit)) if exit.has_exited() => {
+                ProcessState::Exited(exit.status().filter(|_| self.is_child))
+            }
+            (Some(state), _) => state,
+            (None, None) if self.is_child || !exists(self.pid) => ProcessState::Exited(None),
+            (None, _) => ProcessState::Running,
+        }
+    }
+}
+
+fn exists(pid: Pid) -> bool {
+    test_kill_process(pid) != Err(Errno::SRCH)
+}
+
+/// Every child that nobody has reaped, or nothing at all if none of them has news.
+pub fn child_states() -> Vec<(i32, ProcessState)> {
+    if matches!(peek(libc::P_ALL, 0), None | Some(ProcessState::Running)) {
+        return Vec::new();
+    }
+    flavour::children().into_iter().filter_map(|pid| Some((pid, peek(libc::P_PID, pid)?))).collect()
+}
+
+/// `None` if there is no such child.
+fn peek(kind: libc::idtype_t, pid: i32) -> Option<ProcessState> {
+    const OPTIONS: i32 = libc::WEXITED | libc::WSTOPPED | libc::WCONTINUED | libc::WNOHANG | libc::WNOWAIT;
+    // SAFETY: zeroes are a valid `siginfo_t`, and waitid leaves them or fills in a child's fields.
+    let (found, code, value) = unsafe {
+        let mut info: libc::siginfo_t = zeroed();
+        if libc::waitid(kind, pid as libc::id_t, &mut info, OPTIONS) < 0 {
+            return None;
+        }
+        (info.si_pid() != 0, info.si_code, info.si_status())
+    };
+    Some(match code {
+        _ if !found => ProcessState::Running,
+        libc::CLD_EXITED => ProcessState::Exited(Some((value & 0xff) << 8)),
+        libc::CLD_KILLED => ProcessState::Exited(Some(value)),
+        libc::CLD_DUMPED => ProcessState::Exited(Some(value | 0x80)),
+        libc::CLD_CONTINUED => ProcessState::StoppedOrContinued(flavour::CONTINUED_STATUS),
+        _ => ProcessState::StoppedOrContinued(value << 8 | 0x7f),
+    })
+}

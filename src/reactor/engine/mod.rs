@@ -1,0 +1,194 @@
+//! One libev loop and its watchers, behind a safe interface. Every call into libev is in this module.
+//!
+//! The `unsafe` blocks rest on three rules:
+//! 1. `self.ev` is a live loop from `new` to `drop`, and `Engine` stays on its thread.
+//! 2. libev never calls back, so nothing else runs during a call into it.
+//! 3. A slot does not move, outlives the loop, and changes its kind only while libev does not list it.
+
+mod slab;
+mod watchers;
+
+use std::ffi::CStr;
+use std::sync::Once;
+
+use libev_sys::*;
+pub use slab::{Handle, INDEX_BITS, Index, Kind, Slot};
+
+use crate::error::{Error, Result};
+
+/// Internal watchers have a priority of their own, above all others.
+pub const INTERNAL_PRIORITY: i32 = EV_MAXPRI;
+
+/// Longer timeouts could overflow in a backend.
+const LONGEST_POLL: f64 = 1e6;
+
+fn setup() {
+    static SETUP: Once = Once::new();
+    // SAFETY: every use of libev's globals comes after this.
+    SETUP.call_once(|| unsafe { evx_setup() });
+}
+
+/// The wall clock, in seconds since the epoch.
+pub fn time() -> f64 {
+    setup();
+    ev_time()
+}
+
+pub struct Engine {
+    ev: *mut ev_loop,
+    slab: slab::Slab,
+    /// At least 1 if the pending queue may hold entries of cancelled watchers.
+    cancelled: u32,
+}
+
+/// Declares methods that only hand the loop to a function of libev or the shim.
+macro_rules! forward {
+    ($($(#[$doc:meta])* $name:ident $(-> $result:ty)? = $function:ident;)*) => {$(
+        $(#[$doc])*
+        #[inline]
+        pub fn $name(&self) $(-> $result)? {
+            // SAFETY: the function needs only a live loop (rule 1).
+            unsafe { $function(self.ev) }
+        }
+    )*};
+}
+
+impl Engine {
+    /// Takes the best of `backends` that can be had.
+    pub fn new(backends: u32) -> Result<Self> {
+        setup();
+        // SAFETY: any mask is valid, and libev is set up.
+        let ev = unsafe { evx_new(backends) };
+        if ev.is_null() {
+            let syscall = if backends & EVBACKEND_KQUEUE == 0 { "epoll_create1" } else { "kqueue" };
+            return Err(Error::last_system(syscall, ""));
+        }
+        Ok(Self { ev, slab: slab::Slab::default(), cancelled: 0 })
+    }
+
+    forward! {
+        backend -> u32 = ev_backend;
+        /// The cached wall clock.
+        now -> f64 = ev_now;
+        cached_clock -> f64 = evx_cached_clock;
+        update_clocks = evx_update_clocks;
+        suspend = ev_suspend;
+        resume = ev_resume;
+        /// Has the next flush make a new epoll or kqueue descriptor.
+        renew_backend = ev_loop_fork;
+        backend_fd -> i32 = evx_backend_fd;
+        queue_fork = evx_queue_fork;
+        queue_prepare = evx_queue_prepare;
+        queue_idle_and_check = evx_queue_idle_and_check;
+        idle_count -> i32 = evx_idle_count;
+        timer_count -> i32 = evx_timer_count;
+        periodic_count -> i32 = evx_periodic_count;
+        next_timer -> f64 = evx_next_timer;
+        next_periodic -> f64 = evx_next_periodic;
+        /// The length of the pending queue, with the entries of cancelled watchers.
+        queue_length -> u32 = ev_pending_count;
+    }
+
+    /// The monotonic clock.
+    #[inline]
+    pub fn clock(&self) -> f64 {
+        evx_clock()
+    }
+
+    /// Whether a poll has work that the backend descriptor does not show.
+    pub fn must_poll(&self) -> bool {
+        // SAFETY: rule 1.
+        unsafe { evx_must_poll(self.ev) != 0 }
+    }
+
+    /// Tells the kernel of changed descriptors. Gives whether the backend descriptor is a new one.
+    pub fn flush(&mut self) -> Result<bool> {
+        self.cancelled |= u32::from(self.queue_length() > 0);
+        // SAFETY: rule 1.
+        match unsafe { evx_flush(self.ev) } {
+            errno @ ..0 => Err(Error::system(-errno, self.backend_name(), "")),
+            renewed => Ok(renewed == 1),
+        }
+    }
+
+    /// Waits `timeout` at most, and queues I/O, timer and periodic events. Call `flush` first.
+    pub fn poll(&mut self, timeout: f64) -> Result<()> {
+        // SAFETY: rule 1.
+        match unsafe { evx_poll(self.ev, timeout.clamp(0.0, LONGEST_POLL)) } {
+            0 => Ok(()),
+            errno => Err(Error::system(errno, self.backend_name(), "")),
+        }
+    }
+
+    fn backend_name(&self) -> &'static str {
+        match self.backend() {
+            EVBACKEND_SELECT => "select",
+            EVBACKEND_POLL => "poll",
+            EVBACKEND_EPOLL => "epoll",
+            _ => "kqueue",
+        }
+    }
+
+    /// The watcher that libev would invoke next, with its events.
+    #[inline]
+    pub fn pop(&mut self, lowest_priority: i32) -> Option<(Index, u32)> {
+        let mut revents = 0;
+        loop {
+            // SAFETY: rule 1, and the priority is in libev's range.
+            match unsafe { evx_pop(self.ev, lowest_priority.max(EV_MINPRI), &mut revents) } {
+                EVX_POP_EMPTY => return None,
+                EVX_POP_CANCELLED => {}
+                index => return Some((index as Index, revents as u32)),
+            }
+        }
+    }
+
+    #[inline]
+    pub fn pending_count(&mut self) -> u32 {
+        if self.cancelled > 0 {
+            self.drop_cancelled();
+        }
+        self.queue_length()
+    }
+
+    fn drop_cancelled(&mut self) {
+        self.cancelled = 0;
+        // SAFETY: rules 1 and 3.
+        unsafe { evx_drop_cancelled(self.ev) }
+    }
+
+    pub fn pending_watchers(&self) -> Vec<Index> {
+        let mut indices = vec![0; self.queue_length() as usize];
+        // SAFETY: there is room for the whole queue.
+        let count = unsafe { evx_list_pending(self.ev, indices.as_mut_ptr()) };
+        indices.truncate(count as usize);
+        indices
+    }
+
+    /// Stops the watchers of `fd` with `EV_ERROR`.
+    pub fn kill_fd(&mut self, fd: i32) {
+        self.cancelled += 1;
+        // SAFETY: rule 1; the shim checks the range.
+        unsafe { evx_kill_fd(self.ev, fd) }
+    }
+
+    /// Each descriptor and its events, as of the last flush.
+    pub fn watched_fds(&self) -> Vec<(i32, u32)> {
+        // SAFETY: rule 1; the shim checks the range.
+        let all = unsafe { (0..evx_fd_limit(self.ev)).map(|fd| (fd, evx_fd_events(self.ev, fd) as u32)) };
+        all.filter(|&(_, events)| events != 0).collect()
+    }
+
+    /// The first of libev's assertions that has failed, if any.
+    pub fn verify(&self) -> Option<String> {
+        // SAFETY: rule 1, and a result that is not null is a string literal.
+        unsafe { evx_verify(self.ev).as_ref().map(|text| CStr::from_ptr(text).to_string_lossy().into()) }
+    }
+}
+
+impl Drop for Engine {
+    fn drop(&mut self) {
+        // SAFETY: the last use of the loop; the slab is dropped after it.
+        unsafe { evx_destroy(self.ev) }
+    }
+}

@@ -1,0 +1,207 @@
+//! Starts, stops and feeds libev's watchers. The rules cited are those of the parent module.
+
+use libev_sys::*;
+
+use super::{Engine, Handle, Index, Kind, Slot};
+use crate::error::Result;
+
+impl Engine {
+    #[inline]
+    pub fn slot(&self, index: Index) -> &Slot {
+        self.slab.slot(index)
+    }
+
+    pub fn slots(&self) -> impl Iterator<Item = &Slot> {
+        self.slab.slots()
+    }
+
+    #[inline]
+    pub fn handle(&self, index: Index) -> Handle {
+        self.slab.handle(index)
+    }
+
+    #[inline]
+    pub fn find(&self, handle: Handle) -> Option<Index> {
+        self.slab.find(handle)
+    }
+
+    #[inline]
+    fn raw<T>(&self, index: Index) -> *mut T {
+        self.slot(index).raw.get().cast()
+    }
+
+    #[inline]
+    pub fn allocate(&mut self, priority: i32) -> Result<Index> {
+        let index = self.slab.allocate()?;
+        self.write_priority(index, priority);
+        Ok(index)
+    }
+
+    #[inline]
+    pub fn release(&mut self, index: Index) {
+        self.stop(index);
+        self.slab.free(index);
+    }
+
+    #[inline]
+    fn write_priority(&mut self, index: Index, priority: i32) {
+        assert!(!self.slot(index).is_listed() && !self.slot(index).is_pending());
+        // SAFETY: libev indexes its queues by priority: the value is in range, and no queue has the watcher.
+        unsafe { (*self.raw::<ev_watcher>(index)).priority = priority.clamp(EV_MINPRI, EV_MAXPRI) }
+    }
+
+    /// Restarts a listed watcher with the settings it has. Pending events are kept.
+    pub fn set_priority(&mut self, index: Index, priority: i32) {
+        let was_listed = self.slot(index).is_listed();
+        self.keeping_pending(index, |engine| {
+            engine.write_priority(index, priority);
+            if was_listed {
+                engine.list(index);
+            }
+        });
+    }
+
+    /// Stops the watcher, calls `restart`, and gives the watcher its pending events back.
+    pub fn keeping_pending(&mut self, index: Index, restart: impl FnOnce(&mut Self)) {
+        let pending = self.slot(index).is_pending().then(|| self.clear(index));
+        self.stop(index);
+        restart(self);
+        if let Some(revents) = pending {
+            self.feed(index, revents);
+        }
+    }
+
+    #[inline]
+    pub fn feed(&mut self, index: Index, revents: u32) {
+        // SAFETY: rules 1 and 3.
+        unsafe { ev_feed_event(self.ev, self.raw(index), revents as i32) }
+    }
+
+    /// Takes the watcher off the pending queue, and gives its events.
+    #[inline]
+    pub fn clear(&mut self, index: Index) -> u32 {
+        if !self.slot(index).is_pending() {
+            return 0;
+        }
+        // SAFETY: rules 1 and 3.
+        let revents = unsafe { ev_clear_pending(self.ev, self.raw(index)) };
+        // libev leaves an entry behind, so a loop that is fed and never run would grow without end.
+        self.cancelled += 1;
+        if self.cancelled > 1024 + self.queue_length() / 2 {
+            self.drop_cancelled();
+        }
+        revents as u32
+    }
+
+    /// Also clears pending events.
+    #[inline]
+    pub fn stop(&mut self, index: Index) {
+        self.clear(index);
+        if !self.slot(index).is_listed() {
+            return;
+        }
+        // SAFETY: rules 1 and 3: the watcher was started as this kind.
+        unsafe {
+            match self.slot(index).kind.get() {
+                Kind::Io => ev_io_stop(self.ev, self.raw(index)),
+                Kind::Timer => ev_timer_stop(self.ev, self.raw(index)),
+                Kind::Periodic => ev_periodic_stop(self.ev, self.raw(index)),
+                Kind::Idle => ev_idle_stop(self.ev, self.raw(index)),
+                Kind::Prepare => ev_prepare_stop(self.ev, self.raw(index)),
+                Kind::Check => ev_check_stop(self.ev, self.raw(index)),
+                Kind::Fork => ev_fork_stop(self.ev, self.raw(index)),
+            }
+        }
+    }
+
+    #[inline]
+    fn list(&mut self, index: Index) {
+        // SAFETY: rules 1 and 3: `configure` has filled the slot in as this kind.
+        unsafe {
+            match self.slot(index).kind.get() {
+                Kind::Io => ev_io_start(self.ev, self.raw(index)),
+                Kind::Timer => ev_timer_start(self.ev, self.raw(index)),
+                Kind::Periodic => ev_periodic_start(self.ev, self.raw(index)),
+                Kind::Idle => ev_idle_start(self.ev, self.raw(index)),
+                Kind::Prepare => ev_prepare_start(self.ev, self.raw(index)),
+                Kind::Check => ev_check_start(self.ev, self.raw(index)),
+                Kind::Fork => ev_fork_start(self.ev, self.raw(index)),
+            }
+        }
+    }
+
+    /// Fills in an unlisted slot as a `T`, which is the struct of `kind`, and starts it.
+    #[inline]
+    fn configure<T>(&mut self, index: Index, kind: Kind, fill: impl FnOnce(ev_watcher) -> T) {
+        let slot = self.slot(index);
+        assert!(!slot.is_listed());
+        slot.kind.set(kind);
+        // SAFETY: `T` is a variant of the slot's union, and the header stays as it is.
+        unsafe { self.raw::<T>(index).write(fill(slot.header())) };
+        self.list(index);
+    }
+
+    /// `fd` must have been open a moment ago: libev allocates in proportion to it.
+    pub fn start_io(&mut self, index: Index, fd: i32, events: u32) {
+        assert!(fd >= 0);
+        // The number may name another file than when libev last saw it.
+        let events = (events & (EV_READ | EV_WRITE) | EV__IOFDSET) as i32;
+        self.configure(index, Kind::Io, |watcher| ev_io { watcher, next: std::ptr::null_mut(), fd, events });
+    }
+
+    /// `after` counts from the cached clock.
+    #[inline]
+    pub fn start_timer(&mut self, index: Index, after: f64, repeat: f64) {
+        self.configure(index, Kind::Timer, |watcher| ev_timer { watcher, at: after, repeat });
+    }
+
+    #[inline]
+    fn listed_timer(&self, index: Index) -> *mut ev_timer {
+        assert!(self.slot(index).is_listed() && self.slot(index).kind.get() == Kind::Timer);
+        self.raw(index)
+    }
+
+    /// Moves a listed timer in the heap, and clears it. `after` is positive, and counts from the cached clock.
+    #[inline]
+    pub fn move_timer(&mut self, index: Index, after: f64, repeat: f64) {
+        self.clear(index);
+        let timer = self.listed_timer(index);
+        // SAFETY: rules 1 and 3; libev lets `repeat` be written at any time.
+        unsafe {
+            (*timer).repeat = after;
+            ev_timer_again(self.ev, timer);
+            (*timer).repeat = repeat;
+        }
+    }
+
+    pub fn set_repeat(&mut self, index: Index, repeat: f64) {
+        // SAFETY: the slot holds a timer, and libev lets `repeat` be written at any time.
+        unsafe { (*self.listed_timer(index)).repeat = repeat }
+    }
+
+    /// When a timer is due by the monotonic clock, or a periodic by the wall clock.
+    #[inline]
+    pub fn due(&self, index: Index) -> f64 {
+        assert!(matches!(self.slot(index).kind.get(), Kind::Timer | Kind::Periodic));
+        // SAFETY: both kinds have `at` right after the header.
+        unsafe { (*self.raw::<ev_timer>(index)).at }
+    }
+
+    /// Starts a periodic for its next time only: when the clock jumps, libev moves
+    /// a repeating one past the time that it missed, without an event.
+    pub fn start_periodic(&mut self, index: Index, offset: f64, interval: f64) {
+        // libev steps by `interval` from its estimate, which a far offset makes useless.
+        let offset = if interval > 0.0 { offset % interval } else { offset };
+        let fill = |watcher| ev_periodic { watcher, at: 0.0, offset, interval, reschedule_cb: None };
+        self.configure(index, Kind::Periodic, fill);
+        let periodic = self.raw::<ev_periodic>(index);
+        // SAFETY: the slot holds a periodic, and libev lets both fields be written at any time.
+        unsafe { ((*periodic).offset, (*periodic).interval) = ((*periodic).at, 0.0) }
+    }
+
+    /// Starts an idle, prepare, check or fork watcher.
+    pub fn start_hook(&mut self, index: Index, kind: Kind) {
+        assert!(matches!(kind, Kind::Idle | Kind::Prepare | Kind::Check | Kind::Fork));
+        self.configure(index, kind, |watcher| watcher);
+    }
+}

@@ -1,0 +1,53 @@
+//! Notices a `fork()`, and stops sharing kernel objects with the parent.
+
+use libev_sys::EVFLAG_FORKCHECK;
+
+use super::Reactor;
+use crate::error::Result;
+use crate::platform::fork_count;
+
+pub struct ForkWatch {
+    pid: u32,
+    /// What the `pthread_atfork` hook had counted when a default loop last looked.
+    forks_seen: Option<u32>,
+    announced: bool,
+}
+
+impl ForkWatch {
+    pub fn new(is_default: bool) -> Self {
+        Self { pid: std::process::id(), forks_seen: is_default.then(fork_count), announced: false }
+    }
+}
+
+impl Reactor {
+    /// Has the next iteration renew the kernel state and call the fork watchers.
+    pub fn announce_fork(&mut self) {
+        self.fork.announced = true;
+    }
+
+    #[inline]
+    pub(super) fn has_forked(&self) -> bool {
+        self.fork.announced
+            || self.fork.forks_seen.is_some_and(|seen| seen != fork_count())
+            || self.has_flag(EVFLAG_FORKCHECK) && self.fork.pid != std::process::id()
+    }
+
+    #[inline]
+    pub(super) fn handle_fork(&mut self) -> Result<()> {
+        if !self.has_forked() {
+            return Ok(());
+        }
+        self.engine.renew_backend();
+        if self.fork.pid != std::process::id() {
+            self.internals.waker.iter().try_for_each(|waker| waker.renew())?;
+            self.close_alarm();
+            self.renew_clock_watch();
+            self.renew_signal_queue();
+            self.renew_path_events();
+        }
+        self.fork = ForkWatch::new(self.fork.forks_seen.is_some());
+        self.announce_fork_to_embedded();
+        self.engine.queue_fork();
+        Ok(())
+    }
+}

@@ -1,0 +1,127 @@
+//! The reactor's own watchers. They are served right after a poll, so the owner never sees them.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use libev_sys::EV_READ;
+
+use super::Reactor;
+use super::engine::{INTERNAL_PRIORITY, Index};
+use super::watcher::Role;
+use crate::error::Result;
+use crate::platform::Waker;
+
+/// Why an internal watcher exists. An index is that of the watcher it serves.
+#[derive(Clone, Copy)]
+pub enum Purpose {
+    Waker,
+    Alarm,
+    ClockWatch,
+    SignalQueue,
+    PathEvents,
+    Stat(Index),
+    Child(Index),
+    Embed(Index),
+}
+
+/// Something with a descriptor, and the internal watcher of that descriptor.
+pub struct Watched<T> {
+    pub source: T,
+    pub index: Index,
+}
+
+#[derive(Default)]
+pub struct Internals {
+    purposes: BTreeMap<Index, Purpose>,
+    pub waker: Option<Arc<Waker>>,
+}
+
+impl Reactor {
+    fn add_internal(&mut self, purpose: Purpose) -> Result<Index> {
+        let index = self.engine.allocate(INTERNAL_PRIORITY)?;
+        self.engine.slot(index).role.set(Role::Internal);
+        self.internals.purposes.insert(index, purpose);
+        Ok(index)
+    }
+
+    pub(super) fn add_internal_io(&mut self, fd: i32, purpose: Purpose) -> Result<Index> {
+        let index = self.add_internal(purpose)?;
+        self.engine.start_io(index, fd, EV_READ);
+        Ok(index)
+    }
+
+    pub(super) fn add_internal_timer(&mut self, interval: f64, purpose: Purpose) -> Result<Index> {
+        let index = self.add_internal(purpose)?;
+        self.engine.start_timer(index, self.clock_lag() + interval, interval);
+        Ok(index)
+    }
+
+    /// Watches a descriptor that was opened just now.
+    pub(super) fn adopt_fd(&mut self, fd: i32, purpose: Purpose) -> Result<Index> {
+        self.note_fresh_fd(fd);
+        self.add_internal_io(fd, purpose)
+    }
+
+    /// Opens an optional facility. `None` where the system lacks it, or has no descriptor left.
+    pub(super) fn adopt<T>(
+        &mut self,
+        source: Option<T>,
+        fd: fn(&T) -> i32,
+        purpose: Purpose,
+    ) -> Option<Watched<T>> {
+        let source = source?;
+        Some(Watched { index: self.adopt_fd(fd(&source), purpose).ok()?, source })
+    }
+
+    /// The number was free until now, so whatever still watches it was closed under its watchers.
+    pub fn note_fresh_fd(&mut self, fd: i32) {
+        self.engine.kill_fd(fd);
+    }
+
+    pub(super) fn remove_internal(&mut self, index: Option<Index>) {
+        if let Some(index) = index {
+            self.internals.purposes.remove(&index);
+            self.engine.release(index);
+        }
+    }
+
+    pub fn waker(&mut self) -> Result<Arc<Waker>> {
+        if let Some(waker) = &self.internals.waker {
+            return Ok(waker.clone());
+        }
+        let waker = Arc::new(Waker::new()?);
+        self.adopt_fd(waker.fd(), Purpose::Waker)?;
+        Ok(self.internals.waker.insert(waker).clone())
+    }
+
+    /// Makes the backend ready, if there is a waker.
+    pub fn wake(&self) {
+        if let Some(waker) = &self.internals.waker {
+            waker.wake();
+        }
+    }
+
+    pub(super) fn serve_internals(&mut self) {
+        while let Some((index, revents)) = self.engine.pop(INTERNAL_PRIORITY) {
+            self.serve(index, revents);
+        }
+    }
+
+    pub(super) fn serve(&mut self, index: Index, revents: u32) {
+        match self.internals.purposes[&index] {
+            Purpose::Waker => {
+                self.internals.waker.iter().for_each(|waker| waker.reset());
+                self.collect_signals();
+                self.collect_children();
+                self.collect_asyncs();
+            }
+            Purpose::Alarm => self.pace.note_alarm(),
+            Purpose::ClockWatch => self.periodics.drain_clock_watch(),
+            Purpose::SignalQueue => self.drain_signal_queue(),
+            Purpose::PathEvents => self.collect_path_events(),
+            Purpose::Stat(owner) => self.poll_stat(owner),
+            Purpose::Child(owner) => self.check_child(owner),
+            Purpose::Embed(owner) => self.signal_embed(owner, revents),
+        }
+    }
+}

@@ -1,0 +1,226 @@
+//! Child watchers. They observe and never reap, so the process's owner gets its status too.
+//! The owner may be faster, and then passes the status on with `report_exit`.
+
+use std::collections::{BTreeMap, HashMap, HashSet, VecDeque};
+
+use libev_sys::EV_CHILD;
+
+use crate::error::{Error, Result};
+use crate::platform::{CHILD_SIGNAL, Process, ProcessState, child_states};
+use crate::reactor::engine::Index;
+use crate::reactor::internal::Purpose;
+use crate::reactor::signal_hub::Subscription;
+use crate::reactor::watcher::Role;
+use crate::reactor::{Handle, Reactor, Start};
+
+/// How often to look at a process where the system gives no notice of its exit.
+const POLL_INTERVAL: f64 = 0.1;
+/// How many reaped children a watcher of all children remembers having reported.
+const REMEMBERED: usize = 4096;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct ChildChange {
+    pub pid: i32,
+    /// The wait status, where the system tells.
+    pub status: Option<i32>,
+}
+
+enum Target {
+    Any,
+    One { pid: i32, process: Process, internal: Option<Index> },
+    Gone,
+}
+
+struct ChildWatch {
+    target: Target,
+    trace: bool,
+    /// What was last seen of each process. An unreaped change shows at every look.
+    seen: HashMap<i32, ProcessState>,
+    changes: VecDeque<ChildChange>,
+}
+
+impl ChildWatch {
+    fn observe(&mut self, pid: i32, state: ProcessState) {
+        let is_new = match (self.seen.insert(pid, state), state) {
+            (Some(ProcessState::Exited(_)), ProcessState::Exited(_)) => false,
+            (before, _) => before != Some(state),
+        };
+        match state {
+            ProcessState::Exited(status) if is_new => self.changes.push_back(ChildChange { pid, status }),
+            ProcessState::StoppedOrContinued(status) if is_new && self.trace => {
+                self.changes.push_back(ChildChange { pid, status: Some(status) });
+            }
+            _ => {}
+        }
+    }
+
+    fn observe_all(&mut self) {
+        let states = child_states();
+        if self.seen.len() > states.len() + REMEMBERED {
+            let present: HashSet<_> = states.iter().map(|&(pid, _)| pid).collect();
+            self.seen.retain(|pid, _| present.contains(pid));
+        }
+        states.into_iter().for_each(|(pid, state)| self.observe(pid, state));
+    }
+}
+
+#[derive(Default)]
+pub struct Children {
+    watches: BTreeMap<Index, ChildWatch>,
+    /// The watchers that need `CHILD_SIGNAL`, and the subscription to it.
+    listeners: HashSet<Index>,
+    subscription: Option<Subscription>,
+    /// Watchers to look at in the next poll.
+    due: Vec<Index>,
+}
+
+impl Reactor {
+    /// `pid` 0 means every child.
+    pub fn start_child(&mut self, start: Start, pid: i32, trace: bool) -> Result<Handle> {
+        if CHILD_SIGNAL.is_none() && (pid == 0 || trace) {
+            return Err(Error::unsupported("This system cannot watch \"pid\" 0, nor \"trace\" a process"));
+        }
+        self.activate(start, Role::Child, |reactor, index| {
+            let waker = reactor.waker()?;
+            let process = (pid != 0).then(|| Process::open(pid, &waker)).transpose()?;
+            let listens = trace || process.as_ref().is_none_or(Process::needs_signal);
+            let subscription =
+                match CHILD_SIGNAL.filter(|_| listens && reactor.children.subscription.is_none()) {
+                    Some(signal) => Some(Subscription::new(signal, waker, false)?),
+                    None => None,
+                };
+            let target = match process {
+                None => Target::Any,
+                Some(process) => {
+                    Target::One { pid, internal: reactor.watch_process(&process, index)?, process }
+                }
+            };
+            if listens {
+                reactor.children.listeners.insert(index);
+                reactor.children.subscription = reactor.children.subscription.take().or(subscription);
+            }
+            reactor.add_child_watch(index, target, trace, None);
+            Ok(())
+        })
+    }
+
+    /// For a process that has been reaped already.
+    pub fn start_exited_child(&mut self, start: Start, exit: ChildChange) -> Result<Handle> {
+        self.activate(start, Role::Child, |reactor, index| {
+            reactor.waker()?;
+            reactor.add_child_watch(index, Target::Gone, false, Some(exit));
+            Ok(())
+        })
+    }
+
+    fn watch_process(&mut self, process: &Process, owner: Index) -> Result<Option<Index>> {
+        match process.fd() {
+            Some(fd) => self.adopt_fd(fd, Purpose::Child(owner)).map(Some),
+            None if process.needs_polling() => {
+                self.add_internal_timer(POLL_INTERVAL, Purpose::Child(owner)).map(Some)
+            }
+            None => Ok(None),
+        }
+    }
+
+    fn add_child_watch(&mut self, index: Index, target: Target, trace: bool, change: Option<ChildChange>) {
+        let watch = ChildWatch { target, trace, seen: HashMap::new(), changes: change.into_iter().collect() };
+        self.children.watches.insert(index, watch);
+        self.children.due.push(index);
+        self.wake();
+    }
+
+    pub(in crate::reactor) fn end_child(&mut self, index: Index) {
+        self.let_go_of_process(index);
+        self.children.watches.remove(&index);
+        self.children.due.retain(|&other| other != index);
+    }
+
+    fn let_go_of_process(&mut self, index: Index) {
+        let Some(watch) = self.children.watches.get_mut(&index) else { return };
+        if let Target::One { internal, .. } = std::mem::replace(&mut watch.target, Target::Gone) {
+            self.remove_internal(internal);
+        }
+        if self.children.listeners.remove(&index) && self.children.listeners.is_empty() {
+            self.children.subscription = None;
+        }
+    }
+
+    /// The owner of a child has reaped it. Its watchers fire after the next poll.
+    pub fn report_exit(&mut self, pid: i32, status: i32) {
+        let mut concerned = Vec::new();
+        for (&index, watch) in &mut self.children.watches {
+            match &watch.target {
+                Target::Any => {
+                    watch.observe(pid, ProcessState::Exited(Some(status)));
+                    // The number may now go to another child.
+                    watch.seen.remove(&pid);
+                }
+                Target::One { pid: watched, process, .. } if *watched == pid => {
+                    // The system's own status also says whether there was a core dump.
+                    let known =
+                        Some(process.state()).filter(|state| matches!(state, ProcessState::Exited(Some(_))));
+                    watch.observe(pid, known.unwrap_or(ProcessState::Exited(Some(status))));
+                }
+                _ => continue,
+            }
+            concerned.push(index);
+        }
+        for index in concerned.into_iter().filter(|index| !self.children.watches[index].changes.is_empty()) {
+            if !self.children.due.contains(&index) {
+                self.children.due.push(index);
+            }
+            self.wake();
+        }
+    }
+
+    pub(in crate::reactor) fn collect_children(&mut self) {
+        let mut due = std::mem::take(&mut self.children.due);
+        if CHILD_SIGNAL.is_none() {
+            // There, an exit wakes the loop without saying whose it is.
+            due.extend(self.children.watches.keys());
+        } else if self.children.subscription.as_mut().is_some_and(Subscription::take_delivery) {
+            due.extend(&self.children.listeners);
+        }
+        due.into_iter().for_each(|index| self.check_child(index));
+    }
+
+    pub(in crate::reactor) fn check_child(&mut self, index: Index) {
+        let Some(watch) = self.children.watches.get_mut(&index) else { return };
+        let mut has_exited = false;
+        match &watch.target {
+            Target::Any => watch.observe_all(),
+            &Target::One { pid, ref process, .. } => {
+                let state =
+                    watch.seen.get(&pid).copied().filter(|seen| matches!(seen, ProcessState::Exited(_)));
+                let state = state.unwrap_or_else(|| process.state());
+                has_exited = matches!(state, ProcessState::Exited(_));
+                watch.observe(pid, state);
+            }
+            Target::Gone => {}
+        }
+        if !watch.changes.is_empty() {
+            self.engine.feed(index, EV_CHILD);
+        }
+        if has_exited {
+            self.let_go_of_process(index);
+        }
+    }
+
+    /// The change that the watcher's event is about. If more are waiting, it becomes pending again.
+    pub fn take_child_change(&mut self, handle: Handle) -> Result<Option<ChildChange>> {
+        let Some(index) = self.resolve_active(handle, Role::Child)? else { return Ok(None) };
+        let Some(watch) = self.children.watches.get_mut(&index) else { return Ok(None) };
+        let change = watch.changes.pop_front();
+        if !watch.changes.is_empty() {
+            self.engine.feed(index, EV_CHILD);
+        }
+        Ok(change)
+    }
+
+    pub(in crate::reactor) fn forget_child_changes(&mut self, index: Index) {
+        if let Some(watch) = self.children.watches.get_mut(&index) {
+            watch.changes.clear();
+        }
+    }
+}

@@ -1,0 +1,147 @@
+//! Embed watchers: pending whenever another loop has something to do. The owner does the sweeping.
+
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+use std::rc::{Rc, Weak};
+
+use libev_sys::{EV_EMBED, EV_ERROR};
+
+use crate::error::{Error, Result};
+use crate::reactor::engine::Index;
+use crate::reactor::internal::Purpose;
+use crate::reactor::watcher::Role;
+use crate::reactor::{Handle, Reactor, Shared, Start, embeddable_backends};
+
+/// Linux nests five epoll descriptors at most, and the host's is one of them.
+const LONGEST_CHAIN: usize = 4;
+
+type Link = Weak<RefCell<Reactor>>;
+
+struct Embedding {
+    inner: Link,
+    /// The internal watcher of the inner backend descriptor, and that descriptor's epoch.
+    watching: Option<(Index, u32)>,
+}
+
+#[derive(Default)]
+pub struct Embeds {
+    inner: BTreeMap<Index, Embedding>,
+    outer: Vec<Link>,
+}
+
+impl Reactor {
+    pub fn start_embed(&mut self, start: Start, other: &Shared) -> Result<Handle> {
+        let link = Rc::downgrade(other);
+        if self.is_within(&link) {
+            return Err(Error::invalid_state(
+                "\"other\" is this loop or embeds it, which would make a cycle",
+            ));
+        }
+        let mut inner = other.borrow_mut();
+        if inner.backend() & embeddable_backends() == 0 {
+            let backend = inner.backend();
+            return Err(Error::unsupported(format_args!(
+                "\"other\" has the backend {backend}, which cannot be embedded"
+            )));
+        }
+        if self.chain_length(Self::outer_loops) + inner.chain_length(Self::inner_loops) > LONGEST_CHAIN {
+            return Err(Error::invalid_state(format_args!(
+                "Loops embed one another {LONGEST_CHAIN} deep at most"
+            )));
+        }
+        self.activate(start, Role::Embed, |reactor, index| {
+            inner.embeds.outer.retain(|outer| outer.strong_count() > 0);
+            inner.embeds.outer.push(reactor.me.clone());
+            reactor.embeds.inner.insert(index, Embedding { inner: link, watching: None });
+            Ok(())
+        })
+    }
+
+    pub(in crate::reactor) fn end_embed(&mut self, index: Index) {
+        let Some(embedding) = self.embeds.inner.remove(&index) else { return };
+        self.remove_internal(embedding.watching.map(|(internal, _)| internal));
+        if let Some(inner) = embedding.inner.upgrade() {
+            let outer = &mut inner.borrow_mut().embeds.outer;
+            outer.iter().position(|link| link.ptr_eq(&self.me)).map(|position| outer.swap_remove(position));
+        }
+    }
+
+    fn outer_loops(&self) -> Vec<Shared> {
+        self.embeds.outer.iter().filter_map(Weak::upgrade).collect()
+    }
+
+    fn inner_loops(&self) -> Vec<Shared> {
+        self.embeds.inner.values().filter_map(|embedding| embedding.inner.upgrade()).collect()
+    }
+
+    fn is_within(&self, other: &Link) -> bool {
+        self.me.ptr_eq(other) || self.outer_loops().iter().any(|outer| outer.borrow().is_within(other))
+    }
+
+    fn chain_length(&self, neighbours: fn(&Self) -> Vec<Shared>) -> usize {
+        1 + neighbours(self).iter().map(|next| next.borrow().chain_length(neighbours)).max().unwrap_or(0)
+    }
+
+    #[inline]
+    pub(in crate::reactor) fn notify_outer_loops(&self) {
+        for outer in self.embeds.outer.iter().filter_map(Weak::upgrade) {
+            // One that is busy is looking at this loop right now.
+            if let Ok(mut outer) = outer.try_borrow_mut() {
+                outer.notify_change();
+            }
+        }
+    }
+
+    pub(in crate::reactor) fn announce_fork_to_embedded(&self) {
+        self.inner_loops().iter().for_each(|inner| inner.borrow_mut().announce_fork());
+    }
+
+    pub(in crate::reactor) fn signal_embed(&mut self, index: Index, revents: u32) {
+        if revents & EV_ERROR != 0 {
+            self.deactivate(index);
+        }
+        self.engine.feed(index, EV_EMBED | revents & EV_ERROR);
+    }
+
+    /// Brings each inner loop's kernel state up to date. Gives the first time that one needs a sweep.
+    #[inline]
+    pub(in crate::reactor) fn sync_embeds(&mut self) -> f64 {
+        if self.embeds.inner.is_empty() {
+            return f64::INFINITY;
+        }
+        let mut first = f64::INFINITY;
+        for index in self.embeds.inner.keys().copied().collect::<Vec<_>>() {
+            match self.sync_embed(index) {
+                None => self.signal_embed(index, EV_ERROR),
+                Some(deadline) if deadline < self.engine.clock() => self.signal_embed(index, 0),
+                Some(deadline) => first = first.min(deadline),
+            }
+        }
+        first
+    }
+
+    /// `None` if the inner loop is closed or broken.
+    fn sync_embed(&mut self, index: Index) -> Option<f64> {
+        let Embedding { inner, watching } = self.embeds.inner.get(&index)?;
+        let (inner, watching) = (inner.upgrade()?, *watching);
+        let mut inner = inner.borrow_mut();
+        let (deadline, descriptor) = match (inner.suspended, inner.has_forked()) {
+            (true, _) => (f64::INFINITY, None),
+            // Its kernel state is still the parent's, and the sweep will renew it.
+            (_, true) => (f64::NEG_INFINITY, None),
+            _ => (inner.sync().ok()?.min(inner.engine.next_timer()), inner.backend_descriptor()),
+        };
+        if descriptor.is_some() {
+            inner.silence_alarm();
+        }
+        if watching.map(|(_, epoch)| epoch) != descriptor.map(|(_, epoch)| epoch) {
+            self.embeds.inner.get_mut(&index)?.watching = None;
+            self.remove_internal(watching.map(|(internal, _)| internal));
+            if let Some((fd, epoch)) = descriptor {
+                let internal = self.add_internal_io(fd, Purpose::Embed(index)).ok()?;
+                self.embeds.inner.get_mut(&index)?.watching = Some((internal, epoch));
+            }
+        }
+        Some(deadline)
+    }
+}

@@ -1,0 +1,138 @@
+//! Stat watchers. A hint from the kernel or a timer says when to look; `lstat` says what changed.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use libev_sys::{EV_STAT, EVFLAG_NOINOTIFY};
+
+use crate::error::{Error, Result, duration};
+use crate::platform::{Attributes, PathEvents, PathHint, attributes, check_path, timestamps_could_repeat};
+use crate::reactor::engine::Index;
+use crate::reactor::internal::{Purpose, Watched};
+use crate::reactor::watcher::Role;
+use crate::reactor::{Handle, Reactor, Start};
+
+/// For an interval of 0, where the kernel's hints do not cover the path.
+const DEFAULT_INTERVAL: f64 = 1.0;
+const SHORTEST_INTERVAL: f64 = 0.01;
+
+struct PathWatch {
+    path: PathBuf,
+    interval: f64,
+    timer: Option<Index>,
+    current: Option<Attributes>,
+    previous: Option<Attributes>,
+    /// `current` was read so soon after a change that one more write could leave it as it is.
+    is_racy: bool,
+}
+
+impl PathWatch {
+    /// Gives the earlier attributes.
+    fn read(&mut self) -> Option<Attributes> {
+        let latest = attributes(&self.path);
+        self.is_racy = latest.as_ref().is_some_and(timestamps_could_repeat);
+        std::mem::replace(&mut self.current, latest)
+    }
+}
+
+/// Reading a file is no change: a callback that reads would cause its own next call.
+fn differ(a: Option<Attributes>, b: Option<Attributes>) -> bool {
+    let significant = |it: Attributes| Attributes { atime: Default::default(), blocks: 0, ..it };
+    a.map(significant) != b.map(significant)
+}
+
+#[derive(Default)]
+pub struct Stats {
+    watches: BTreeMap<Index, PathWatch>,
+    events: Option<Watched<PathEvents>>,
+}
+
+impl Reactor {
+    pub fn start_stat(&mut self, start: Start, path: PathBuf, interval: f64) -> Result<Handle> {
+        let interval = duration("interval", interval)?;
+        check_path(&path)?;
+        if !path.is_absolute() {
+            return Err(Error::out_of_range("path", "absolute", path.display()));
+        }
+        self.activate(start, Role::Stat, |reactor, index| {
+            reactor.open_path_events();
+            let watch =
+                PathWatch { path, interval, timer: None, current: None, previous: None, is_racy: false };
+            reactor.stats.watches.insert(index, watch);
+            reactor.follow_path(index).inspect_err(|_| reactor.end_stat(index))?;
+            reactor.stats.watches.get_mut(&index).map(PathWatch::read);
+            Ok(())
+        })
+    }
+
+    pub(in crate::reactor) fn end_stat(&mut self, index: Index) {
+        let timer = self.stats.watches.remove(&index).and_then(|watch| watch.timer);
+        self.remove_internal(timer);
+        self.stats.events.iter_mut().for_each(|events| events.source.unwatch(index));
+    }
+
+    /// The attributes now and before the last change. `None` if the watcher has stopped.
+    pub fn stat_attributes(&mut self, handle: Handle) -> Result<Option<[Option<Attributes>; 2]>> {
+        let watch = self.resolve_active(handle, Role::Stat)?.and_then(|index| self.stats.watches.get(&index));
+        Ok(watch.map(|watch| [watch.current, watch.previous]))
+    }
+
+    fn open_path_events(&mut self) {
+        if self.stats.events.is_none() && !self.has_flag(EVFLAG_NOINOTIFY) {
+            self.stats.events = self.adopt(PathEvents::open(), PathEvents::fd, Purpose::PathEvents);
+        }
+    }
+
+    /// Asks for hints on the path as it resolves now, and runs a timer if they are not enough.
+    fn follow_path(&mut self, index: Index) -> Result<()> {
+        let Some(watch) = self.stats.watches.get(&index) else { return Ok(()) };
+        let covered =
+            self.stats.events.as_mut().is_some_and(|events| events.source.watch(index, &watch.path));
+        let timer = match (watch.timer, watch.interval) {
+            (timer, 0.0) if covered => {
+                self.remove_internal(timer);
+                None
+            }
+            (Some(timer), _) => Some(timer),
+            (None, 0.0) => Some(self.add_internal_timer(DEFAULT_INTERVAL, Purpose::Stat(index))?),
+            (None, interval) => {
+                Some(self.add_internal_timer(interval.max(SHORTEST_INTERVAL), Purpose::Stat(index))?)
+            }
+        };
+        self.stats.watches.entry(index).and_modify(|watch| watch.timer = timer);
+        Ok(())
+    }
+
+    fn check_stat(&mut self, index: Index, hint: PathHint) {
+        if hint.rerouted {
+            // It fails only in a loop that is full of watchers, and the next hint tries again.
+            let _ = self.follow_path(index);
+        }
+        let Some(watch) = self.stats.watches.get_mut(&index) else { return };
+        let hidden_write = hint.written && watch.is_racy;
+        let earlier = watch.read();
+        if hidden_write || differ(earlier, watch.current) {
+            if !self.engine.slot(index).is_pending() {
+                watch.previous = earlier;
+            }
+            self.engine.feed(index, EV_STAT);
+        }
+    }
+
+    pub(in crate::reactor) fn poll_stat(&mut self, index: Index) {
+        self.check_stat(index, PathHint { written: false, rerouted: true });
+    }
+
+    pub(in crate::reactor) fn collect_path_events(&mut self) {
+        let hints = self.stats.events.as_mut().map(|events| events.source.read()).unwrap_or_default();
+        hints.into_iter().rev().for_each(|(index, hint)| self.check_stat(index, hint));
+    }
+
+    pub(in crate::reactor) fn renew_path_events(&mut self) {
+        let Some(index) = self.stats.events.take().map(|events| events.index) else { return };
+        self.remove_internal(Some(index));
+        self.open_path_events();
+        let all: Vec<_> = self.stats.watches.keys().copied().collect();
+        all.into_iter().for_each(|index| self.poll_stat(index));
+    }
+}

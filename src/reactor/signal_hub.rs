@@ -1,0 +1,125 @@
+//! Carries signals from the process's handler to the loops that wait for them, on any thread.
+
+use std::ptr::null_mut;
+use std::sync::atomic::{AtomicPtr, AtomicU32, Ordering::SeqCst};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+
+use crate::error::{Error, Fault, Result};
+use crate::platform::{Interception, SIGNAL_LIMIT, SignalHost, Waker, check_signal};
+
+type Wakers = Vec<Arc<Waker>>;
+
+/// What the handler uses. It cannot take a lock, so it reads a snapshot of the wakers.
+struct Line {
+    deliveries: AtomicU32,
+    snapshot: AtomicPtr<Wakers>,
+    readers: AtomicU32,
+}
+
+struct Subscribers {
+    wakers: Wakers,
+    is_claimed: bool,
+    interception: Option<Interception>,
+}
+
+static LINES: [Line; SIGNAL_LIMIT] = [const {
+    Line { deliveries: AtomicU32::new(0), snapshot: AtomicPtr::new(null_mut()), readers: AtomicU32::new(0) }
+}; SIGNAL_LIMIT];
+
+static SUBSCRIBERS: [Mutex<Subscribers>; SIGNAL_LIMIT] =
+    [const { Mutex::new(Subscribers { wakers: Vec::new(), is_claimed: false, interception: None }) };
+        SIGNAL_LIMIT];
+
+static HOST: OnceLock<&'static dyn SignalHost> = OnceLock::new();
+
+/// Names the runtime that shares the process's signals with us. Only the first call counts.
+pub fn set_signal_host(host: &'static dyn SignalHost) {
+    HOST.get_or_init(|| host);
+}
+
+/// As if the signal had arrived, for our watchers.
+pub fn feed_signal(signal: i32) -> Result<()> {
+    check_signal(signal).map(|()| deliver(signal))
+}
+
+/// Async-signal-safe.
+fn deliver(signal: i32) {
+    let Some(line) = LINES.get(signal as usize) else { return };
+    line.deliveries.fetch_add(1, SeqCst);
+    line.readers.fetch_add(1, SeqCst);
+    // SAFETY: `publish` frees a snapshot only after it has replaced it and seen no readers.
+    for waker in unsafe { line.snapshot.load(SeqCst).as_ref() }.into_iter().flatten() {
+        waker.wake();
+    }
+    line.readers.fetch_sub(1, SeqCst);
+}
+
+fn publish(signal: i32, wakers: &Wakers) {
+    let line = &LINES[signal as usize];
+    let fresh = if wakers.is_empty() { null_mut() } else { Box::into_raw(Box::new(wakers.clone())) };
+    let old = line.snapshot.swap(fresh, SeqCst);
+    while line.readers.load(SeqCst) != 0 {
+        std::thread::yield_now();
+    }
+    if !old.is_null() {
+        // SAFETY: it came from Box::into_raw above, and later readers see only the fresh one.
+        drop(unsafe { Box::from_raw(old) });
+    }
+}
+
+fn lock(signal: i32) -> MutexGuard<'static, Subscribers> {
+    SUBSCRIBERS[signal as usize].lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Wakes a loop for each delivery of a signal, until dropped.
+pub struct Subscription {
+    signal: i32,
+    waker: Arc<Waker>,
+    claims: bool,
+    seen: u32,
+}
+
+impl Subscription {
+    /// Only one subscription to a signal may claim it.
+    pub fn new(signal: i32, waker: Arc<Waker>, claims: bool) -> Result<Self> {
+        check_signal(signal)?;
+        let mut subscribers = lock(signal);
+        if claims && subscribers.is_claimed {
+            return Err(Error::new(
+                Fault::SignalInUse,
+                format_args!("Another loop is watching \"signal\" {signal}"),
+            ));
+        }
+        let seen = LINES[signal as usize].deliveries.load(SeqCst);
+        if subscribers.interception.is_none() {
+            subscribers.interception = Some(Interception::new(signal, deliver, HOST.get().copied())?);
+        }
+        subscribers.is_claimed |= claims;
+        subscribers.wakers.push(waker.clone());
+        publish(signal, &subscribers.wakers);
+        if LINES[signal as usize].deliveries.load(SeqCst) != seen {
+            waker.wake();
+        }
+        Ok(Self { signal, waker, claims, seen })
+    }
+
+    /// Whether the signal has come since the last call.
+    pub fn take_delivery(&mut self) -> bool {
+        let deliveries = LINES[self.signal as usize].deliveries.load(SeqCst);
+        std::mem::replace(&mut self.seen, deliveries) != deliveries
+    }
+}
+
+impl Drop for Subscription {
+    fn drop(&mut self) {
+        let mut subscribers = lock(self.signal);
+        subscribers.is_claimed &= !self.claims;
+        if let Some(position) = subscribers.wakers.iter().position(|waker| Arc::ptr_eq(waker, &self.waker)) {
+            subscribers.wakers.swap_remove(position);
+        }
+        publish(self.signal, &subscribers.wakers);
+        if subscribers.wakers.is_empty() {
+            subscribers.interception = None;
+        }
+    }
+}

@@ -1,0 +1,134 @@
+//! Decides how long a loop may sleep, and polls. Blocking, hosted and embedded loops all come here.
+
+use libev_sys::EVFLAG_NOTIMERFD;
+
+use super::Reactor;
+use super::internal::{Purpose, Watched};
+use crate::error::Result;
+use crate::platform::Alarm;
+
+/// The number is a timeout in seconds, and may be 0 or infinite.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Wait {
+    /// Until a descriptor is ready.
+    Events(f64),
+    /// Whatever the descriptors do, to let events collect.
+    Time(f64),
+}
+
+#[derive(Default)]
+pub struct Pace {
+    io_interval: f64,
+    timeout_interval: f64,
+    last_poll: f64,
+    alarm: Option<Watched<Alarm>>,
+    /// When the alarm is set for. `None` once it has rung: it stays readable until it is set again.
+    rings_at: Option<f64>,
+    /// Changes whenever the backend descriptor is a new one.
+    pub backend_epoch: u32,
+}
+
+impl Pace {
+    pub fn set_intervals(&mut self, io: f64, timeout: f64) {
+        (self.io_interval, self.timeout_interval) = (io, timeout);
+    }
+
+    pub fn collects_events(&self) -> bool {
+        self.io_interval > 0.0 || self.timeout_interval > 0.0
+    }
+
+    pub fn note_alarm(&mut self) {
+        self.rings_at = None;
+    }
+}
+
+impl Reactor {
+    pub(super) fn flush(&mut self) -> Result<()> {
+        if self.engine.flush()? {
+            self.pace.backend_epoch = self.pace.backend_epoch.wrapping_add(1);
+        }
+        Ok(())
+    }
+
+    /// Whether an iteration has something to give the owner.
+    pub(super) fn has_news(&mut self) -> bool {
+        self.engine.pending_count() > 0 || self.engine.idle_count() > 0 || self.periodics.have_questions()
+    }
+
+    /// Brings the kernel up to date, and gives the monotonic time by which the loop needs a poll.
+    pub(super) fn sync(&mut self) -> Result<f64> {
+        let deadline = self.sync_embeds().min(self.sync_periodics());
+        self.flush()?;
+        if self.has_news() || self.engine.must_poll() {
+            return Ok(f64::NEG_INFINITY);
+        }
+        Ok(deadline)
+    }
+
+    pub(super) fn plan_wait(&mut self) -> Result<Wait> {
+        let others = self.sync()?;
+        if others == f64::NEG_INFINITY {
+            return Ok(Wait::Events(0.0));
+        }
+        let now = self.engine.clock();
+        let deadline = others.min(self.engine.next_timer()).max(now + self.pace.timeout_interval);
+        let collecting_until = self.pace.last_poll + self.pace.io_interval;
+        if deadline <= now {
+            Ok(Wait::Events(0.0))
+        } else if now < collecting_until {
+            Ok(Wait::Time(collecting_until.min(deadline) - now))
+        } else if self.set_alarm(deadline, now)? {
+            Ok(Wait::Events(f64::INFINITY))
+        } else {
+            Ok(Wait::Events(deadline - now))
+        }
+    }
+
+    /// Gives whether a descriptor will be ready by `deadline`.
+    fn set_alarm(&mut self, deadline: f64, now: f64) -> Result<bool> {
+        if self.pace.alarm.is_none() && deadline.is_finite() && !self.has_flag(EVFLAG_NOTIMERFD) {
+            self.pace.alarm = self.adopt(Alarm::open(), Alarm::fd, Purpose::Alarm);
+            self.pace.rings_at = None;
+            self.flush()?;
+            if self.has_news() || self.engine.must_poll() {
+                self.pace.alarm.iter().for_each(|alarm| alarm.source.set(0.0));
+                return Ok(self.pace.alarm.is_some());
+            }
+        }
+        let Some(alarm) = &self.pace.alarm else { return Ok(false) };
+        // An alarm that is too early stays: ringing once in vain costs less than moving it at every event.
+        if self.pace.rings_at.is_none_or(|rings_at| deadline < rings_at - 1e-6) {
+            alarm.source.set(deadline - now);
+            self.pace.rings_at = Some(deadline);
+        }
+        Ok(true)
+    }
+
+    /// For an embedded loop, whose deadlines the outer loop keeps.
+    pub(super) fn silence_alarm(&mut self) {
+        if let (Some(alarm), None) = (&self.pace.alarm, self.pace.rings_at) {
+            alarm.source.set(f64::INFINITY);
+            self.pace.rings_at = Some(f64::INFINITY);
+        }
+    }
+
+    pub(super) fn close_alarm(&mut self) {
+        let index = self.pace.alarm.take().map(|alarm| alarm.index);
+        self.remove_internal(index);
+    }
+
+    pub(super) fn poll_now(&mut self) -> Result<()> {
+        self.sync()?;
+        self.poll(0.0)
+    }
+
+    /// Follows `sync` or `plan_wait`.
+    pub(super) fn poll(&mut self, timeout: f64) -> Result<()> {
+        let periodics_before = self.engine.periodic_count();
+        let outcome = self.engine.poll(timeout);
+        self.pace.last_poll = self.engine.cached_clock();
+        self.advance_periodics(periodics_before);
+        self.serve_internals();
+        outcome
+    }
+}
