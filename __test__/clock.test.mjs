@@ -1,0 +1,100 @@
+// Steps of the wall clock, which libfaketime makes for one process.
+import { existsSync, readFileSync, readdirSync, writeFileSync } from 'node:fs'
+
+import { noop, resultOf, temporaryFolder } from './support/fixtures.mjs'
+import { hasProc, newLoop, testIf } from './support/test.mjs'
+
+const library = ['x86_64-linux-gnu', 'aarch64-linux-gnu', '../lib64', '.']
+  .map((folder) => `/usr/lib/${folder}/faketime/libfaketimeMT.so.1`)
+  .find(existsSync)
+if (hasProc && !library) console.log('Skipping the tests of clock steps: install libfaketime to run them.')
+
+async function stepping({ Ev, EvLoop, until, ticks, require, data }) {
+  const [loop, now, log] = [new EvLoop(), Ev.time(), []]
+  const began = performance.now()
+  const note = (name) => () => log.push(name)
+  // The next firing of each is ten minutes away, but for the two that a step back must hold up.
+  loop.periodic(now + 600, 0, null, note('absolute')).unref()
+  const grid = loop.periodic(now + 600, 1200, null, note('interval')).unref()
+  const asked = loop.periodic(0, 0, (_, time) => time + 600, note('reschedule')).unref()
+  loop.periodic(now + 0.5, 0, null, note('soon')).unref()
+  loop.timer(600, 0, note('timer')).unref()
+  until(new Date((now + 600) * 1000), { ref: false }).then(note('until'))
+  until(now + 0.5, { ref: false }).then(note('until soon'))
+  ;(async () => {
+    for await (const _ of ticks(1200, { offset: now + 600, ref: false })) log.push('tick')
+  })()
+
+  loop.timer(0.1, 0, () => {
+    require('node:fs').writeFileSync(`${data.file}.new`, data.step)
+    require('node:fs').renameSync(`${data.file}.new`, data.file)
+  })
+  // Nothing wakes the loop between the step and this, which is after the bound of one second.
+  let seenBeforeTheEnd
+  loop.timer(1.6, 0, () => (seenBeforeTheEnd = [...log]), null, Ev.MAXPRI)
+  if (data.isAttached) await loop.runAsync()
+  else loop.run()
+  const waited = (performance.now() - began) / 1000
+  await new Promise((resolve) => setTimeout(resolve, 50))
+  const areAhead = [grid, asked].every((it) => it.at() > Ev.time() && it.at() <= Ev.time() + 1200)
+  console.log(
+    JSON.stringify({
+      log: log.sort(),
+      early: seenBeforeTheEnd.includes('absolute'),
+      areAhead,
+      wasOnTime: waited >= 1.6,
+    }),
+  )
+}
+
+function afterStep(t, step, isAttached) {
+  const file = `${temporaryFolder(t)}/faketime`
+  writeFileSync(file, '+0')
+  const env = {
+    LD_PRELOAD: library,
+    FAKETIME_TIMESTAMP_FILE: file,
+    FAKETIME_NO_CACHE: '1',
+    FAKETIME_DONT_FAKE_MONOTONIC: '1',
+  }
+  return resultOf(t, stepping, { env, data: { file, step, isAttached } })
+}
+
+for (const isAttached of [false, true]) {
+  testIf(hasProc && library)(
+    `a step forward fires what is overdue once, and no EvTimer (attached: ${isAttached})`,
+    async (t) => {
+      const log = ['absolute', 'interval', 'reschedule', 'soon', 'tick', 'until', 'until soon']
+      t.deepEqual(await afterStep(t, '+1d', isAttached), {
+        log,
+        early: true,
+        areAhead: true,
+        wasOnTime: true,
+      })
+    },
+  )
+
+  testIf(hasProc && library)(
+    `a step back fires nothing, and repeating periodics follow it (attached: ${isAttached})`,
+    async (t) => {
+      t.deepEqual(await afterStep(t, '-1d', isAttached), {
+        log: [],
+        early: false,
+        areAhead: true,
+        wasOnTime: true,
+      })
+    },
+  )
+}
+
+// A test may not set the machine's clock, so this checks what the kernel was asked for.
+testIf(hasProc)('a loop with a periodic has a timerfd that a real step or a wake from sleep cancels', (t) => {
+  const cancellable = () =>
+    readdirSync('/proc/self/fdinfo').filter((fd) => {
+      const path = `/proc/self/fdinfo/${fd}`
+      return existsSync(path) && /clockid: 0\n.*settime flags: 03\n/s.test(readFileSync(path, 'utf8'))
+    })
+  const loop = newLoop(t)
+  t.deepEqual(cancellable(), [])
+  loop.periodic(4e9, 0, null, noop)
+  t.is(cancellable().length, 1)
+})

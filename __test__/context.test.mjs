@@ -1,0 +1,59 @@
+// Async context, ticks and promise jobs.
+import { AsyncLocalStorage } from 'node:async_hooks'
+
+import { Ev } from 'libev'
+
+import { resultOf } from './support/fixtures.mjs'
+import { everyMode, test } from './support/test.mjs'
+
+everyMode('a callback sees the store of the code that started its watcher', async (t, { loop, run }) => {
+  const [storage, seen] = [new AsyncLocalStorage(), {}]
+  const record = (name) => () => (seen[name] = storage.getStore())
+  loop.timer(0, 0, record('outside'))
+  storage.run('a', () => loop.timer(0.001, 0, () => loop.timer(0, 0, record('inherited'))))
+  const restarted = storage.run('b', () => loop.timer(0, 0, record('restarted')))
+  restarted.stop()
+  storage.run('c', () => restarted.start())
+  const fed = loop.check(record('fed'))
+  fed.stop()
+  storage.run('d', () => fed.feed(Ev.CUSTOM))
+  await storage.run('runner', run)
+  t.deepEqual(seen, { outside: undefined, inherited: 'a', restarted: 'c', fed: 'd' })
+})
+
+test('watchers from before the first store see none, and pass none to one another', async (t) => {
+  const main = ({ Ev, EvTimer, require }) => {
+    const [storage, seen] = [new (require('node:async_hooks').AsyncLocalStorage)(), []]
+    const look = () => seen.push(storage.getStore() ?? null)
+    new EvTimer(-3, 0, () => [storage.enterWith('first'), look(), new EvTimer(0, 0, look)]).start()
+    new EvTimer(-2, 0, look).start()
+    new EvTimer(0.05, 0, look).start()
+    Ev.run(Ev.RUN_NOWAIT)
+    look()
+    storage.run('runner', () => Ev.run())
+    console.log(JSON.stringify(seen))
+  }
+  t.deepEqual(await resultOf(t, main), ['first', null, null, 'first', null])
+})
+
+everyMode(
+  'ticks and promise jobs run between callbacks when attached, and after a blocking run',
+  async (t, { loop, run, isBlocking }) => {
+    const order = []
+    for (const name of ['a', 'b']) {
+      loop.timer(name === 'a' ? -2 : -1, 0, () => {
+        order.push(name)
+        process.nextTick(() => order.push(`tick ${name}`))
+        Promise.resolve()
+          .then()
+          .then(() => order.push(`job ${name}`))
+      })
+    }
+    const running = run()
+    t.deepEqual(order, isBlocking ? ['a', 'b'] : [])
+    await running
+    await new Promise((resolve) => setTimeout(resolve, 1))
+    if (isBlocking) t.is(order.length, 6)
+    else t.deepEqual(order, ['a', 'tick a', 'job a', 'b', 'tick b', 'job b'])
+  },
+)

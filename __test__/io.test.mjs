@@ -1,0 +1,193 @@
+import { once } from 'node:events'
+import { closeSync, openSync, readFileSync, readSync, writeSync } from 'node:fs'
+import { open } from 'node:fs/promises'
+import { connect, createServer } from 'node:net'
+
+import { Ev, EvIo, pipe, setNonBlocking, socketpair } from 'libev'
+
+import { noop, openPair, start, temporaryFolder } from './support/fixtures.mjs'
+import { everyMode, isLinux, isNode, isUnix, newLoop, test, testIf } from './support/test.mjs'
+
+/** Runs until the descriptor's first event, and gives that. */
+async function firstEvent({ loop, run }, fd, events, meanwhile = noop) {
+  let seen
+  loop.io(fd, events, (watcher, revents) => {
+    seen = revents
+    watcher.stop()
+  })
+  loop.timer(0.002, 0, meanwhile)
+  await run()
+  return seen
+}
+
+everyMode('a descriptor is reported when it is ready, for what it is ready', async (t, mode) => {
+  const [near, far] = openPair(t)
+  t.is(await firstEvent(mode, near, Ev.READ | Ev.WRITE), Ev.WRITE)
+  t.is(await firstEvent(mode, near, Ev.READ, () => writeSync(far, 'x')), Ev.READ)
+  t.is(await firstEvent(mode, near, Ev.READ | Ev.WRITE), Ev.READ | Ev.WRITE)
+})
+
+everyMode('it fires for as long as there is input, and at the end', async (t, { loop, run }) => {
+  const [reader, writer] = pipe()
+  t.teardown(() => closeSync(reader))
+  writeSync(writer, 'abc')
+  closeSync(writer)
+  const [byte, pieces] = [Buffer.alloc(1), []]
+  loop.io(reader, Ev.READ, (watcher) => (readSync(reader, byte) ? pieces.push(`${byte}`) : watcher.stop()))
+  await run()
+  t.deepEqual(pieces, ['a', 'b', 'c'])
+})
+
+everyMode(
+  'a full pipe becomes writable when it is read',
+  async (t, mode) => {
+    const [reader, writer] = openPair(t, pipe)
+    t.throws(
+      () => {
+        for (;;) writeSync(writer, Buffer.alloc(4096))
+      },
+      { code: 'EAGAIN' },
+    )
+    let wasRead = false
+    t.is(
+      await firstEvent(mode, writer, Ev.WRITE, () => (wasRead = readSync(reader, Buffer.alloc(1 << 20)) > 0)),
+      Ev.WRITE,
+    )
+    t.true(wasRead)
+  },
+  isUnix,
+)
+
+everyMode('set changes the descriptor and the events of an active watcher', async (t, { loop, run }) => {
+  const [near, far] = openPair(t)
+  const calls = []
+  loop.io(near, Ev.WRITE, (watcher, revents) => {
+    calls.push([watcher.fd, watcher.events, revents])
+    if (calls.length === 2) return watcher.stop()
+    watcher.set(far, Ev.READ)
+    writeSync(near, 'x')
+  })
+  await run()
+  t.deepEqual(calls, [
+    [near, Ev.WRITE, Ev.WRITE],
+    [far, Ev.READ, Ev.READ],
+  ])
+})
+
+everyMode('descriptors above 1024 work', async (t, mode) => {
+  let pair
+  do pair = openPair(t)
+  while (pair[0] < 1100)
+  t.is(await firstEvent(mode, pair[0], Ev.READ, () => writeSync(pair[1], 'x')), Ev.READ)
+})
+
+everyMode('a number that was closed and reused is watched anew', async (t, { loop, run }) => {
+  const first = socketpair()
+  const watcher = loop.io(first[0], Ev.READ, (self) => self.stop())
+  loop.run(Ev.RUN_NOWAIT)
+  watcher.stop()
+  first.forEach((fd) => closeSync(fd))
+  const second = openPair(t)
+  t.deepEqual(second, first)
+  watcher.start()
+  writeSync(second[1], 'x')
+  t.false(await run())
+})
+
+everyMode(
+  'a regular file is always ready',
+  async (t, mode) => {
+    const fd = openSync(`${temporaryFolder(t)}/file`, 'w+')
+    t.teardown(() => closeSync(fd))
+    t.is(await firstEvent(mode, fd, Ev.WRITE), Ev.WRITE)
+  },
+  isUnix,
+)
+
+everyMode(
+  'a descriptor that is closed under its watcher stops it with Ev.ERROR',
+  async (t, { loop, run }) => {
+    const [near, far] = socketpair()
+    const calls = []
+    loop.io(near, Ev.READ, (watcher, revents) => calls.push([revents >= Ev.ERROR, watcher.isActive]))
+    closeSync(near)
+    // What the loop opens for these may get the very same number.
+    loop.async(noop).unref()
+    loop.timer(0.01, 0, noop)
+    t.false(await run())
+    t.deepEqual(calls, [[true, false]])
+    closeSync(far)
+  },
+)
+
+everyMode('closing a descriptor that is being polled does no harm', async (t, { loop, run, backend }) => {
+  const [near, far] = socketpair()
+  const watcher = loop.io(near, Ev.READ, noop).unref()
+  loop.timer(0.002, 0, () => closeSync(near))
+  loop.timer(0.004, 0, () => loop.timer(0.002, 0, noop))
+  await run()
+  // epoll and kqueue forget a closed descriptor silently.
+  t.is(watcher.isActive, (backend & Ev.embeddableBackends()) !== 0)
+  closeSync(far)
+})
+
+everyMode(
+  'it goes on after libev has had to replace its epoll descriptor',
+  async (t, mode) => {
+    // A file that is closed here and open in a child stays in the epoll set, where nothing can remove it.
+    const [[stale, staleFar], [near, far]] = [socketpair(), openPair(t)]
+    start(t, 'sleep', ['60'], { stdio: [stale, 'ignore', 'ignore'] })
+    const watcher = mode.loop.io(stale, Ev.READ, noop)
+    mode.loop.timer(0.001, 0, () => {
+      watcher.stop()
+      closeSync(stale)
+      closeSync(staleFar)
+    })
+    mode.loop.fork(() => t.fail()).unref()
+    const writeLater = () => mode.loop.timer(0.02, 0, () => writeSync(far, 'x'))
+    t.is(await firstEvent(mode, near, Ev.READ, writeLater), Ev.READ)
+  },
+  isLinux && isNode,
+)
+
+testIf(isUnix && isNode)('fd may be a net.Socket or a FileHandle', async (t) => {
+  const server = createServer((peer) => peer.end()).listen(0, '127.0.0.1')
+  await once(server, 'listening')
+  const [file, socket] = [await open(new URL(import.meta.url)), connect(server.address().port, '127.0.0.1')]
+  await once(socket, 'connect')
+  const loop = newLoop(t)
+  t.is(await firstEvent({ loop, run: () => loop.run() }, socket, Ev.WRITE), Ev.WRITE)
+  t.is(EvIo.createStopped(file, Ev.READ, noop).fd, file.fd)
+  socket.destroy()
+  server.close()
+  await file.close()
+  t.throws(() => loop.io(socket, Ev.READ, noop), { code: 'EBADF' })
+})
+
+testIf(isLinux)('pipe and socketpair are non-blocking and close-on-exec; setNonBlocking switches', (t) => {
+  const [NONBLOCK, CLOEXEC] = [0o4000, 0o2000000]
+  const flags = (fd) =>
+    Number.parseInt(/flags:\s+(\d+)/.exec(readFileSync(`/proc/self/fdinfo/${fd}`, 'utf8'))[1], 8) &
+    (NONBLOCK | CLOEXEC)
+  for (const fd of [...openPair(t, pipe), ...openPair(t)]) {
+    t.is(flags(fd), NONBLOCK | CLOEXEC)
+    setNonBlocking(fd, false)
+    t.is(flags(fd), CLOEXEC)
+    setNonBlocking(fd)
+    t.is(flags(fd), NONBLOCK | CLOEXEC)
+  }
+})
+
+test('a refused set changes nothing', (t) => {
+  const [near] = openPair(t)
+  const watcher = newLoop(t).io(near, Ev.READ, noop)
+  watcher.feed(Ev.CUSTOM)
+  t.throws(() => watcher.set(2 ** 31 - 1, Ev.WRITE), { code: 'EBADF' })
+  t.deepEqual([watcher.fd, watcher.events, watcher.isActive, watcher.isPending], [near, Ev.READ, true, true])
+})
+
+testIf(!isUnix)('on Windows, what is no socket is refused at the call', (t) => {
+  const fd = openSync(`${temporaryFolder(t)}/file`, 'w+')
+  t.throws(() => newLoop(t).io(fd, Ev.READ, noop), { code: 'ERR_EV_UNSUPPORTED' })
+  closeSync(fd)
+})

@@ -1,0 +1,7 @@
+// Runs one test file without ava: LIBEV_TEST_PLAIN=1 <runtime> run-plain.mjs timer
+import { runAll } from './plain-runner.mjs'
+
+await import(`../${process.argv[2]}.test.mjs`)
+const { passed, failed, skipped } = await runAll()
+console.log(`${passed} passed, ${failed} failed, ${skipped} skipped`)
+process.exit(failed === 0 ? 0 : 1)

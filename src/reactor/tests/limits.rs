@@ -1,0 +1,47 @@
+use libev_sys::*;
+
+use super::{START, glance, open};
+use crate::error::Fault;
+use crate::reactor::INDEX_BITS;
+
+#[test]
+fn a_full_loop_refuses_another_watcher_and_goes_on() {
+    let shared = open(EVFLAG_AUTO);
+    let mut reactor = shared.borrow_mut();
+    let first = reactor.start_hook(START, EV_FORK).unwrap();
+    for _ in 1..1 << INDEX_BITS {
+        reactor.engine.allocate(0).unwrap();
+    }
+    assert_eq!(reactor.start_timer(START, 0.0, 0.0).unwrap_err().fault(), Fault::InvalidState);
+    reactor.stop(first).unwrap();
+    reactor.start_timer(START, -1.0, 0.0).unwrap();
+    assert_eq!(glance(&mut reactor), [EV_TIMER]);
+    assert_eq!(reactor.stop(first).unwrap_err().fault(), Fault::InvalidState, "the old handle is stale");
+}
+
+#[test]
+fn feeding_and_clearing_without_a_run_keeps_the_queue_short() {
+    let shared = open(EVFLAG_AUTO);
+    let mut reactor = shared.borrow_mut();
+    reactor.feed(START, EV_CUSTOM).unwrap();
+    for _ in 0..100_000 {
+        let handle = reactor.feed(START, EV_READ).unwrap();
+        reactor.clear(handle).unwrap();
+    }
+    assert!(reactor.engine.queue_length() < 5000);
+    assert_eq!(glance(&mut reactor), [EV_CUSTOM]);
+}
+
+/// In the checked build a failed assertion aborts.
+#[test]
+#[cfg(not(feature = "checked"))]
+fn verify_finds_a_damaged_heap() {
+    let shared = open(EVFLAG_AUTO);
+    let mut reactor = shared.borrow_mut();
+    reactor.start_timer(START, 1.0, 0.0).unwrap();
+    reactor.verify().unwrap();
+    // Not a number compares unequal to its copy in the heap.
+    let index = reactor.engine.allocate(0).unwrap();
+    reactor.engine.start_timer(index, f64::NAN, 0.0);
+    assert!(reactor.verify().unwrap_err().message().contains("libev: heap"));
+}
