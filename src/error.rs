@@ -62,9 +62,23 @@ impl Error {
     }
 }
 
+/// A number as JavaScript would print it, near enough.
+#[cold]
+pub fn as_javascript(value: f64) -> String {
+    match value.abs() {
+        f64::INFINITY => value.to_string().replace("inf", "Infinity"),
+        1e21.. => format!("{value:e}"),
+        _ => value.to_string(),
+    }
+}
+
 #[inline]
 pub fn finite(name: &str, value: f64) -> Result<f64> {
-    if value.is_finite() { Ok(value) } else { Err(Error::out_of_range(name, "a finite number", value)) }
+    if value.is_finite() {
+        Ok(value)
+    } else {
+        Err(Error::out_of_range(name, "a finite number", as_javascript(value)))
+    }
 }
 
 #[inline]

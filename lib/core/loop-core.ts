@@ -100,6 +100,8 @@ export class LoopCore {
         const step = native.runNext(id)
         if (step >= 0) this.dispatch(step)
         else if (step === STEP_DONE) break
+        // V8 notices that a Worker is being terminated when a function is entered.
+        else reserveStack(0)
       }
     } finally {
       this.depth--

@@ -143,7 +143,8 @@ class DescriptorStream extends Duplex implements FdStream {
       else this.destroy(error as Error)
     }
     if (chunk === undefined) return
-    if (chunk.length === 0) this.#endReading(false)
+    // A terminal also reads as ended after Ctrl-D, but stops being one only when it hangs up.
+    if (chunk.length === 0) this.#endReading(this.#isTerminal && !isatty(this.fd))
     else if (!this.push(chunk) && this.readableLength >= this.readableHighWaterMark) this.#reader.stop()
   }
 

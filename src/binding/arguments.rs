@@ -3,7 +3,7 @@
 use napi::ValueType;
 use napi::bindgen_prelude::{JsValue, Unknown};
 
-use crate::error::{Error, Fault, Result};
+use crate::error::{Error, Fault, Result, as_javascript};
 use crate::platform;
 use crate::reactor::{Handle, MAX_PRIORITY, MIN_PRIORITY, Start};
 
@@ -13,7 +13,11 @@ const MAX_SAFE_INTEGER: i64 = (1 << 53) - 1;
 pub fn integer(name: &str, value: f64, min: i64, max: i64) -> Result<i64> {
     match value as i64 {
         whole if whole as f64 == value && (min..=max).contains(&whole) => Ok(whole),
-        _ => Err(Error::out_of_range(name, format_args!("an integer from {min} to {max}"), value)),
+        _ => Err(Error::out_of_range(
+            name,
+            format_args!("an integer from {min} to {max}"),
+            as_javascript(value),
+        )),
     }
 }
 

@@ -36,6 +36,8 @@ impl Reactor {
     /// The first turn is up to the host.
     pub fn begin_hosting(&mut self) -> Result<()> {
         self.waker()?;
+        // The backend descriptor must show the wake-up for the first turn.
+        self.flush()?;
         let hosted =
             Hosted { phase: Phase::Fork, wants_done: false, waiting: true, changed: false, turn_ends: 0.0 };
         self.hosted.get_or_insert(hosted);

@@ -23,7 +23,7 @@ impl Process {
     pub fn open(pid: i32, _waker: &std::sync::Arc<Waker>) -> Result<Self> {
         let id = Pid::from_raw(pid.max(0)).ok_or_else(|| no_such_process(pid))?;
         let exit = ExitWatch::open(id);
-        let is_child = peek(libc::P_PID, pid).is_some();
+        let is_child = peek(pid).is_some();
         if exit.is_none() && !is_child && !exists(id) {
             return Err(no_such_process(pid));
         }
@@ -46,7 +46,7 @@ impl Process {
     }
 
     pub fn state(&self) -> ProcessState {
-        match (peek(libc::P_PID, self.pid.as_raw_pid()), &self.exit) {
+        match (peek(self.pid.as_raw_pid()), &self.exit) {
             (Some(state @ ProcessState::Exited(_)), _) => state,
             // Another's status would depend on who is faster, so only a child's is given.
             (_, Some(exit)) if exit.has_exited() => {
@@ -63,16 +63,26 @@ fn exists(pid: Pid) -> bool {
     test_kill_process(pid) != Err(Errno::SRCH)
 }
 
-/// Every child that nobody has reaped, or nothing at all if none of them has news.
-pub fn child_states() -> Vec<(i32, ProcessState)> {
-    if matches!(peek(libc::P_ALL, 0), None | Some(ProcessState::Running)) {
-        return Vec::new();
+/// The children that nobody has reaped, unless none of them has news; and whether that is all of them.
+pub fn child_states() -> (Vec<(i32, ProcessState)>, bool) {
+    let Some(first) =
+        wait_without_reaping(libc::P_ALL, 0).filter(|&(_, state)| state != ProcessState::Running)
+    else {
+        return (Vec::new(), true);
+    };
+    match flavour::children() {
+        // It takes a descriptor to list them, and the system itself only ever names the first.
+        pids if pids.is_empty() => (vec![first], false),
+        pids => (pids.into_iter().filter_map(|pid| Some((pid, peek(pid)?))).collect(), true),
     }
-    flavour::children().into_iter().filter_map(|pid| Some((pid, peek(libc::P_PID, pid)?))).collect()
 }
 
 /// `None` if there is no such child.
-fn peek(kind: libc::idtype_t, pid: i32) -> Option<ProcessState> {
+fn peek(pid: i32) -> Option<ProcessState> {
+    wait_without_reaping(libc::P_PID, pid).map(|(_, state)| state)
+}
+
+fn wait_without_reaping(kind: libc::idtype_t, pid: i32) -> Option<(i32, ProcessState)> {
     const OPTIONS: i32 = libc::WEXITED | libc::WSTOPPED | libc::WCONTINUED | libc::WNOHANG | libc::WNOWAIT;
     // SAFETY: zeroes are a valid `siginfo_t`, and waitid leaves them or fills in a child's fields.
     let (found, code, value) = unsafe {
@@ -80,14 +90,15 @@ fn peek(kind: libc::idtype_t, pid: i32) -> Option<ProcessState> {
         if libc::waitid(kind, pid as libc::id_t, &mut info, OPTIONS) < 0 {
             return None;
         }
-        (info.si_pid() != 0, info.si_code, info.si_status())
+        (info.si_pid(), info.si_code, info.si_status())
     };
-    Some(match code {
-        _ if !found => ProcessState::Running,
+    let state = match code {
+        _ if found == 0 => ProcessState::Running,
         libc::CLD_EXITED => ProcessState::Exited(Some((value & 0xff) << 8)),
         libc::CLD_KILLED => ProcessState::Exited(Some(value)),
         libc::CLD_DUMPED => ProcessState::Exited(Some(value | 0x80)),
         libc::CLD_CONTINUED => ProcessState::StoppedOrContinued(flavour::CONTINUED_STATUS),
         _ => ProcessState::StoppedOrContinued(value << 8 | 0x7f),
-    })
+    };
+    Some((found, state))
 }

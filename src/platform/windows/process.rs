@@ -94,6 +94,6 @@ impl Drop for Process {
 }
 
 /// Windows keeps no list of children; watching any child is refused for want of `CHILD_SIGNAL`.
-pub fn child_states() -> Vec<(i32, ProcessState)> {
-    Vec::new()
+pub fn child_states() -> (Vec<(i32, ProcessState)>, bool) {
+    (Vec::new(), true)
 }

@@ -27,19 +27,25 @@ pub struct ChildChange {
 
 enum Target {
     Any,
-    One { pid: i32, process: Process, internal: Option<Index> },
+    One { pid: i32, process: Process },
     Gone,
 }
 
 struct ChildWatch {
     target: Target,
     trace: bool,
+    /// The internal watcher that says when to look.
+    prompt: Option<Index>,
     /// What was last seen of each process. An unreaped change shows at every look.
     seen: HashMap<i32, ProcessState>,
     changes: VecDeque<ChildChange>,
 }
 
 impl ChildWatch {
+    fn of(target: Target) -> Self {
+        Self { target, trace: false, prompt: None, seen: HashMap::new(), changes: VecDeque::new() }
+    }
+
     fn observe(&mut self, pid: i32, state: ProcessState) {
         let is_new = match (self.seen.insert(pid, state), state) {
             (Some(ProcessState::Exited(_)), ProcessState::Exited(_)) => false,
@@ -54,13 +60,15 @@ impl ChildWatch {
         }
     }
 
-    fn observe_all(&mut self) {
-        let states = child_states();
-        if self.seen.len() > states.len() + REMEMBERED {
+    /// Gives whether every child could be looked at.
+    fn observe_all(&mut self) -> bool {
+        let (states, is_complete) = child_states();
+        if is_complete && self.seen.len() > states.len() + REMEMBERED {
             let present: HashSet<_> = states.iter().map(|&(pid, _)| pid).collect();
             self.seen.retain(|pid, _| present.contains(pid));
         }
         states.into_iter().for_each(|(pid, state)| self.observe(pid, state));
+        is_complete
     }
 }
 
@@ -89,17 +97,14 @@ impl Reactor {
                     Some(signal) => Some(Subscription::new(signal, waker, false)?),
                     None => None,
                 };
-            let target = match process {
-                None => Target::Any,
-                Some(process) => {
-                    Target::One { pid, internal: reactor.watch_process(&process, index)?, process }
-                }
-            };
+            let prompt =
+                process.as_ref().map_or(Ok(None), |process| reactor.watch_process(process, index))?;
+            let target = process.map_or(Target::Any, |process| Target::One { pid, process });
             if listens {
                 reactor.children.listeners.insert(index);
                 reactor.children.subscription = reactor.children.subscription.take().or(subscription);
             }
-            reactor.add_child_watch(index, target, trace, None);
+            reactor.add_child_watch(index, ChildWatch { trace, prompt, ..ChildWatch::of(target) });
             Ok(())
         })
     }
@@ -108,7 +113,10 @@ impl Reactor {
     pub fn start_exited_child(&mut self, start: Start, exit: ChildChange) -> Result<Handle> {
         self.activate(start, Role::Child, |reactor, index| {
             reactor.waker()?;
-            reactor.add_child_watch(index, Target::Gone, false, Some(exit));
+            reactor.add_child_watch(
+                index,
+                ChildWatch { changes: [exit].into(), ..ChildWatch::of(Target::Gone) },
+            );
             Ok(())
         })
     }
@@ -123,8 +131,7 @@ impl Reactor {
         }
     }
 
-    fn add_child_watch(&mut self, index: Index, target: Target, trace: bool, change: Option<ChildChange>) {
-        let watch = ChildWatch { target, trace, seen: HashMap::new(), changes: change.into_iter().collect() };
+    fn add_child_watch(&mut self, index: Index, watch: ChildWatch) {
         self.children.watches.insert(index, watch);
         self.children.due.push(index);
         self.wake();
@@ -138,9 +145,9 @@ impl Reactor {
 
     fn let_go_of_process(&mut self, index: Index) {
         let Some(watch) = self.children.watches.get_mut(&index) else { return };
-        if let Target::One { internal, .. } = std::mem::replace(&mut watch.target, Target::Gone) {
-            self.remove_internal(internal);
-        }
+        watch.target = Target::Gone;
+        let prompt = watch.prompt.take();
+        self.remove_internal(prompt);
         if self.children.listeners.remove(&index) && self.children.listeners.is_empty() {
             self.children.subscription = None;
         }
@@ -156,7 +163,7 @@ impl Reactor {
                     // The number may now go to another child.
                     watch.seen.remove(&pid);
                 }
-                Target::One { pid: watched, process, .. } if *watched == pid => {
+                Target::One { pid: watched, process } if *watched == pid => {
                     // The system's own status also says whether there was a core dump.
                     let known =
                         Some(process.state()).filter(|state| matches!(state, ProcessState::Exited(Some(_))));
@@ -187,10 +194,10 @@ impl Reactor {
 
     pub(in crate::reactor) fn check_child(&mut self, index: Index) {
         let Some(watch) = self.children.watches.get_mut(&index) else { return };
-        let mut has_exited = false;
+        let (mut has_exited, mut must_retry) = (false, None);
         match &watch.target {
-            Target::Any => watch.observe_all(),
-            &Target::One { pid, ref process, .. } => {
+            Target::Any => must_retry = Some(!watch.observe_all()),
+            &Target::One { pid, ref process } => {
                 let state =
                     watch.seen.get(&pid).copied().filter(|seen| matches!(seen, ProcessState::Exited(_)));
                 let state = state.unwrap_or_else(|| process.state());
@@ -204,6 +211,13 @@ impl Reactor {
         }
         if has_exited {
             self.let_go_of_process(index);
+        } else if let Some(must_retry) = must_retry {
+            let earlier = watch.prompt.take();
+            self.remove_internal(earlier);
+            let timer = must_retry
+                .then(|| self.add_internal_timer(POLL_INTERVAL, Purpose::Child(index)).ok())
+                .flatten();
+            self.children.watches.entry(index).and_modify(|watch| watch.prompt = timer);
         }
     }
 
