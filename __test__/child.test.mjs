@@ -4,7 +4,7 @@ import { constants } from 'node:os'
 
 import { Ev } from 'libev'
 
-import { exiter, noop, resultOf, sleeper } from './support/fixtures.mjs'
+import { exiter, noop, resultOf, root, sleeper } from './support/fixtures.mjs'
 import { everyMode, isEmulated, isNode, isUnix, newLoop, test, testIf } from './support/test.mjs'
 
 const summary = ({ rpid, rstatus, exitCode, signalCode }) => ({ rpid, rstatus, exitCode, signalCode })
@@ -137,19 +137,15 @@ test('a loop that was not running when Node reaped gets the status later, as doe
 testIf(isUnix && isNode)(
   'a child that was spawned before the package was loaded is followed too',
   async (t) => {
-    const main = ({ require }) => {
+    const main = ({ require, data }) => {
       const child = require('node:child_process').spawn('sh', ['-c', 'exit 5'])
-      const entry = Object.keys(require.cache).find((path) => /dist.index\.js$/.test(path))
-      Object.keys(require.cache)
-        .filter((path) => path.includes('/dist/'))
-        .forEach((path) => delete require.cache[path])
-      const { Ev, EvChild } = require(entry)
+      const { Ev, EvChild } = require(data)
       child.on('close', () => {
         new EvChild(child.pid, false, (watcher) => [console.log(watcher.exitCode), watcher.stop()]).start()
         Ev.run()
       })
     }
-    t.is(await resultOf(t, main), 5)
+    t.is(await resultOf(t, main, { isBare: true, data: `${root}dist/index.js` }), 5)
   },
 )
 

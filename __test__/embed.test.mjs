@@ -99,6 +99,28 @@ testIf(canEmbed)('cycles and long chains are refused', (t) => {
   t.true(d.embed(newLoop(t, Ev.embeddableBackends())).isActive)
 })
 
+testIf(canEmbed)('two loops can swap places', (t) => {
+  const [a, b] = [embeddable(t), embeddable(t)]
+  const first = a.embed(b)
+  a.run(Ev.RUN_NOWAIT)
+  first.stop()
+  const second = b.embed(a)
+  b.run(Ev.RUN_NOWAIT)
+  t.true(second.isActive)
+})
+
+testIf(canEmbed)("the outer loop may get the number of the inner loop's replaced descriptor", (t) => {
+  const [lower, outer, inner] = [embeddable(t), embeddable(t), embeddable(t)]
+  const embed = outer.embed(inner)
+  outer.run(Ev.RUN_NOWAIT)
+  lower.close()
+  inner.loopFork()
+  inner.run()
+  outer.async(noop)
+  outer.run(Ev.RUN_NOWAIT)
+  t.true(embed.isActive)
+})
+
 test('a loop without a backend descriptor cannot be embedded', (t) => {
   t.throws(() => newLoop(t).embed(newLoop(t, Ev.BACKEND_SELECT)), { code: 'ERR_EV_UNSUPPORTED' })
 })

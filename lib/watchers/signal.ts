@@ -1,5 +1,6 @@
-import { activate, describe, launch, replace } from '../core/protocol.js'
+import { activate, describe, launch, release, replace } from '../core/protocol.js'
 import { native } from '../native.js'
+import { pinned, unpin } from '../signal-pins.js'
 import { type Callback, EvWatcher, type Placement, STOPPED } from './watcher.js'
 
 /** A signal's number or name. */
@@ -8,6 +9,7 @@ export type Signal = number | NodeJS.Signals | 'SIGRTMIN' | 'SIGRTMAX'
 /** Fires after a signal has arrived. `process.on` listeners get it too. Only one loop may watch a given signal. */
 export class EvSignal<Data = unknown> extends EvWatcher<Data> {
   #signum: number
+  #isPinned = false
 
   /** Starts watching on the default loop. */
   constructor(signal: Signal, callback: Callback<EvSignal<Data>>, data?: Data, priority?: number)
@@ -50,13 +52,23 @@ export class EvSignal<Data = unknown> extends EvWatcher<Data> {
   /** Changes the signal. An active watcher restarts. */
   set(signal: Signal): void {
     const signum = native.signalNumber(signal)
-    this[replace]((...slot) => native.signalStart(...slot, signum))
+    if (this[replace]((...slot) => pinned(signum, () => native.signalStart(...slot, signum))))
+      unpin(this.#signum)
     this.#signum = signum
   }
 
   /** @internal */
   [launch](id: number, handle: number, options: number): number {
-    return native.signalStart(id, handle, options, this.#signum)
+    const started = pinned(this.#signum, () => native.signalStart(id, handle, options, this.#signum))
+    this.#isPinned = true
+    return started
+  }
+
+  /** @internal */
+  override [release](): void {
+    super[release]()
+    if (this.#isPinned) unpin(this.#signum)
+    this.#isPinned = false
   }
 
   /** @internal */

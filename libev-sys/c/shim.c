@@ -166,6 +166,15 @@ void evx_kill_fd(EV_P_ int fd) {
   if (fd >= 0 && fd < anfdmax) fd_kill(EV_A_ fd);
 }
 
+void evx_unregister_fd(EV_P_ int fd) {
+#if EV_USE_EPOLL
+  /* After a fork the epoll set is still the parent's. */
+  if (backend != EVBACKEND_EPOLL || postfork || fd < 0 || fd >= anfdmax || anfds[fd].head) return;
+  epoll_ctl(backend_fd, EPOLL_CTL_DEL, fd, 0);
+  anfds[fd].emask = 0;
+#endif
+}
+
 int evx_fd_limit(EV_P) { return anfdmax; }
 
 int evx_fd_events(EV_P_ int fd) { return fd >= 0 && fd < anfdmax ? anfds[fd].events : 0; }

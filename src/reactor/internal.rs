@@ -121,7 +121,7 @@ impl Reactor {
             Purpose::PathEvents => self.collect_path_events(),
             Purpose::Stat(owner) => self.poll_stat(owner),
             Purpose::Child(owner) => self.check_child(owner),
-            Purpose::Embed(owner) => self.signal_embed(owner, revents),
+            Purpose::Embed(owner) => self.serve_embed(owner, revents),
         }
     }
 }

@@ -81,7 +81,6 @@ impl Engine {
         queue_prepare = evx_queue_prepare;
         queue_idle_and_check = evx_queue_idle_and_check;
         idle_count -> i32 = evx_idle_count;
-        timer_count -> i32 = evx_timer_count;
         periodic_count -> i32 = evx_periodic_count;
         next_timer -> f64 = evx_next_timer;
         next_periodic -> f64 = evx_next_periodic;
@@ -170,6 +169,12 @@ impl Engine {
         self.cancelled += 1;
         // SAFETY: rule 1; the shim checks the range.
         unsafe { evx_kill_fd(self.ev, fd) }
+    }
+
+    /// Takes a descriptor without watchers out of the epoll set, where libev would leave it until it fires.
+    pub fn unregister_fd(&mut self, fd: i32) {
+        // SAFETY: rule 1; the shim checks the range.
+        unsafe { evx_unregister_fd(self.ev, fd) }
     }
 
     /// Each descriptor and its events, as of the last flush.

@@ -19,8 +19,8 @@ type Link = Weak<RefCell<Reactor>>;
 
 struct Embedding {
     inner: Link,
-    /// The internal watcher of the inner backend descriptor, and that descriptor's epoch.
-    watching: Option<(Index, u32)>,
+    /// The internal watcher of the inner backend descriptor, and that descriptor with its epoch.
+    watching: Option<(Index, (i32, u32))>,
 }
 
 #[derive(Default)]
@@ -59,10 +59,19 @@ impl Reactor {
 
     pub(in crate::reactor) fn end_embed(&mut self, index: Index) {
         let Some(embedding) = self.embeds.inner.remove(&index) else { return };
-        self.remove_internal(embedding.watching.map(|(internal, _)| internal));
+        self.unwatch_inner(embedding.watching);
         if let Some(inner) = embedding.inner.upgrade() {
             let outer = &mut inner.borrow_mut().embeds.outer;
             outer.iter().position(|link| link.ptr_eq(&self.me)).map(|position| outer.swap_remove(position));
+        }
+    }
+
+    fn unwatch_inner(&mut self, watching: Option<(Index, (i32, u32))>) {
+        let Some((internal, (fd, _))) = watching else { return };
+        self.remove_internal(Some(internal));
+        // Left in, it would count when the kernel looks for cycles. A forked child must spare its parent's set.
+        if !self.has_forked() {
+            self.engine.unregister_fd(fd);
         }
     }
 
@@ -96,7 +105,17 @@ impl Reactor {
         self.inner_loops().iter().for_each(|inner| inner.borrow_mut().announce_fork());
     }
 
-    pub(in crate::reactor) fn signal_embed(&mut self, index: Index, revents: u32) {
+    /// An event of the inner backend descriptor. One that has been replaced since may well be closed.
+    pub(in crate::reactor) fn serve_embed(&mut self, index: Index, revents: u32) {
+        let Some(Embedding { inner, watching: Some((_, watched)) }) = self.embeds.inner.get(&index) else {
+            return;
+        };
+        if inner.upgrade().is_none_or(|inner| inner.borrow().backend_descriptor() == Some(*watched)) {
+            self.signal_embed(index, revents);
+        }
+    }
+
+    fn signal_embed(&mut self, index: Index, revents: u32) {
         if revents & EV_ERROR != 0 {
             self.deactivate(index);
         }
@@ -134,12 +153,12 @@ impl Reactor {
         if descriptor.is_some() {
             inner.silence_alarm();
         }
-        if watching.map(|(_, epoch)| epoch) != descriptor.map(|(_, epoch)| epoch) {
+        if watching.map(|(_, watched)| watched) != descriptor {
             self.embeds.inner.get_mut(&index)?.watching = None;
-            self.remove_internal(watching.map(|(internal, _)| internal));
+            self.unwatch_inner(watching);
             if let Some((fd, epoch)) = descriptor {
                 let internal = self.add_internal_io(fd, Purpose::Embed(index)).ok()?;
-                self.embeds.inner.get_mut(&index)?.watching = Some((internal, epoch));
+                self.embeds.inner.get_mut(&index)?.watching = Some((internal, (fd, epoch)));
             }
         }
         Some(deadline)
