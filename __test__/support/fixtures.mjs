@@ -79,20 +79,20 @@ export async function collectGarbage() {
   await delay(5)
 }
 
-/** A function as a program. It gets both entry points, `require`, and `data`. */
-function program(main, data) {
-  const entry = (path) => `...require(${JSON.stringify(join(root, 'dist', path))})`
+/** A function as a program. It gets `require`, `data`, and unless `isBare` both entry points. */
+function program(main, { data, isBare }) {
+  const entry = (path) => (isBare ? '...{}' : `...require(${JSON.stringify(join(root, 'dist', path))})`)
   return `(${main})({ ${entry('index.js')}, ${entry('promises/index.js')}, require, data: ${JSON.stringify(data)} })`
 }
 
-function programFile(t, main, data) {
+function programFile(t, main, options) {
   const file = join(temporaryFolder(t), 'main.cjs')
-  writeFileSync(file, program(main, data))
+  writeFileSync(file, program(main, options))
   return file
 }
 
 export function startWorker(t, main, data) {
-  const worker = new Worker(programFile(t, main, data))
+  const worker = new Worker(programFile(t, main, { data }))
   t.teardown(() => worker.terminate())
   return worker
 }
@@ -103,12 +103,17 @@ export const runtime = JSON.parse(process.env.LIBEV_TEST_RUNTIME ?? 'null') ?? [
   '--expose-gc',
 ]
 
-/** Runs `main` in a process of its own. Output goes through files, because Wine's pipes do not work. */
-export function runProgram(t, main, { data, env, wrapper = [] } = {}) {
-  const file = programFile(t, main, data)
-  const [command, ...args] = [...wrapper, ...runtime, file]
+/** Runs `main`, a function or a path, in a process of its own. Output goes through files, because Wine's pipes do not work. */
+export function runProgram(t, main, { env, args = [], wrapper = [], ...options } = {}) {
+  const file = join(temporaryFolder(t), 'log')
+  const [command, ...rest] = [
+    ...wrapper,
+    ...runtime,
+    typeof main === 'string' ? main : programFile(t, main, options),
+    ...args,
+  ]
   const outputs = [openSync(`${file}.out`, 'w'), openSync(`${file}.err`, 'w')]
-  const child = start(t, command, args, {
+  const child = start(t, command, rest, {
     stdio: ['ignore', ...outputs],
     env: { ...process.env, NO_COLOR: '1', FORCE_COLOR: undefined, ...env },
   })

@@ -1,0 +1,71 @@
+// Runs the behaviour tests on another runtime, one file at a time, with the plain runner.
+import { spawnSync } from 'node:child_process'
+import { closeSync, mkdirSync, openSync, readFileSync, readdirSync } from 'node:fs'
+import { join } from 'node:path'
+
+import { root } from './commands.mjs'
+
+/** These start the development tools, and say nothing about a runtime. */
+const TOOL_TESTS = ['docs', 'examples', 'types']
+
+/** Their names. `LIBEV_TEST_FILES=io,timer` picks some.
+ * @type {() => string[]} */
+export const behaviourTests = () => {
+  const all = readdirSync(join(root, '__test__')).flatMap((file) => /^(.*)\.test\.mjs$/.exec(file)?.[1] ?? [])
+  return process.env.LIBEV_TEST_FILES?.split(',') ?? all.filter((file) => !TOOL_TESTS.includes(file))
+}
+
+/**
+ * @typedef {object} Runtime
+ * @property {string} name
+ * @property {string[]} command It must give programs a `gc` function.
+ * @property {NodeJS.ProcessEnv} [env]
+ */
+
+/** Returns whether all passed.
+ * @type {(runtime: Runtime) => boolean} */
+export const runSuite = ({ name, command, env }) => {
+  const [program = '', ...args] = command
+  const totals = { passed: 0, failed: 0, skipped: 0 }
+  mkdirSync(join(root, 'target/logs'), { recursive: true })
+  for (const file of behaviourTests()) {
+    // A file, because Node under Wine cannot write to a pipe.
+    const log = join(root, `target/logs/${name}.${file}.log`)
+    const fd = openSync(log, 'w')
+    const { status } = spawnSync(program, [...args, '__test__/support/run-plain.mjs', file], {
+      cwd: root,
+      stdio: ['ignore', fd, fd],
+      timeout: Number(process.env.LIBEV_TEST_SECONDS ?? 900) * 1000,
+      killSignal: 'SIGKILL',
+      env: {
+        ...process.env,
+        LIBEV_TEST_PLAIN: '1',
+        LIBEV_TEST_VERBOSE: '1',
+        LIBEV_TEST_RUNTIME: JSON.stringify(command),
+        ...env,
+      },
+    })
+    closeSync(fd)
+    const [, passed = 0, failed = 0, skipped = 0] =
+      /(\d+) passed, (\d+) failed, (\d+) skipped/.exec(readFileSync(log, 'utf8'))?.map(Number) ?? []
+    totals.passed += passed
+    totals.skipped += skipped
+    totals.failed += status === 0 ? failed : Math.max(failed, 1)
+    if (status !== 0) console.log(`${name}: ${file} failed. See ${log}`)
+  }
+  console.log(`${name}: ${totals.passed} passed, ${totals.failed} failed, ${totals.skipped} skipped`)
+  return totals.failed === 0
+}
+
+/** Runs the checks that the command line names, or all, and sets the exit code.
+ * @type {(checks: Record<string, () => boolean>) => void} */
+export const runChecks = (checks) => {
+  const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(checks)
+  const failed = names.filter((name) => {
+    const check = checks[name]
+    if (!check) throw new Error(`No check is called "${name}". There are: ${Object.keys(checks).join(', ')}`)
+    return !check()
+  })
+  console.log(failed.length === 0 ? `All passed: ${names.join(', ')}` : `Failed: ${failed.join(', ')}`)
+  process.exitCode = failed.length === 0 ? 0 : 1
+}

@@ -1,0 +1,102 @@
+// Fetches the tools of the longer checks, once, into .cache/tools.
+import { existsSync, mkdirSync, readdirSync, renameSync, rmSync } from 'node:fs'
+import { delimiter, join } from 'node:path'
+
+import { fail, npm, root, run, succeeds } from './commands.mjs'
+
+/** The folder of a tool, which `install` fills if it is not there yet.
+ * @type {(name: string, install: (folder: string) => void) => string} */
+export const tool = (name, install) => {
+  const folder = join(root, '.cache/tools', name)
+  if (existsSync(folder)) return folder
+  const unfinished = `${folder}.part`
+  rmSync(unfinished, { recursive: true, force: true })
+  mkdirSync(unfinished, { recursive: true })
+  install(unfinished)
+  renameSync(unfinished, folder)
+  return folder
+}
+
+/** @type {(args: string[]) => void} */
+const aptAsRoot = (args) => {
+  if (succeeds('apt-get', ['--version']) === undefined)
+    fail(`This check needs Debian's "apt-get ${args.join(' ')}".`)
+  const command = ['env', 'DEBIAN_FRONTEND=noninteractive', 'apt-get', '-qq', ...args]
+  run(process.getuid?.() === 0 ? 'env' : 'sudo', command)
+}
+
+/** @type {(...packages: string[]) => void} */
+export const installDebianPackages = (...packages) => {
+  if (succeeds('dpkg', ['-s', ...packages]) !== undefined) return
+  aptAsRoot(['update'])
+  aptAsRoot(['install', '-y', '--no-install-recommends', ...packages])
+}
+
+/** The unpacked contents of an npm package, whatever platform it is for.
+ * @type {(name: string, version: string) => string} */
+export const npmPackage = (name, version) => {
+  const folder = tool(`${name.replace(/\W/g, '-')}-${version}`, (cwd) => {
+    npm(['pack', '--silent', `${name}@${version}`], { cwd })
+    const [archive = ''] = readdirSync(cwd)
+    run('tar', ['xzf', archive], { cwd })
+    rmSync(join(cwd, archive))
+  })
+  return join(folder, 'package')
+}
+
+/** @type {(name: string, requirements: string[]) => string} */
+export const pythonPackages = (name, requirements) =>
+  tool(name, (folder) => {
+    if (succeeds('python3', ['-m', 'venv', join(folder, 'venv')]) === undefined) {
+      fail('Python 3 with venv is needed to fetch this tool: "apt-get install python3-venv".')
+    }
+    const pip = ['-m', 'pip', 'install', '--quiet', '--disable-pip-version-check', '--target', folder]
+    run(join(folder, 'venv/bin/python'), [...pip, ...requirements])
+  })
+
+/** The variables that make `cargo zigbuild` and `zig` work. zig links against an old glibc, musl and macOS.
+ * @type {() => NodeJS.ProcessEnv} */
+export const zigEnvironment = () => {
+  const folder = pythonPackages('zig', ['ziglang==0.15.2', 'cargo-zigbuild==0.24.1'])
+  // Stripping for macOS needs rust-objcopy, which only rustup's toolchain has.
+  const rustTools = join(succeeds('rustc', ['--print', 'target-libdir'])?.trim() ?? '', '../bin')
+  return { PATH: [join(folder, 'bin'), join(folder, 'ziglang'), rustTools, process.env.PATH].join(delimiter) }
+}
+
+/** What cargo needs for a target's standard library: rustup's if it is installed, else one built from Debian's source.
+ * @type {(triple: string) => { env: NodeJS.ProcessEnv, args: string[] }} */
+export const standardLibrary = (triple) => {
+  const libraries = succeeds('rustc', ['--print', 'target-libdir', '--target', triple])?.trim()
+  if (libraries && existsSync(libraries)) return { env: {}, args: [] }
+  const folder = tool('debian-rust', (cwd) => {
+    console.log(
+      `"rustup target add ${triple}" would be quicker. Falling back to Debian's Rust, which has the source.`,
+    )
+    aptAsRoot(['update'])
+    const needs = (/** @type {string} */ name, /** @type {RegExp} */ pattern) =>
+      pattern.exec(succeeds('apt-cache', ['depends', name]) ?? '')?.[0] ?? name
+    const runtime = needs('libstd-rust-web-dev', /libstd-rust-web-[\d.]+/)
+    run(
+      'apt-get',
+      [
+        '-qq',
+        'download',
+        'rustc-web',
+        'libstd-rust-web-dev',
+        'rust-web-src',
+        runtime,
+        needs(runtime, /libllvm\d+/),
+      ],
+      { cwd },
+    )
+    for (const archive of readdirSync(cwd)) run('dpkg', ['-x', archive, '.'], { cwd })
+  })
+  const usr = join(folder, 'usr')
+  const multiarch = succeeds('cc', ['-print-multiarch'])?.trim()
+  const env = {
+    RUSTC: `${usr}/bin/rustc`,
+    RUSTC_BOOTSTRAP: '1',
+    LD_LIBRARY_PATH: `${usr}/lib/${multiarch}:${usr}/lib`,
+  }
+  return { env, args: ['-Zbuild-std=std,panic_unwind'] }
+}
