@@ -1,0 +1,65 @@
+// One byte goes back and forth on each active socket pair. Prints microseconds a hop.
+// Usage: sockets <blocking | attached | net.Socket | epoll> <pairs> <active>
+import { readSync, writeSync } from 'node:fs'
+import { createRequire } from 'node:module'
+import { Socket, type SocketConstructorOpts } from 'node:net'
+
+import { Ev, EvIo, socketpair } from 'libev'
+
+import { contender, elapsed, finish, settings } from './measure.mjs'
+
+interface EpollPackage {
+  Epoll: {
+    EPOLLIN: number
+    new (callback: (error: unknown, fd: number) => void): { add(fd: number, events: number): void }
+  }
+}
+
+const [WARM_UP, HOPS] = contender === 'epoll' ? [10_000, 50_000] : [50_000, 300_000]
+const [pairs = 1, active = 1] = settings.map(Number)
+const byte = Buffer.alloc(1)
+let [hops, began] = [0, 0]
+
+function countHop(): void {
+  if (++hops === WARM_UP) began = elapsed()
+  if (hops === WARM_UP + HOPS) finish((elapsed() - began) / 1000 / HOPS)
+}
+
+function relay(fd: number): void {
+  readSync(fd, byte, 0, 1, null)
+  writeSync(fd, byte, 0, 1)
+  countHop()
+}
+
+function watcher(): (fd: number) => void {
+  if (contender === 'epoll') {
+    const { Epoll } = createRequire(`${process.cwd()}/benchmark/peers/`)('epoll') as EpollPackage
+    const poller = new Epoll((_, fd) => relay(fd))
+    return (fd) => poller.add(fd, Epoll.EPOLLIN)
+  }
+  if (contender === 'net.Socket') {
+    return (fd) => {
+      // `onread` spares the stream machinery and an allocation for each read.
+      const callback = (): boolean => {
+        socket.write(byte)
+        countHop()
+        return true
+      }
+      const socket = new Socket({
+        fd,
+        onread: { buffer: Buffer.alloc(1024), callback },
+      } as SocketConstructorOpts)
+    }
+  }
+  const onReadable = (io: EvIo): void => relay(io.fd)
+  return (fd) => new EvIo(fd, Ev.READ, onReadable)
+}
+
+const watch = watcher()
+for (let pair = 0; pair < pairs; pair++) {
+  const fds = socketpair()
+  fds.forEach((fd) => watch(fd))
+  if (pair % (pairs / active) === 0) writeSync(fds[0], byte)
+}
+if (contender === 'attached') Ev.attach()
+if (contender === 'blocking') Ev.run()

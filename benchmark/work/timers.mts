@@ -1,0 +1,131 @@
+// Usage: timers <setTimeout | blocking | attached> <workload> [count]
+import { Ev, EvTimer } from 'libev'
+
+import { contender, cpuTime, elapsed, finish, median, scatter, settings } from './measure.mjs'
+
+const [workload = '', count = 1e6] = [settings[0], Number(settings[1] ?? 1e6)]
+
+/** Delays are in milliseconds. Only one of the two is ever used in a process, so V8 inlines it. */
+interface Timers<Timer> {
+  start(delay: number, callback: () => void): Timer
+  /** A timer that `rearm` can put off by its delay. */
+  startTimeout(delay: number, callback: () => void): Timer
+  rearm(timer: Timer): void
+  cancel(timer: Timer): void
+}
+
+const node: Timers<NodeJS.Timeout> = {
+  start: (delay, callback) => setTimeout(callback, delay),
+  startTimeout: (delay, callback) => setTimeout(callback, delay),
+  rearm: (timer) => timer.refresh(),
+  cancel: (timer) => clearTimeout(timer),
+}
+
+const ours: Timers<EvTimer> = {
+  start: (delay, callback) => new EvTimer(delay / 1000, 0, callback),
+  startTimeout(delay, callback) {
+    const seconds = delay / 1000
+    return new EvTimer(seconds, seconds, callback)
+  },
+  rearm: (timer) => timer.again(),
+  cancel: (timer) => timer.stop(),
+}
+
+const timers: Timers<unknown> = contender === 'setTimeout' ? node : ours
+const noop = (): void => {}
+/** Whole milliseconds, which suit setTimeout best. */
+const spreadOver = (span: number, index: number): number => 1 + Math.floor(scatter(index) * span)
+const TEN_MINUTES = 600_000
+
+function createAndCancel(): void {
+  const repeat = (times: number): void => {
+    for (let index = 0; index < times; index++) timers.cancel(timers.start(5000, noop))
+  }
+  for (let round = 0; round < 20; round++) repeat(10_000)
+  const began = elapsed()
+  repeat(3e6)
+  finish((elapsed() - began) / 3e6)
+}
+
+function rearmAll(): void {
+  const began = elapsed()
+  const all: unknown[] = []
+  for (let index = 0; index < count; index++)
+    all.push(timers.startTimeout(spreadOver(TEN_MINUTES, index), noop))
+  for (const timer of all) timers.rearm(timer)
+  for (const timer of all) timers.cancel(timer)
+  finish((elapsed() - began) / count)
+}
+
+function fireAll(delayOf: (index: number) => number): void {
+  const began = cpuTime()
+  let left = count
+  const onTime = (): void => {
+    if (--left === 0) finish((cpuTime() - began) / count)
+  }
+  for (let index = 0; index < count; index++) timers.start(delayOf(index), onTime)
+}
+
+/** Resident memory, so that what lies outside V8's heap counts too. */
+function memory(delayOf: (index: number) => number): void {
+  const resident = (): number => {
+    for (let round = 0; round < 3; round++) globalThis.gc!()
+    const { rss, heapTotal, heapUsed } = process.memoryUsage()
+    return rss - heapTotal + heapUsed
+  }
+  timers.cancel(timers.start(1, noop))
+  const before = resident()
+  for (let index = 0; index < count; index++) timers.start(delayOf(index), noop)
+  finish((resident() - before) / count)
+}
+
+/** `summarise` gets how many microseconds late each of 400 timers of 2.5 ms was, and the CPU time that each took. */
+function precision(summarise: (errors: number[], cpu: number) => number): void {
+  const errors: number[] = []
+  let [began, cpuBefore] = [0, 0]
+  const next = (): void => {
+    began = elapsed()
+    timers.start(2.5, onTime)
+  }
+  const onTime = (): void => {
+    if (errors.push((elapsed() - began) / 1000 - 2500) === 50) cpuBefore = cpuTime()
+    if (errors.length === 450) finish(summarise(errors.slice(50), (cpuTime() - cpuBefore) / 400e3))
+    next()
+  }
+  next()
+}
+
+/** One timer's re-arming among `count` others. */
+function rearmAmong(): void {
+  const all = Array.from({ length: count }, (_, index) =>
+    timers.startTimeout(spreadOver(TEN_MINUTES, index), noop),
+  )
+  const repeat = (times: number): void => {
+    for (let index = 0; index < times; index++) timers.rearm(all[Math.floor(scatter(index) * count)])
+  }
+  repeat(1e5)
+  const began = elapsed()
+  repeat(1e6)
+  finish((elapsed() - began) / 1e6)
+}
+
+const workloads: Record<string, () => void> = {
+  cancel: createAndCancel,
+  'cancel-beside-another'() {
+    timers.start(5000, noop)
+    createAndCancel()
+  },
+  rearm: rearmAll,
+  'rearm-among': rearmAmong,
+  'fire-together': () => fireAll(() => 1),
+  'fire-spread': () => fireAll((index) => spreadOver(2000, index)),
+  memory: () => memory((index) => spreadOver(TEN_MINUTES, index)),
+  'memory-same-delay': () => memory(() => TEN_MINUTES),
+  error: () => precision((errors) => median(errors.map(Math.abs))),
+  early: () => precision((errors) => errors.filter((error) => error < 0).length / 4),
+  'wait-cpu': () => precision((_, cpu) => cpu),
+}
+
+if (contender === 'attached') Ev.attach()
+workloads[workload]!()
+if (contender === 'blocking') Ev.run()
