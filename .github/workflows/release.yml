@@ -1,0 +1,176 @@
+name: Build, test and release
+
+on:
+  pull_request:
+  push:
+    branches: [main]
+    tags: ['v*']
+
+permissions:
+  contents: read
+
+defaults:
+  run:
+    shell: bash
+
+jobs:
+  check:
+    runs-on: ubuntu-24.04
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-node@v4
+        with: { node-version: 20 }
+      - run: bash .ci/run
+      # The other jobs get libev's archive from here, and do not depend on its site.
+      - uses: actions/upload-artifact@v4
+        with:
+          {
+            name: libev-source,
+            path: .cache/libev-4.33.tar.gz,
+            include-hidden-files: true,
+            if-no-files-found: error,
+          }
+
+  build:
+    needs: check
+    strategy:
+      fail-fast: false
+      matrix:
+        include:
+          - { name: linux-x64-gnu, triple: x86_64-unknown-linux-gnu, runner: ubuntu-24.04 }
+          - { name: linux-x64-musl, triple: x86_64-unknown-linux-musl, runner: ubuntu-24.04 }
+          - { name: linux-arm64-gnu, triple: aarch64-unknown-linux-gnu, runner: ubuntu-24.04 }
+          - { name: linux-arm64-musl, triple: aarch64-unknown-linux-musl, runner: ubuntu-24.04 }
+          - { name: linux-arm-gnueabihf, triple: armv7-unknown-linux-gnueabihf, runner: ubuntu-24.04 }
+          - { name: darwin-x64, triple: x86_64-apple-darwin, runner: macos-15 }
+          - { name: darwin-arm64, triple: aarch64-apple-darwin, runner: macos-15 }
+          - { name: win32-x64-msvc, triple: x86_64-pc-windows-msvc, runner: windows-2025 }
+          - { name: win32-arm64-msvc, triple: aarch64-pc-windows-msvc, runner: windows-2025 }
+    runs-on: ${{ matrix.runner }}
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-node@v4
+        with: { node-version: 22 }
+      - uses: actions/download-artifact@v4
+        with: { name: libev-source, path: .cache }
+      - run: rustup target add ${{ matrix.triple }}
+      - run: node scripts/build-target.mjs ${{ matrix.name }}
+      - uses: actions/upload-artifact@v4
+        with:
+          name: binary-${{ matrix.name }}
+          path: npm/${{ matrix.name }}/*.node
+          if-no-files-found: error
+
+  test:
+    needs: build
+    strategy:
+      fail-fast: false
+      matrix:
+        node: [20, 22, 24, 26]
+        target:
+          - { name: linux-x64-gnu, runner: ubuntu-24.04 }
+          - { name: linux-arm64-gnu, runner: ubuntu-24.04-arm }
+          - { name: darwin-x64, runner: macos-15-intel }
+          - { name: darwin-arm64, runner: macos-15 }
+          - { name: win32-x64-msvc, runner: windows-2025 }
+          - { name: win32-arm64-msvc, runner: windows-11-arm }
+    runs-on: ${{ matrix.target.runner }}
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-node@v4
+        with: { node-version: '${{ matrix.node }}' }
+      - uses: actions/download-artifact@v4
+        with: { name: 'binary-${{ matrix.target.name }}' }
+      - run: npm ci --ignore-scripts && npx tsc && npx ava
+
+  test-musl:
+    needs: build
+    strategy:
+      fail-fast: false
+      matrix:
+        include:
+          - { name: linux-x64-musl, runner: ubuntu-24.04 }
+          - { name: linux-arm64-musl, runner: ubuntu-24.04-arm }
+    runs-on: ${{ matrix.runner }}
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/download-artifact@v4
+        with: { name: 'binary-${{ matrix.name }}' }
+      - run: docker run --rm -v "$PWD:/work" -w /work node:22-alpine sh -c 'npm ci --ignore-scripts && npx tsc && npx ava'
+
+  test-emulated:
+    needs: check
+    strategy:
+      fail-fast: false
+      matrix:
+        script:
+          ['test:runtimes -- bun deno', 'test:platforms -- linux-arm-gnueabihf', 'test:memory -- 1000000']
+    runs-on: ubuntu-24.04
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-node@v4
+        with: { node-version: 22 }
+      - uses: actions/download-artifact@v4
+        with: { name: libev-source, path: .cache }
+      - run: rustup target add armv7-unknown-linux-gnueabihf
+      - run: npm run ${{ matrix.script }}
+
+  package:
+    needs: build
+    runs-on: ubuntu-24.04
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-node@v4
+        with: { node-version: 22 }
+      - uses: actions/download-artifact@v4
+        with: { name: libev-source, path: .cache }
+      - uses: actions/download-artifact@v4
+        with: { pattern: binary-*, path: target/binaries }
+      - run: for folder in target/binaries/binary-*; do cp "$folder"/*.node "npm/${folder##*/binary-}/"; done
+      - run: npm run package -- --prebuilt && npx ava __test__/package.check.mjs
+      - uses: actions/upload-artifact@v4
+        with: { name: release, path: release, if-no-files-found: error }
+
+  test-electron:
+    needs: package
+    strategy:
+      fail-fast: false
+      matrix:
+        include:
+          - { name: linux-x64-gnu, runner: ubuntu-24.04, display: xvfb-run }
+          - { name: darwin-arm64, runner: macos-15, display: '' }
+          - { name: win32-x64-msvc, runner: windows-2025, display: '' }
+    runs-on: ${{ matrix.runner }}
+    defaults:
+      run: { shell: bash, working-directory: examples/electron }
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-node@v4
+        with: { node-version: 22 }
+      - uses: actions/download-artifact@v4
+        with: { name: release, path: release }
+      - run: npm install electron ../../release/libev-[0-9]*.tgz ../../release/libev-${{ matrix.name }}-*.tgz
+      - run: ${{ matrix.display }} npm run smoke -- --no-sandbox
+
+  publish:
+    if: startsWith(github.ref, 'refs/tags/v')
+    needs: [test, test-musl, test-emulated, test-electron]
+    runs-on: ubuntu-24.04
+    environment: npm
+    permissions:
+      contents: read
+      id-token: write
+    steps:
+      - uses: actions/setup-node@v4
+        with: { node-version: 24 }
+      - uses: actions/download-artifact@v4
+        with: { name: release }
+      - name: Publish the platform packages, and then the one that needs them
+        env:
+          NODE_AUTH_TOKEN: ${{ secrets.NPM_TOKEN }}
+        run: |
+          registry=$(npm config get registry)
+          npm config set "${registry#*:}:_authToken" "$NODE_AUTH_TOKEN"
+          main="./libev-${GITHUB_REF_NAME#v}.tgz"
+          test -f "$main"
+          for tarball in ./libev-[a-z]*.tgz "$main"; do npm publish "$tarball" --provenance --access public; done
