@@ -192,6 +192,20 @@ export declare const HANDLE_INDEX_BITS: number
 /** Starts the idle, prepare, check or fork watcher that `event` names. */
 export declare function hookStart(id: number, handle: number, options: number, event: number): number
 
+/**
+ * Makes calls that take their arguments from `registers`. Returns null unless that is five
+ * numbers in a `SharedArrayBuffer`: any other memory could be transferred away, and freed.
+ */
+export declare function hotCalls(registers: Float64Array): HotCalls | null
+
+/** Each is the function of that name. The result goes to the first register, with NaN for null and 1 for true. */
+export interface HotCalls {
+  timerStart: () => void
+  timerStop: () => void
+  timerRestart: () => void
+  runNext: () => void
+}
+
 /** Starts an I/O watcher. */
 export declare function ioStart(id: number, handle: number, options: number, fd: number, events: number): number
 
@@ -358,7 +372,7 @@ export declare function timerSetRepeat(id: number, handle: number, repeat: numbe
 /** Starts a timer. */
 export declare function timerStart(id: number, handle: number, options: number, after: number, repeat: number): number
 
-/** As `watcherStop`. Returns the time that was left, or null if the timer had stopped. */
+/** As `watcherStop`. Returns the microseconds that were left, rounded up, or null if the timer had stopped. */
 export declare function timerStop(id: number, handle: number): number | null
 
 /** Returns the pending events and drops them. The handle of a stopped watcher is stale afterwards. */

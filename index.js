@@ -855,6 +855,7 @@ module.exports.embedStart = nativeBinding.embedStart
 module.exports.endWriting = nativeBinding.endWriting
 module.exports.HANDLE_INDEX_BITS = nativeBinding.HANDLE_INDEX_BITS
 module.exports.hookStart = nativeBinding.hookStart
+module.exports.hotCalls = nativeBinding.hotCalls
 module.exports.ioStart = nativeBinding.ioStart
 module.exports.loopBackend = nativeBinding.loopBackend
 module.exports.loopBreak = nativeBinding.loopBreak

@@ -1,6 +1,7 @@
 import type * as Binding from '../index.js'
 
 import { refusal } from './errors.js'
+import { hotCalls } from './hot-calls.js'
 
 function load(): typeof Binding {
   try {
@@ -15,5 +16,7 @@ function load(): typeof Binding {
   }
 }
 
+const binding = load()
+
 /** The generated binding. A frozen copy, so that V8 can take each function for a constant. */
-export const native: Readonly<typeof Binding> = Object.freeze({ ...load() })
+export const native: Readonly<typeof Binding> = Object.freeze({ ...binding, ...hotCalls(binding) })

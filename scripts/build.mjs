@@ -42,3 +42,4 @@ runTool('@napi-rs/cli', 'napi', ['build', '--platform', '--release', ...process.
 copyFileSync(`${root}/.cache/LICENSE.libev`, `${root}/LICENSE.libev`)
 rmSync(`${root}/dist`, { recursive: true, force: true })
 runTool('typescript', 'tsc', [])
+runTool('rolldown', 'rolldown', ['--config'], { stdio: ['ignore', 'ignore', 'inherit'] })

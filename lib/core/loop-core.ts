@@ -1,17 +1,27 @@
+import type { AsyncResource } from 'node:async_hooks'
 import { isMainThread } from 'node:worker_threads'
 
 import { refusal } from '../errors.js'
 import { native } from '../native.js'
 import { type Member, deliver, release, reschedule } from './protocol.js'
+import { SlotTable } from './slot-table.js'
 
 const { CODE_MIXED, CODE_RESCHEDULE, STEP_DONE } = native
 const INDEX_MASK = 2 ** native.HANDLE_INDEX_BITS - 1
+const LOWEST_OPTIONS = native.Ev.MINPRI * 2
 
 const unreachableLoops = new FinalizationRegistry<number>((id) => native.loopClose(id))
 
 /** Overflows the stack now, if it is nearly full, and not later with an event half delivered. */
 function reserveStack(frames: number): number {
   return frames === 0 ? 0 : reserveStack(frames - 1) + 1
+}
+
+/** A loop, and the settings that every kind of watcher has. Watchers share these, to be smaller. */
+export interface Lane {
+  readonly core: LoopCore
+  /** As the binding takes them: twice the priority, plus 1 for keepalive. */
+  readonly options: number
 }
 
 /** Whoever drives a loop from outside. */
@@ -29,8 +39,11 @@ export class LoopCore {
   driver: Driver | undefined
   depth = 0
   isClosed = false
-  /** By slot index. This is what keeps an active or pending watcher from being collected. */
-  #members: (Member | undefined)[] = []
+  /** This is what keeps an active or pending watcher from being collected. */
+  #members = new SlotTable<Member>()
+  /** The async context of the code that started each watcher, if it had one. */
+  #contexts = new SlotTable<AsyncResource>()
+  readonly #lanes: Lane[] = []
   #memberCount = 0
   #isRescheduling = false
   #lastIteration = 0
@@ -67,22 +80,32 @@ export class LoopCore {
     }
   }
 
+  lane(options: number): Lane {
+    return (this.#lanes[options - LOWEST_OPTIONS] ??= { core: this, options })
+  }
+
   enlist(handle: number, member: Member): void {
-    const index = handle & INDEX_MASK
-    // Internal watchers take slots too, and V8 makes an array with large holes slow.
-    while (this.#members.length < index) this.#members.push(undefined)
-    this.#members[index] = member
+    this.#members.set(handle & INDEX_MASK, member)
     if (this.#memberCount++ === 0) this.driver?.occupancyChanged()
   }
 
   delist(handle: number): void {
-    this.#members[handle & INDEX_MASK] = undefined
+    this.#members.set(handle & INDEX_MASK, undefined)
+    this.setContext(handle, undefined)
     if (--this.#memberCount === 0) this.driver?.occupancyChanged()
+  }
+
+  contextOf(handle: number): AsyncResource | undefined {
+    return this.#contexts.get(handle & INDEX_MASK)
+  }
+
+  setContext(handle: number, context: AsyncResource | undefined): void {
+    this.#contexts.set(handle & INDEX_MASK, context)
   }
 
   /** Carries out a step of the binding; src/binding/steps.rs has its layout. */
   dispatch(step: number): void {
-    const member = this.#members[step >> 7]
+    const member = this.#members.get(step >> 7)
     const code = (step >> 1) & 63
     if (code === CODE_RESCHEDULE) return member?.[reschedule]?.()
     const revents =
@@ -123,8 +146,9 @@ export class LoopCore {
     native.loopClose(this.id)
     this.isClosed = true
     unreachableLoops.unregister(this)
-    for (const member of this.#members) member?.[release]()
-    this.#members = []
+    for (const member of this.#members.values()) member[release]()
+    this.#members = new SlotTable()
+    this.#contexts = new SlotTable()
     this.driver?.closed()
   }
 }

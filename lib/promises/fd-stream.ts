@@ -32,6 +32,7 @@ type Done = (error?: Error | null) => void
 
 const { READ, WRITE, ERROR } = native.Ev
 const CHUNK = 64 * 1024
+const READS_IN_A_ROW = 32
 
 /** All streams cut their chunks from this, so a quiet one holds no buffer. */
 let unusedSlab = Buffer.alloc(0)
@@ -134,6 +135,13 @@ class DescriptorStream extends Duplex implements FdStream {
   }
 
   #readSome(): void {
+    // A full chunk means that more is likely to be there, and asking costs less than a poll.
+    let reads = 0
+    while (this.#readOnce() && ++reads < READS_IN_A_ROW);
+  }
+
+  /** Returns whether the chunk was full, and another is wanted. */
+  #readOnce(): boolean {
     let chunk: Buffer | undefined
     try {
       chunk = readChunk(this.fd)
@@ -142,10 +150,11 @@ class DescriptorStream extends Duplex implements FdStream {
       if (this.#isTerminal && hasCode(error, 'EIO')) this.#endReading(true)
       else this.destroy(error as Error)
     }
-    if (chunk === undefined) return
+    if (chunk === undefined) return false
     // A terminal also reads as ended after Ctrl-D, but stops being one only when it hangs up.
     if (chunk.length === 0) this.#endReading(this.#isTerminal && !isatty(this.fd))
     else if (!this.push(chunk) && this.readableLength >= this.readableHighWaterMark) this.#reader.stop()
+    return chunk.length === CHUNK && this.#reader.isActive
   }
 
   #endReading(hasHungUp: boolean): void {

@@ -1,7 +1,6 @@
-import { AsyncResource } from 'node:async_hooks'
-
+import { captureContext, emptyContext } from '../core/context.js'
 import { defaultCore } from '../core/default-core.js'
-import { LoopCore } from '../core/loop-core.js'
+import { type Lane, LoopCore } from '../core/loop-core.js'
 import {
   type Launcher,
   activate,
@@ -42,43 +41,41 @@ function clampPriority(priority: unknown): number {
 export abstract class EvWatcher<Data = unknown> {
   /** Yours to use. */
   data: Data
-  readonly #core: LoopCore
+  #lane: Lane
   #callback: Callback<unknown>
-  #options: number
   /** Not 0 while the watcher is active or pending. */
-  #handle = 0
-  /** The async context of the code that started it. */
-  #context: AsyncResource | undefined
+  #handle: number
 
   /** @internal */
   constructor(callback: Callback<never>, data: Data | undefined, priority: number, placement: Placement) {
     if (new.target === EvWatcher)
       throw wrongType('new.target', 'a kind of watcher, such as EvTimer', EvWatcher)
     this.#callback = validate.callable('callback', callback) as Callback<unknown>
-    this.#options = (clampPriority(priority) << 1) | KEEPALIVE
-    this.#core = placement instanceof LoopCore ? placement : defaultCore()
+    const options = (clampPriority(priority) << 1) | KEEPALIVE
+    this.#lane = (placement instanceof LoopCore ? placement : defaultCore()).lane(options)
+    this.#handle = 0
     this.data = data as Data
   }
 
   /** Whether it has been started, and has not stopped since. */
   get isActive(): boolean {
-    return this.#handle !== 0 && native.watcherIsActive(this.#core.id, this.#handle)
+    return this.#handle !== 0 && native.watcherIsActive(this.#lane.core.id, this.#handle)
   }
 
   /** Whether it has events that its callback has yet to get. */
   get isPending(): boolean {
-    return this.#handle !== 0 && native.watcherIsPending(this.#core.id, this.#handle)
+    return this.#handle !== 0 && native.watcherIsPending(this.#lane.core.id, this.#handle)
   }
 
   /** From -2 to 2; higher ones are called first. Setting it restarts an active watcher, and keeps pending events. */
   get priority(): number {
-    return this.#options >> 1
+    return this.#lane.options >> 1
   }
 
   set priority(priority: number) {
     const clamped = clampPriority(priority)
-    if (this.#handle !== 0) native.watcherSetPriority(this.#core.writable(), this.#handle, clamped)
-    this.#options = (clamped << 1) | (this.#options & KEEPALIVE)
+    if (this.#handle !== 0) native.watcherSetPriority(this.#lane.core.writable(), this.#handle, clamped)
+    this.#lane = this.#lane.core.lane((clamped << 1) | (this.#lane.options & KEEPALIVE))
   }
 
   /** Does nothing if it is active. */
@@ -89,7 +86,7 @@ export abstract class EvWatcher<Data = unknown> {
   /** Also drops pending events. */
   stop(): void {
     if (this.#handle === 0) return
-    native.watcherStop(this.#core.writable(), this.#handle)
+    native.watcherStop(this.#lane.core.writable(), this.#handle)
     this[release]()
   }
 
@@ -97,7 +94,7 @@ export abstract class EvWatcher<Data = unknown> {
   clear(): number {
     if (this.#handle === 0) return 0
     const { isActive } = this
-    const revents = native.watcherClear(this.#core.writable(), this.#handle)
+    const revents = native.watcherClear(this.#lane.core.writable(), this.#handle)
     if (!isActive) this[release]()
     return revents
   }
@@ -105,21 +102,25 @@ export abstract class EvWatcher<Data = unknown> {
   /** Makes it pending with `revents`, whether or not it is active. */
   feed(revents: number): void {
     const events = validate.mask('revents', revents)
-    const context = this.#context ?? new AsyncResource('EvWatcher')
-    this.#adopt(native.watcherFeed(this.#core.writable(), this.#handle, this.#options, events), context)
+    const context = this.#handle === 0 ? captureContext() : undefined
+    const handle = native.watcherFeed(this.#lane.core.writable(), this.#handle, this.#lane.options, events)
+    if (this.#handle !== 0) return
+    this.#lane.core.enlist((this.#handle = handle), this)
+    this.#lane.core.setContext(handle, context)
   }
 
   /** Calls the callback now. */
   invoke(revents: number): void {
     const events = validate.mask('revents', revents)
-    this.#core.writable()
-    if (this.#context) this.#context.runInAsyncScope(this.#callback, this, this, events)
-    else this.#callback(this, events)
+    this.#lane.core.writable()
+    if (this.#handle === 0) return void this.#callback(this, events)
+    const context = this.#lane.core.contextOf(this.#handle) ?? emptyContext()
+    context.runInAsyncScope(this.#callback, this, this, events)
   }
 
   /** The loop that it belongs to. */
   getLoop(): EvLoop {
-    return this.#core.owner as EvLoop
+    return this.#lane.core.owner as EvLoop
   }
 
   /** Replaces the callback, also for events that are pending. */
@@ -131,8 +132,8 @@ export abstract class EvWatcher<Data = unknown> {
   keepalive(value: boolean = true): boolean {
     const earlier = this.hasRef()
     if (validate.boolean('value', value) === earlier) return earlier
-    if (this.#handle !== 0) native.watcherSetKeepalive(this.#core.writable(), this.#handle, value)
-    this.#options ^= KEEPALIVE
+    if (this.#handle !== 0) native.watcherSetKeepalive(this.#lane.core.writable(), this.#handle, value)
+    this.#lane = this.#lane.core.lane(this.#lane.options ^ KEEPALIVE)
     return earlier
   }
 
@@ -150,7 +151,7 @@ export abstract class EvWatcher<Data = unknown> {
 
   /** The `keepalive` setting. */
   hasRef(): boolean {
-    return (this.#options & KEEPALIVE) !== 0
+    return (this.#lane.options & KEEPALIVE) !== 0
   }
 
   /** `stop()`, for `using`. */
@@ -171,7 +172,7 @@ export abstract class EvWatcher<Data = unknown> {
 
   /** @internal */
   get [coreOf](): LoopCore {
-    return this.#core
+    return this.#lane.core
   }
 
   /** @internal */
@@ -193,8 +194,11 @@ export abstract class EvWatcher<Data = unknown> {
   /** @internal Starts a watcher that is not active. */
   [activate](): void {
     // First, because an `async_hooks` callback could do anything.
-    const context = new AsyncResource('EvWatcher')
-    this.#adopt(this[launch](this.#core.writable(), this.#handle, this.#options), context)
+    const context = captureContext()
+    const { core, options } = this.#lane
+    const handle = this[launch](core.writable(), this.#handle, options)
+    if (this.#handle === 0) core.enlist((this.#handle = handle), this)
+    core.setContext(handle, context)
   }
 
   /**
@@ -202,13 +206,15 @@ export abstract class EvWatcher<Data = unknown> {
    * The new start comes first, so that a refusal changes nothing.
    */
   [replace](launcher: Launcher): boolean {
-    const id = this.#core.writable()
+    const { core, options } = this.#lane
+    const id = core.writable()
     if (!this.isActive) return false
     const earlier = this.#handle
-    this.#handle = launcher(id, 0, this.#options)
-    this.#core.enlist(this.#handle, this)
+    this.#handle = launcher(id, 0, options)
+    core.enlist(this.#handle, this)
+    core.setContext(this.#handle, core.contextOf(earlier))
     native.watcherStop(id, earlier)
-    this.#core.delist(earlier)
+    core.delist(earlier)
     return true
   }
 
@@ -216,20 +222,14 @@ export abstract class EvWatcher<Data = unknown> {
   [release](): void {
     const handle = this.#handle
     this.#handle = 0
-    this.#context = undefined
-    this.#core.delist(handle)
+    this.#lane.core.delist(handle)
   }
 
   /** @internal */
   [deliver](revents: number, released: boolean): void {
-    const context = this.#context!
+    const context = this.#lane.core.contextOf(this.#handle)
     if (released) this[release]()
     else this[observe]()
-    context.runInAsyncScope(this.#callback, this, this, revents)
-  }
-
-  #adopt(handle: number, context: AsyncResource): void {
-    this.#context = context
-    if (this.#handle === 0) this.#core.enlist((this.#handle = handle), this)
+    ;(context ?? emptyContext()).runInAsyncScope(this.#callback, this, this, revents)
   }
 }

@@ -14,7 +14,7 @@ static const struct {
     SIZE(ev_watcher), SIZE(ev_io), SIZE(ev_timer), SIZE(ev_periodic),
     SIZE(ev_idle), SIZE(ev_prepare), SIZE(ev_check), SIZE(ev_fork),
     FIELD(ev_watcher, active), FIELD(ev_watcher, pending), FIELD(ev_watcher, priority),
-    FIELD(ev_watcher, slot), FIELD(ev_watcher, cb),
+    FIELD(ev_watcher, slot),
     FIELD(ev_io, next), FIELD(ev_io, fd), FIELD(ev_io, events),
     FIELD(ev_timer, at), FIELD(ev_timer, repeat),
     FIELD(ev_periodic, at), FIELD(ev_periodic, offset), FIELD(ev_periodic, interval),

@@ -15,8 +15,11 @@
 #define EV_MINPRI -2
 #define EV_MAXPRI 3
 
-/* Fills the padding after `priority`, where the usual `void *data` would add eight bytes. */
+/* A watcher has a number in place of `data`, and no callback, which saves it sixteen bytes. */
 #define EV_COMMON uint32_t slot;
+#define EV_CB_DECLARE(type)
+#define EV_CB_INVOKE(watcher, revents) ((void)0)
+#define ev_set_cb(watcher, callback) ((void)0)
 
 /* These five reap children, replace signal handlers, drop fractions of a second, wake only a loop
  * that blocks, or run a loop by themselves. The embedder builds them from I/O watchers and timers. */

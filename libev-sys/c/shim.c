@@ -133,6 +133,8 @@ int64_t evx_pop(EV_P_ int lowest_priority, int *revents) {
   for (level = NUMPRI - 1; level >= lowest_priority - EV_MINPRI; level--)
     if (pendingcnt[level]) {
       ANPENDING *entry = pendings[level] + --pendingcnt[level];
+      /* Among many watchers, fetching one from memory takes longer than all else. */
+      if (pendingcnt[level] >= 2) ecb_prefetch(entry[-2].w, 1, 3);
       if (is_cancelled(EV_A_ entry->w)) return -2;
       entry->w->pending = 0;
       *revents = entry->events;

@@ -70,7 +70,6 @@ pub struct ev_watcher {
     pub priority: c_int,
     /// The embedder's name for this watcher.
     pub slot: u32,
-    pub cb: Option<unsafe extern "C" fn(*mut ev_loop, *mut ev_watcher, c_int)>,
 }
 
 pub type ev_idle = ev_watcher;

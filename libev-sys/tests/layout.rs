@@ -41,7 +41,7 @@ macro_rules! facts {
 fn sizes_offsets_and_constants_match_the_header() {
     let facts_from_rust = facts! {
         sizes: ev_watcher ev_io ev_timer ev_periodic ev_idle ev_prepare ev_check ev_fork;
-        fields: ev_watcher.active ev_watcher.pending ev_watcher.priority ev_watcher.slot ev_watcher.cb
+        fields: ev_watcher.active ev_watcher.pending ev_watcher.priority ev_watcher.slot
             ev_io.next ev_io.fd ev_io.events ev_timer.at ev_timer.repeat
             ev_periodic.at ev_periodic.offset ev_periodic.interval ev_periodic.reschedule_cb;
         constants: EV_VERSION_MAJOR EV_VERSION_MINOR EV_MINPRI EV_MAXPRI

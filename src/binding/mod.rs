@@ -9,6 +9,7 @@ pub mod descriptors;
 pub mod environment;
 mod errors;
 pub mod ev;
+pub mod hot;
 pub mod kinds;
 pub mod loops;
 mod registry;

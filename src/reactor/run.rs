@@ -145,6 +145,9 @@ impl Reactor {
                 continue;
             }
             self.settle(index);
+            if self.role(index) == Role::Timer {
+                self.note_repeat(index);
+            }
             return Some(Delivery::Event { index, revents, released: self.release_if_unused(index) });
         }
     }

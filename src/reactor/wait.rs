@@ -7,6 +7,12 @@ use super::internal::{Purpose, Watched};
 use crate::error::Result;
 use crate::platform::Alarm;
 
+/// A loop with this many timers wakes for long ones only every `CROWD_GAP`, where it would else never sleep.
+const CROWD: i32 = 1024;
+const CROWD_GAP: f64 = 1e-3;
+/// A timer of at least this many seconds is a long one.
+const LONG: f64 = 0.1;
+
 /// The number is a timeout in seconds, and may be 0 or infinite.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Wait {
@@ -21,6 +27,8 @@ pub struct Pace {
     io_interval: f64,
     timeout_interval: f64,
     last_poll: f64,
+    /// When the last short timer is due.
+    precise_until: f64,
     alarm: Option<Watched<Alarm>>,
     /// When the alarm is set for. `None` once it has rung: it stays readable until it is set again.
     rings_at: Option<f64>,
@@ -35,6 +43,13 @@ impl Pace {
 
     pub fn collects_events(&self) -> bool {
         self.io_interval > 0.0 || self.timeout_interval > 0.0
+    }
+
+    #[inline]
+    pub fn note_timer(&mut self, delay: f64, due: f64) {
+        if delay < LONG {
+            self.precise_until = self.precise_until.max(due);
+        }
     }
 
     pub fn note_alarm(&mut self) {
@@ -71,7 +86,7 @@ impl Reactor {
             return Ok(Wait::Events(0.0));
         }
         let now = self.engine.clock();
-        let deadline = others.min(self.engine.next_timer()).max(now + self.pace.timeout_interval);
+        let deadline = others.min(self.timer_deadline()).max(now + self.pace.timeout_interval);
         let collecting_until = self.pace.last_poll + self.pace.io_interval;
         if deadline <= now {
             Ok(Wait::Events(0.0))
@@ -82,6 +97,12 @@ impl Reactor {
         } else {
             Ok(Wait::Events(deadline - now))
         }
+    }
+
+    fn timer_deadline(&self) -> f64 {
+        let due = self.engine.next_timer();
+        let is_crowded = self.engine.timer_count() >= CROWD && due > self.pace.precise_until;
+        if is_crowded { due.max(self.pace.last_poll + CROWD_GAP) } else { due }
     }
 
     /// Gives whether a descriptor will be ready by `deadline`.

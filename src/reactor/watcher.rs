@@ -46,7 +46,7 @@ impl Reactor {
         self.engine.slot(index).role.get()
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn resolve(&mut self, handle: Handle) -> Result<Index> {
         match self
             .engine
@@ -62,7 +62,7 @@ impl Reactor {
     }
 
     /// `None` if the watcher is pending but stopped.
-    #[inline]
+    #[inline(always)]
     pub(super) fn resolve_active(&mut self, handle: Handle, role: Role) -> Result<Option<Index>> {
         let index = self.resolve(handle)?;
         match self.role(index) {
@@ -73,7 +73,7 @@ impl Reactor {
     }
 
     /// Catches up with libev, which stops expired timers and the watchers of closed descriptors.
-    #[inline]
+    #[inline(always)]
     pub(super) fn settle(&mut self, index: Index) {
         if matches!(self.role(index), Role::Timer | Role::Io) && !self.engine.slot(index).is_listed() {
             self.deactivate(index);
@@ -81,11 +81,17 @@ impl Reactor {
     }
 
     /// Ends what the reactor does for a watcher. Its slot and libev's part are up to the caller.
-    #[inline]
+    #[inline(always)]
     pub(super) fn deactivate(&mut self, index: Index) {
         let slot = self.engine.slot(index);
         let role = slot.role.replace(Role::Inactive);
         self.alive -= usize::from(role.is_active() && slot.keepalive.get());
+        if !matches!(role, Role::Timer | Role::Io) {
+            self.end_kind(index, role);
+        }
+    }
+
+    fn end_kind(&mut self, index: Index, role: Role) {
         match role {
             Role::Periodic => self.end_periodic(index),
             Role::Signal => self.end_signal(index),
@@ -97,7 +103,7 @@ impl Reactor {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn slot_for(&mut self, start: Start) -> Result<Index> {
         if let Some(handle) = start.handle {
             return self.resolve(handle);
@@ -108,7 +114,7 @@ impl Reactor {
     }
 
     /// Makes a watcher active if `begin` succeeds, and changes nothing if it fails.
-    #[inline]
+    #[inline(always)]
     pub(super) fn activate(
         &mut self,
         start: Start,
@@ -131,7 +137,7 @@ impl Reactor {
     }
 
     /// Gives whether the slot was released.
-    #[inline]
+    #[inline(always)]
     pub(super) fn release_if_unused(&mut self, index: Index) -> bool {
         let unused = self.role(index) == Role::Inactive && !self.engine.slot(index).is_pending();
         if unused {

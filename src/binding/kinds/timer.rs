@@ -13,14 +13,11 @@ pub fn timer_start(env: Env, id: f64, handle: f64, options: f64, after: f64, rep
     starting(env, (id, handle, options), |reactor, start| reactor.start_timer(start, after, repeat))
 }
 
-/// As `watcherStop`. Returns the time that was left, or null if the timer had stopped.
+/// As `watcherStop`. Returns the microseconds that were left, rounded up, or null if the timer had stopped.
 #[napi(catch_unwind)]
 pub fn timer_stop(env: Env, id: f64, handle: f64) -> Result<Option<f64>> {
-    change(env, id, |reactor| {
-        let handle = arguments::handle(handle)?;
-        let remaining = reactor.timer_remaining(handle)?;
-        reactor.stop(handle).map(|()| remaining)
-    })
+    let left = change(env, id, |reactor| reactor.stop_timer(arguments::handle(handle)?))?;
+    Ok(left.map(|seconds| (seconds * 1e6).ceil().clamp(f64::MIN, f64::MAX)))
 }
 
 /// Clears an active timer and has it fire after `repeat`. Returns false if it has stopped.

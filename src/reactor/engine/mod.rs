@@ -3,16 +3,18 @@
 //! The `unsafe` blocks rest on three rules:
 //! 1. `self.ev` is a live loop from `new` to `drop`, and `Engine` stays on its thread.
 //! 2. libev never calls back, so nothing else runs during a call into it.
-//! 3. A slot does not move, outlives the loop, and changes its kind only while libev does not list it.
+//! 3. A slot outlives the loop, keeps its kind while libev lists it, and its address while libev knows it.
 
 mod slab;
+mod slot;
 mod watchers;
 
 use std::ffi::CStr;
 use std::sync::Once;
 
 use libev_sys::*;
-pub use slab::{Handle, INDEX_BITS, Index, Kind, Slot};
+pub use slab::{Handle, INDEX_BITS, Index};
+pub use slot::{Kind, Slot};
 
 use crate::error::{Error, Result};
 
@@ -81,6 +83,7 @@ impl Engine {
         queue_prepare = evx_queue_prepare;
         queue_idle_and_check = evx_queue_idle_and_check;
         idle_count -> i32 = evx_idle_count;
+        timer_count -> i32 = evx_timer_count;
         periodic_count -> i32 = evx_periodic_count;
         next_timer -> f64 = evx_next_timer;
         next_periodic -> f64 = evx_next_periodic;

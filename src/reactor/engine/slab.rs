@@ -1,9 +1,6 @@
 //! Watchers at stable addresses, named by handles that go stale when a slot is reused.
 
-use std::cell::{Cell, UnsafeCell};
-
-use libev_sys::{ev_io, ev_periodic, ev_timer, ev_watcher};
-
+use super::Slot;
 use crate::error::{Error, Result};
 use crate::reactor::watcher::Role;
 
@@ -19,66 +16,6 @@ const CHUNK: usize = 256;
 /// A slot's index, and above it the slot's generation, which is never 0.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Handle(pub u64);
-
-#[repr(C)]
-pub(super) union Raw {
-    watcher: ev_watcher,
-    io: ev_io,
-    timer: ev_timer,
-    periodic: ev_periodic,
-}
-
-/// What libev takes an active slot for.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Kind {
-    Io,
-    Timer,
-    Periodic,
-    Idle,
-    Prepare,
-    Check,
-    Fork,
-}
-
-/// One cache line. libev points into `raw`, so a slot is never borrowed mutably.
-pub struct Slot {
-    pub(super) raw: UnsafeCell<Raw>,
-    pub(super) kind: Cell<Kind>,
-    generation: Cell<u32>,
-    pub role: Cell<Role>,
-    pub keepalive: Cell<bool>,
-}
-
-impl Slot {
-    fn free(index: Index) -> Self {
-        let watcher = ev_watcher { active: 0, pending: 0, priority: 0, slot: index, cb: None };
-        let periodic = ev_periodic { watcher, at: 0.0, offset: 0.0, interval: 0.0, reschedule_cb: None };
-        Self {
-            raw: UnsafeCell::new(Raw { periodic }),
-            kind: Cell::new(Kind::Idle),
-            generation: Cell::new(1),
-            role: Cell::new(Role::Free),
-            keepalive: Cell::new(false),
-        }
-    }
-
-    #[inline]
-    pub(super) fn header(&self) -> ev_watcher {
-        // SAFETY: every variant starts with an initialised header, and libev is not running.
-        unsafe { (*self.raw.get()).watcher }
-    }
-
-    /// Whether libev has the watcher started.
-    #[inline]
-    pub fn is_listed(&self) -> bool {
-        self.header().active != 0
-    }
-
-    #[inline]
-    pub fn is_pending(&self) -> bool {
-        self.header().pending != 0
-    }
-}
 
 #[derive(Default)]
 pub struct Slab {

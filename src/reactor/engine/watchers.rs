@@ -27,19 +27,20 @@ impl Engine {
 
     #[inline]
     fn raw<T>(&self, index: Index) -> *mut T {
-        self.slot(index).raw.get().cast()
+        self.slot(index).address().cast()
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn allocate(&mut self, priority: i32) -> Result<Index> {
         let index = self.slab.allocate()?;
         self.write_priority(index, priority);
         Ok(index)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn release(&mut self, index: Index) {
         self.stop(index);
+        self.slot(index).set_kind(Kind::Idle);
         self.slab.free(index);
     }
 
@@ -78,7 +79,7 @@ impl Engine {
     }
 
     /// Takes the watcher off the pending queue, and gives its events.
-    #[inline]
+    #[inline(always)]
     pub fn clear(&mut self, index: Index) -> u32 {
         if !self.slot(index).is_pending() {
             return 0;
@@ -94,7 +95,7 @@ impl Engine {
     }
 
     /// Also clears pending events.
-    #[inline]
+    #[inline(always)]
     pub fn stop(&mut self, index: Index) {
         self.clear(index);
         if !self.slot(index).is_listed() {
@@ -102,7 +103,7 @@ impl Engine {
         }
         // SAFETY: rules 1 and 3: the watcher was started as this kind.
         unsafe {
-            match self.slot(index).kind.get() {
+            match self.slot(index).kind() {
                 Kind::Io => ev_io_stop(self.ev, self.raw(index)),
                 Kind::Timer => ev_timer_stop(self.ev, self.raw(index)),
                 Kind::Periodic => ev_periodic_stop(self.ev, self.raw(index)),
@@ -114,11 +115,11 @@ impl Engine {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn list(&mut self, index: Index) {
         // SAFETY: rules 1 and 3: `configure` has filled the slot in as this kind.
         unsafe {
-            match self.slot(index).kind.get() {
+            match self.slot(index).kind() {
                 Kind::Io => ev_io_start(self.ev, self.raw(index)),
                 Kind::Timer => ev_timer_start(self.ev, self.raw(index)),
                 Kind::Periodic => ev_periodic_start(self.ev, self.raw(index)),
@@ -131,12 +132,14 @@ impl Engine {
     }
 
     /// Fills in an unlisted slot as a `T`, which is the struct of `kind`, and starts it.
-    #[inline]
+    #[inline(always)]
     fn configure<T>(&mut self, index: Index, kind: Kind, fill: impl FnOnce(ev_watcher) -> T) {
+        if self.slot(index).would_move(kind) {
+            self.keeping_pending(index, |engine| engine.slot(index).set_kind(kind));
+        }
         let slot = self.slot(index);
-        assert!(!slot.is_listed());
-        slot.kind.set(kind);
-        // SAFETY: `T` is a variant of the slot's union, and the header stays as it is.
+        slot.set_kind(kind);
+        // SAFETY: the slot has room for the struct of its kind, and the header stays as it is.
         unsafe { self.raw::<T>(index).write(fill(slot.header())) };
         self.list(index);
     }
@@ -157,7 +160,7 @@ impl Engine {
 
     #[inline]
     fn listed_timer(&self, index: Index) -> *mut ev_timer {
-        assert!(self.slot(index).is_listed() && self.slot(index).kind.get() == Kind::Timer);
+        assert!(self.slot(index).is_listed() && self.slot(index).kind() == Kind::Timer);
         self.raw(index)
     }
 
@@ -182,7 +185,7 @@ impl Engine {
     /// When a timer is due by the monotonic clock, or a periodic by the wall clock.
     #[inline]
     pub fn due(&self, index: Index) -> f64 {
-        assert!(matches!(self.slot(index).kind.get(), Kind::Timer | Kind::Periodic));
+        assert!(matches!(self.slot(index).kind(), Kind::Timer | Kind::Periodic));
         // SAFETY: both kinds have `at` right after the header.
         unsafe { (*self.raw::<ev_timer>(index)).at }
     }

@@ -93,6 +93,13 @@ impl Reactor {
 
     #[inline]
     pub(in crate::reactor) fn notify_outer_loops(&self) {
+        if !self.embeds.outer.is_empty() {
+            self.notify_each_outer_loop();
+        }
+    }
+
+    #[cold]
+    fn notify_each_outer_loop(&self) {
         for outer in self.embeds.outer.iter().filter_map(Weak::upgrade) {
             // One that is busy is looking at this loop right now.
             if let Ok(mut outer) = outer.try_borrow_mut() {

@@ -1,6 +1,7 @@
 //! Relative timers. They count from the call, not from the loop's cached time, and so are never early.
 
 use crate::error::{Error, Result, duration, finite};
+use crate::reactor::engine::Index;
 use crate::reactor::watcher::Role;
 use crate::reactor::{Handle, Reactor, Start};
 
@@ -11,11 +12,12 @@ impl Reactor {
         if self.suspended { 0.0 } else { self.engine.clock() - self.engine.cached_clock() }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn start_timer(&mut self, start: Start, after: f64, repeat: f64) -> Result<Handle> {
         let (after, repeat) = (finite("after", after)?, duration("repeat", repeat)?);
         self.activate(start, Role::Timer, |reactor, index| {
             reactor.engine.start_timer(index, after + reactor.clock_lag(), repeat);
+            reactor.pace.note_timer(after, reactor.engine.due(index));
             Ok(())
         })
     }
@@ -28,7 +30,15 @@ impl Reactor {
         }
         let Some(index) = self.resolve_active(handle, Role::Timer)? else { return Ok(false) };
         self.engine.move_timer(index, repeat + self.clock_lag(), repeat);
+        self.pace.note_timer(repeat, self.engine.due(index));
         Ok(true)
+    }
+
+    /// For a repeating timer that has fired, and that libev has started again.
+    #[inline]
+    pub(in crate::reactor) fn note_repeat(&mut self, index: Index) {
+        let due = self.engine.due(index);
+        self.pace.note_timer(due - self.engine.cached_clock(), due);
     }
 
     pub fn set_timer_repeat(&mut self, handle: Handle, repeat: f64) -> Result<()> {
@@ -40,9 +50,24 @@ impl Reactor {
     }
 
     /// `None` if the timer has stopped.
-    #[inline]
     pub fn timer_remaining(&mut self, handle: Handle) -> Result<Option<f64>> {
-        let index = self.resolve_active(handle, Role::Timer)?;
-        Ok(index.map(|index| self.engine.due(index) - self.engine.cached_clock() - self.clock_lag()))
+        self.resolve_active(handle, Role::Timer).map(|index| index.map(|index| self.time_left(index)))
+    }
+
+    /// As `stop`, and gives what `timer_remaining` would have.
+    #[inline]
+    pub fn stop_timer(&mut self, handle: Handle) -> Result<Option<f64>> {
+        let Some(index) = self.resolve_active(handle, Role::Timer)? else {
+            return self.stop(handle).map(|()| None);
+        };
+        let left = self.time_left(index);
+        self.deactivate(index);
+        self.engine.release(index);
+        Ok(Some(left))
+    }
+
+    #[inline]
+    fn time_left(&self, index: Index) -> f64 {
+        self.engine.due(index) - self.engine.cached_clock() - self.clock_lag()
     }
 }

@@ -1,0 +1,45 @@
+// Async contexts for callbacks. Most programs track none, and then a watcher need not hold one.
+import { AsyncResource } from 'node:async_hooks'
+
+const TYPE = 'EvWatcher'
+const major = Number.parseInt(process.versions.node)
+
+/** Where a resource keeps its `AsyncLocalStorage` stores, from Node 24 on. Before, they travel by hooks. */
+const frame = Object.getOwnPropertySymbols(new AsyncResource(TYPE, { requireManualDestroy: true })).find(
+  ({ description }) => description === 'context_frame',
+)
+
+/** The tests show that `untrackedResource` is right on these versions. Elsewhere, each watcher holds a context. */
+let mayBeUntracked =
+  !('bun' in process.versions || 'deno' in process.versions) &&
+  major <= 26 &&
+  (major < 24 || frame !== undefined)
+
+/** A context from before the first store. */
+let blank: AsyncResource | undefined
+
+/** A new resource, if no hook is enabled and no store is set. */
+function untrackedResource(): AsyncResource | undefined {
+  if (!mayBeUntracked) return undefined
+  try {
+    // Node refuses an empty type only while a hook is enabled, and has no other way to tell.
+    const resource = new AsyncResource('', 0)
+    if (frame === undefined || Reflect.get(resource, frame) === undefined) return resource
+  } catch {
+    mayBeUntracked = false
+  }
+  return undefined
+}
+
+/** The current context, or `undefined` if there is nothing in it. */
+export function captureContext(): AsyncResource | undefined {
+  const untracked = untrackedResource()
+  if (untracked === undefined) return new AsyncResource(TYPE)
+  blank ??= untracked
+  return undefined
+}
+
+/** Stands in where `captureContext` gave nothing. A new one each time, since `enterWith` can change it. */
+export function emptyContext(): AsyncResource {
+  return untrackedResource() ?? blank!.runInAsyncScope(() => new AsyncResource(TYPE))
+}
