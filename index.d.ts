@@ -294,8 +294,14 @@ export declare function runNext(id: number): number
 /** Sets or clears `O_NONBLOCK`. */
 export declare function setNonBlocking(fd: number, on: boolean): void
 
+/** A promise to call `signalListenerAdded` from now on. */
+export declare function signalExpectListeners(): void
+
 /** Makes a loop's watchers of a signal pending. */
 export declare function signalFeed(id: number, signal: number): void
+
+/** Follows `process.on`. Does nothing for an event that is no signal that can be watched. */
+export declare function signalListenerAdded(event: unknown): void
 
 /** The number of a signal that can be watched, from its number or its name. */
 export declare function signalNumber(signal: unknown): number

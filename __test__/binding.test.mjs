@@ -3,7 +3,7 @@ import { createRequire } from 'node:module'
 
 import fc from 'fast-check'
 
-import { test } from './support/test.mjs'
+import { isNode, test } from './support/test.mjs'
 
 const native = createRequire(import.meta.url)('../index.js')
 const { Ev } = native
@@ -95,4 +95,19 @@ test('random calls with random arguments throw or work, and the loops stay sound
   }
   ids.forEach((id) => native.loopVerify(id))
   t.true(worked > 3000 && handles.length > 50, `${worked} calls worked, and gave ${handles.length} handles`)
+})
+
+test('the hot calls take only memory that cannot be freed, and check their handles', (t) => {
+  const shared = (bytes) => new SharedArrayBuffer(bytes)
+  for (const unfit of [new Float64Array(5), new Float64Array(shared(32)), new Int32Array(shared(20)), {}, 5])
+    t.is(native.hotCalls(unfit), null)
+  const registers = new Float64Array(shared(40))
+  const calls = native.hotCalls(registers)
+  // Bun and Deno may not tell shared memory from other.
+  if (calls === null) return t.false(isNode)
+  const id = openLoop(t)
+  for (const name of ['timerStart', 'timerStop', 'timerRestart', 'runNext']) {
+    registers.set([id, 12345, 1, 1, 1])
+    t.throws(calls[name], STALE)
+  }
 })

@@ -4,7 +4,7 @@ import { AsyncLocalStorage } from 'node:async_hooks'
 import { Ev } from 'libev'
 
 import { resultOf } from './support/fixtures.mjs'
-import { everyMode, test } from './support/test.mjs'
+import { everyMode, isNode, test, testIf } from './support/test.mjs'
 
 everyMode('a callback sees the store of the code that started its watcher', async (t, { loop, run }) => {
   const [storage, seen] = [new AsyncLocalStorage(), {}]
@@ -57,3 +57,15 @@ everyMode(
     else t.deepEqual(order, ['a', 'tick a', 'job a', 'b', 'tick b', 'job b'])
   },
 )
+
+testIf(isNode)('async_hooks sees a callback run in the resource of its start', async (t) => {
+  const main = ({ Ev, EvTimer, require }) => {
+    const { createHook, executionAsyncId } = require('node:async_hooks')
+    const started = []
+    new EvTimer(0, 0, () => {}).start()
+    createHook({ init: (id, type) => type === 'EvWatcher' && started.push(id) }).enable()
+    new EvTimer(0, 0, () => console.log(executionAsyncId() === started[0])).start()
+    Ev.run()
+  }
+  t.true(await resultOf(t, main))
+})

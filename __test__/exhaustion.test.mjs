@@ -68,7 +68,7 @@ for (const flags of [1, 2, 4 | 2097152]) {
           data: { flags, isAttached, folder: temporaryFolder(t) },
         })
         t.deepEqual([refusals.loop, refusals.pipe, refusals.socketpair, refusals.async], [1, 2, 2, 1])
-        t.true(refusals.signal >= 1 && refusals.signal < 8)
+        t.is(refusals.signal, 7)
         // Attaching takes a descriptor; these kinds do without.
         for (const name of ['io', 'timer', 'periodic', 'stat', 'fork'])
           t.true((refusals[name] ?? 0) <= (isAttached ? 3 : 0), name)

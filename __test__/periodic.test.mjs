@@ -122,3 +122,13 @@ test('extreme offsets and intervals neither hang nor misplace it', (t) => {
   }
   t.true(loop.run(Ev.RUN_ONCE))
 })
+
+everyMode('a periodic that is fed, then started, gets both events', async (t, { loop, run }) => {
+  let events = 0
+  const watcher = loop.periodic(Ev.time() + 0.01, 0, null, (_, revents) => (events |= revents))
+  watcher.stop()
+  watcher.feed(Ev.CUSTOM)
+  watcher.start()
+  await run()
+  t.is(events, Ev.CUSTOM | Ev.PERIODIC)
+})

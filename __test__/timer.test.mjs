@@ -1,6 +1,6 @@
 import { Ev, EvTimer } from 'libev'
 
-import { clock, noop } from './support/fixtures.mjs'
+import { clock, noop, resultOf, root } from './support/fixtures.mjs'
 import { everyMode, isEmulated, isLinux, newLoop, test } from './support/test.mjs'
 
 everyMode('timers fire in order, once, and stop', async (t, { loop, run }) => {
@@ -133,4 +133,53 @@ everyMode('thousands of timers all fire, none early', async (t, { loop, run }) =
   }
   await run()
   t.deepEqual([fired, early], [5000, 0])
+})
+
+test('any delay reads back exactly', (t) => {
+  for (const seconds of [
+    0,
+    1e-6,
+    1e-9,
+    0.1,
+    1 / 3,
+    2147.483648,
+    1e10,
+    2 ** 53,
+    1e300,
+    Number.MAX_VALUE,
+    Number.MIN_VALUE,
+  ]) {
+    const timer = EvTimer.createStopped(-seconds || 0, seconds, noop)
+    t.deepEqual([timer.remaining, timer.repeat], [-seconds || 0, seconds])
+    timer.again()
+    timer.stop()
+    t.true(Number.isFinite(timer.remaining) && timer.remaining <= seconds + 1e-6, `${seconds}`)
+  }
+})
+
+everyMode(
+  'a short timer stays precise among a crowd of long ones',
+  async (t, { loop, run }) => {
+    for (let index = 0; index < 2000; index++) loop.timer(1000, 0, noop).unref()
+    const times = []
+    loop.timer(0, 0.00025, (timer) => {
+      timer.again()
+      if (times.push(clock()) === 200) timer.stop()
+    })
+    await run()
+    const shortest = Math.min(...times.slice(1).map((time, index) => time - times[index]))
+    t.true(shortest < 0.00095, `${shortest}`)
+  },
+  isLinux && !isEmulated,
+)
+
+test('timers work without SharedArrayBuffer', async (t) => {
+  const main = ({ require, data }) => {
+    delete globalThis.SharedArrayBuffer
+    const { Ev, EvTimer } = require(data)
+    const timer = new EvTimer(1000, 0.001, () => [timer.stop(), console.log(timer.remaining < 1)])
+    timer.again()
+    Ev.run()
+  }
+  t.true(await resultOf(t, main, { data: `${root}dist/index.js`, isBare: true }))
 })

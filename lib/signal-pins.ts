@@ -1,14 +1,28 @@
-// Bun and Deno install and remove their signal handlers as listeners come and go, which would undo ours.
-// A listener that does nothing makes them leave it alone. On Node, src/host/signal_pin.rs does this job.
+// Keeps the runtime's signal listeners from undoing our handler, and ours from undoing theirs.
 import { constants } from 'node:os'
 import { isMainThread } from 'node:worker_threads'
 
-const isNeeded = isMainThread && ('bun' in process.versions || 'deno' in process.versions)
+import { native } from './native.js'
+
+const isNode = !('bun' in process.versions || 'deno' in process.versions)
 const counts = new Map<number, number>()
 const placeholder = (): void => {}
+let isReporting = false
 
+/** On Node, src/host/signal_pin.rs pins the signal. libuv then installs nothing for a new listener, so we may have to. */
+function reportListeners(): void {
+  if (isReporting || !isMainThread || !isNode) return
+  isReporting = true
+  ;(process as NodeJS.EventEmitter).on('newListener', (event: unknown) => {
+    if (typeof event === 'string' && event in constants.signals) native.signalListenerAdded(event)
+  })
+  native.signalExpectListeners()
+}
+
+/** Bun and Deno leave a signal's handler alone while it has a listener, so they get one that does nothing. */
 function count(signum: number, change: 1 | -1): void {
-  const name = isNeeded && Object.entries(constants.signals).find(([, number]) => number === signum)?.[0]
+  if (!isMainThread || isNode) return
+  const name = Object.entries(constants.signals).find(([, number]) => number === signum)?.[0]
   if (!name) return
   const total = (counts.get(signum) ?? 0) + change
   if (total === 0) process.off(name, placeholder)
@@ -18,6 +32,7 @@ function count(signum: number, change: 1 | -1): void {
 
 /** Pins the signal, unless `start` fails. */
 export function pinned<Result>(signum: number, start: () => Result): Result {
+  reportListeners()
   count(signum, 1)
   try {
     return start()

@@ -9,7 +9,7 @@ use napi::sys::napi_env;
 
 use super::errors::throwing;
 use crate::error::{Error, Fault, Result};
-use crate::host::Host;
+use crate::host::{Host, is_calling_out};
 use crate::reactor::{Reactor, Shared};
 
 /// An id is a position in the table, and above it a serial number.
@@ -59,8 +59,16 @@ fn position_of(id: f64) -> usize {
     (id as i64 as u64 % MAX_LOOPS) as usize
 }
 
+#[cold]
+fn in_mid_call() -> Error {
+    Error::invalid_state("A loop is in the middle of another call")
+}
+
 #[inline]
 pub fn find(id: f64) -> Result<Rc<Entry>> {
+    if is_calling_out() {
+        return Err(in_mid_call());
+    }
     let entry = TABLE.with(|table| table.borrow().entries.get(position_of(id))?.clone());
     entry.filter(|entry| entry.id == id).ok_or_else(|| Error::new(Fault::LoopClosed, "The loop is closed"))
 }
@@ -86,12 +94,9 @@ pub fn ids_of(env: napi_env) -> Vec<f64> {
 }
 
 impl Entry {
-    /// Fails only in an `async_hooks` callback that the runtime calls from within one of our calls.
     #[inline]
     pub fn borrow(&self) -> Result<RefMut<'_, Reactor>> {
-        self.reactor
-            .try_borrow_mut()
-            .map_err(|_| Error::invalid_state("The loop is in the middle of another call"))
+        self.reactor.try_borrow_mut().map_err(|_| in_mid_call())
     }
 }
 

@@ -38,6 +38,7 @@ functions! {
     uv_loop_size: fn() -> usize;
     uv_loop_init: fn(Raw) -> c_int;
     uv_loop_close: fn(Raw) -> c_int;
+    uv_backend_fd: fn(Raw) -> c_int;
     uv_run: fn(Raw, c_int) -> c_int;
     uv_handle_size: fn(c_int) -> usize;
     uv_handle_set_data: fn(Raw, *mut c_void);

@@ -12,6 +12,7 @@ pub use callback::Callback;
 use libuv::Libuv;
 use napi::sys::napi_env;
 use thread::WaitingThread;
+pub use thread::is_calling_out;
 use uv_poll::UvPoll;
 
 use crate::error::Result;

@@ -1,6 +1,6 @@
 //! Keeps libuv from changing a signal's disposition. It installs its handler for the first handle of
 //! a signal in the process, and resets the signal after the last; so we hold a handle, on a loop
-//! of our own that never waits. That works from any thread, and leaves no gap for a signal to fall in.
+//! of our own that never waits. That works from any thread, and listeners that come and go leave no gap.
 
 use std::collections::BTreeMap;
 use std::ffi::c_int;
@@ -8,7 +8,10 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use super::libuv::{Libuv, Memory, Raw, UV_RUN_NOWAIT, UV_SIGNAL};
 use crate::error::{Error, Result};
-use crate::platform::SignalHost;
+use crate::platform::{SignalHost, with_room_for};
+
+/// A loop's poller, signal pipe and wake-up. libuv leaks some if it runs out, and aborts if it gets 0, 1 or 2.
+const LOOP_DESCRIPTORS: usize = 6;
 
 struct Pins {
     event_loop: Option<Memory>,
@@ -42,7 +45,8 @@ impl Pins {
                 Some(memory) => memory.raw(),
                 None => {
                     let memory = Memory::new((uv.uv_loop_size)());
-                    check((uv.uv_loop_init)(memory.raw()), "uv_loop_init")?;
+                    let status = with_room_for(LOOP_DESCRIPTORS, || (uv.uv_loop_init)(memory.raw()))?;
+                    check(status, "uv_loop_init")?;
                     self.event_loop.insert(memory).raw()
                 }
             };

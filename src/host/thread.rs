@@ -1,12 +1,14 @@
 //! The portable way to wait: a thread sleeps on a copy of the reactor's descriptors, and
 //! then wakes the JavaScript thread. It never touches the reactor itself.
 
+use std::cell::Cell;
 use std::ffi::c_void;
 use std::ptr::null_mut;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
-use std::sync::mpsc::{Sender, channel};
+use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender, channel};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread::JoinHandle;
+use std::time::Duration;
 
 use libev_sys::{EVFLAG_NOENV, EVFLAG_NOTIMERFD, EVRUN_ONCE};
 use napi::sys::{self, Status::napi_ok, ThreadsafeFunctionCallMode, ThreadsafeFunctionReleaseMode, napi_env};
@@ -15,6 +17,19 @@ use super::Callback;
 use crate::error::{Error, Result};
 use crate::platform::{PLAIN_BACKEND, Waker};
 use crate::reactor::{Reactor, Start, Step, Wait};
+
+/// How long to wait for the thread to end. It never does if the program has closed our waker's descriptor.
+const PATIENCE: Duration = Duration::from_millis(500);
+
+thread_local! {
+    static IS_CALLING_OUT: Cell<bool> = const { Cell::new(false) };
+}
+
+/// True in the `async_hooks` callbacks that the runtime calls while a loop, in mid-call, starts its thread.
+#[inline]
+pub fn is_calling_out() -> bool {
+    IS_CALLING_OUT.get()
+}
 
 struct Request {
     descriptors: Vec<(i32, u32)>,
@@ -75,7 +90,14 @@ pub struct WaitingThread {
     shared: Arc<Shared>,
     /// Among the descriptors of every request.
     waker: Arc<Waker>,
-    running: Option<(Sender<Request>, JoinHandle<()>)>,
+    running: Option<Running>,
+}
+
+struct Running {
+    requests: Sender<Request>,
+    /// Disconnects as the thread ends.
+    end: Receiver<()>,
+    thread: JoinHandle<()>,
 }
 
 impl WaitingThread {
@@ -87,6 +109,7 @@ impl WaitingThread {
             let (mut name, mut function) = (null_mut(), null_mut());
             sys::napi_create_string_utf8(env, c"EvLoop".as_ptr(), 6, &mut name);
             let (no_limit, users, finalize) = (0, 1, Some(on_finalized as _));
+            IS_CALLING_OUT.set(true);
             let status = sys::napi_create_threadsafe_function(
                 env,
                 wake.function(),
@@ -100,6 +123,7 @@ impl WaitingThread {
                 None,
                 &mut function,
             );
+            IS_CALLING_OUT.set(false);
             if status != napi_ok {
                 drop(Arc::from_raw(data));
                 return Err(Error::invalid_state("The runtime is shutting down"));
@@ -108,9 +132,10 @@ impl WaitingThread {
         }
         let mut this = Self { env, shared: shared.clone(), waker, running: None };
 
-        let (sender, requests) = channel();
+        let ((requests, inbox), (alive, end)) = (channel(), channel());
         let spawned = std::thread::Builder::new().name("libev-wait".into()).spawn(move || {
-            for request in requests {
+            let _alive = alive;
+            for request in inbox {
                 // The reactor's own poll will meet the same error, and report it.
                 let _ = sleep_on(request);
                 shared.is_waiting.store(false, SeqCst);
@@ -119,7 +144,7 @@ impl WaitingThread {
         });
         let thread = spawned
             .map_err(|error| Error::system(error.raw_os_error().unwrap_or(0), "pthread_create", ""))?;
-        this.running = Some((sender, thread));
+        this.running = Some(Running { requests, end, thread });
         Ok(this)
     }
 
@@ -128,8 +153,8 @@ impl WaitingThread {
         if self.shared.is_waiting.swap(true, SeqCst) {
             // The turn that follows will ask again.
             self.waker.wake();
-        } else if let Some((sender, _)) = &self.running {
-            let _ = sender.send(Request { descriptors: reactor.descriptors_for(wait), timeout });
+        } else if let Some(running) = &self.running {
+            let _ = running.requests.send(Request { descriptors: reactor.descriptors_for(wait), timeout });
         }
     }
 
@@ -146,10 +171,12 @@ impl WaitingThread {
 impl Drop for WaitingThread {
     fn drop(&mut self) {
         let function = self.shared.function().take();
-        if let Some((sender, thread)) = self.running.take() {
-            drop(sender);
+        if let Some(Running { requests, end, thread }) = self.running.take() {
+            drop(requests);
             self.waker.wake();
-            let _ = thread.join();
+            if end.recv_timeout(PATIENCE) == Err(RecvTimeoutError::Disconnected) {
+                let _ = thread.join();
+            }
         }
         if let Some(function) = function {
             // SAFETY: the finalizer runs on this thread, so it has not run since we took the function.

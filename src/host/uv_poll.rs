@@ -1,4 +1,4 @@
-//! The fast way to wait: libuv polls the reactor's epoll or kqueue descriptor along with its own.
+//! The fast way to wait: libuv polls the reactor's epoll descriptor along with its own.
 
 use std::ffi::{c_int, c_void};
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -20,6 +20,7 @@ struct Tail {
 
 pub struct UvPoll {
     uv: &'static Libuv,
+    event_loop: Raw,
     handle: Raw,
     /// libev replaces its descriptor at will, and libuv must never see a number closed or reused.
     backend: Duplicate,
@@ -78,11 +79,11 @@ impl UvPoll {
                 handle,
                 Box::into_raw(Box::new(Tail { _handle: memory, turn, cleanup })).cast(),
             );
-            Some(Self { uv, handle, backend, epoch, events: 0 })
+            Some(Self { uv, event_loop: event_loop.cast(), handle, backend, epoch, events: 0 })
         }
     }
 
-    /// Gives false for a wait that a descriptor alone cannot end.
+    /// Gives false for a wait that a descriptor alone cannot end, or if the kernel refuses.
     pub fn wait(&mut self, reactor: &mut Reactor, wait: Wait) -> bool {
         let Some((fd, epoch)) = reactor.backend_descriptor() else { return false };
         match wait {
@@ -107,9 +108,20 @@ impl UvPoll {
     }
 
     fn listen_for(&mut self, events: c_int) -> bool {
-        // SAFETY: the handle is open until `drop`.
-        std::mem::replace(&mut self.events, events) == events
-            || unsafe { (self.uv.uv_poll_start)(self.handle, events, on_ready) } == 0
+        if std::mem::replace(&mut self.events, events) == events {
+            return true;
+        }
+        // SAFETY: the handle is open until `drop`, and its loop for longer.
+        unsafe {
+            // libuv tells the kernel later, and aborts if it refuses. So we ask it now.
+            let is_accepted = (self.uv.uv_poll_start)(self.handle, events, on_ready) == 0
+                && self.backend.join_poller((self.uv.uv_backend_fd)(self.event_loop), events == UV_READABLE);
+            if !is_accepted {
+                (self.uv.uv_poll_stop)(self.handle);
+                self.events = 0;
+            }
+            is_accepted
+        }
     }
 
     pub fn hold(&self, holds: bool) {

@@ -39,6 +39,11 @@ pub fn doorbell() -> Result<(OwnedFd, Option<OwnedFd>)> {
     Ok((reader, Some(writer)))
 }
 
+/// libuv would abort if kqueue refused a filter on another kqueue, so a thread does the waiting.
+pub fn nest_poller(_outer: i32, _inner: i32, _when_readable: bool) -> bool {
+    false
+}
+
 pub fn signal_number(name: &str) -> Option<i32> {
     match name {
         "SIGEMT" => Some(libc::SIGEMT),

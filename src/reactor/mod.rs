@@ -25,7 +25,7 @@ pub use flags::{embeddable_backends, recommended_backends, supported_backends};
 pub use hosted::HostedStep;
 pub use kinds::{ChildChange, new_async_address, send_async};
 pub use run::{Delivery, Step};
-pub use signal_hub::{feed_signal, set_signal_host};
+pub use signal_hub::{expect_host_listeners, feed_signal, note_host_listener, set_signal_host};
 pub use wait::Wait;
 pub use watcher::{MAX_PRIORITY, MIN_PRIORITY, Start};
 

@@ -1,7 +1,7 @@
 //! Carries signals from the process's handler to the loops that wait for them, on any thread.
 
 use std::ptr::null_mut;
-use std::sync::atomic::{AtomicPtr, AtomicU32, Ordering::SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32, Ordering::SeqCst};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use crate::error::{Error, Fault, Result};
@@ -31,10 +31,27 @@ static SUBSCRIBERS: [Mutex<Subscribers>; SIGNAL_LIMIT] =
         SIGNAL_LIMIT];
 
 static HOST: OnceLock<&'static dyn SignalHost> = OnceLock::new();
+static HEARS_OF_LISTENERS: AtomicBool = AtomicBool::new(false);
 
 /// Names the runtime that shares the process's signals with us. Only the first call counts.
 pub fn set_signal_host(host: &'static dyn SignalHost) {
     HOST.get_or_init(|| host);
+}
+
+/// A promise to call `note_host_listener` from now on. Without it, no interception may rest.
+pub fn expect_host_listeners() {
+    HEARS_OF_LISTENERS.store(true, SeqCst);
+}
+
+/// The host has added a listener for the signal.
+pub fn note_host_listener(signal: i32) -> Result<()> {
+    check_signal(signal)?;
+    let mut subscribers = lock(signal);
+    subscribers.interception.iter_mut().for_each(Interception::note_listener);
+    if subscribers.wakers.is_empty() {
+        subscribers.interception = None;
+    }
+    Ok(())
 }
 
 /// As if the signal had arrived, for our watchers.
@@ -91,8 +108,9 @@ impl Subscription {
             ));
         }
         let seen = LINES[signal as usize].deliveries.load(SeqCst);
-        if subscribers.interception.is_none() {
-            subscribers.interception = Some(Interception::new(signal, deliver, HOST.get().copied())?);
+        match &subscribers.interception {
+            Some(interception) => interception.resume(),
+            None => subscribers.interception = Some(Interception::new(signal, deliver, HOST.get().copied())?),
         }
         subscribers.is_claimed |= claims;
         subscribers.wakers.push(waker.clone());
@@ -119,7 +137,8 @@ impl Drop for Subscription {
         }
         publish(self.signal, &subscribers.wakers);
         if subscribers.wakers.is_empty() {
-            subscribers.interception = None;
+            let may_rest = HEARS_OF_LISTENERS.load(SeqCst);
+            subscribers.interception.take_if(|interception| !(may_rest && interception.rest()));
         }
     }
 }

@@ -3,6 +3,7 @@
 pub mod asynchronous;
 pub mod child;
 pub mod periodic;
+pub mod signal;
 pub mod simple;
 pub mod stat;
 pub mod timer;

@@ -1,13 +1,11 @@
 //! The kinds that need little but a start.
 
-use napi::bindgen_prelude::Unknown;
 use napi::{Env, Result};
 use napi_derive::napi;
 
 use super::starting;
-use crate::binding::arguments::{self, mask, natural};
-use crate::binding::errors::throwing;
-use crate::binding::registry::{self, change};
+use crate::binding::arguments::{mask, natural};
+use crate::binding::registry;
 
 /// Starts an I/O watcher.
 #[napi(catch_unwind)]
@@ -29,24 +27,4 @@ pub fn embed_start(env: Env, id: f64, handle: f64, options: f64, other: f64) -> 
     starting(env, (id, handle, options), |reactor, start| {
         reactor.start_embed(start, &registry::find(other)?.reactor)
     })
-}
-
-/// The number of a signal that can be watched, from its number or its name.
-#[napi(catch_unwind)]
-pub fn signal_number(env: Env, signal: Unknown) -> Result<i32> {
-    throwing(env, || arguments::signal(&signal))
-}
-
-/// Starts a signal watcher.
-#[napi(catch_unwind)]
-pub fn signal_start(env: Env, id: f64, handle: f64, options: f64, signal: f64) -> Result<f64> {
-    starting(env, (id, handle, options), |reactor, start| {
-        reactor.start_signal(start, natural("signal", signal)?)
-    })
-}
-
-/// Makes a loop's watchers of a signal pending.
-#[napi(catch_unwind)]
-pub fn signal_feed(env: Env, id: f64, signal: f64) -> Result<()> {
-    change(env, id, |reactor| reactor.feed_signal_event(natural("signal", signal)?))
 }

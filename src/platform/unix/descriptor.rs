@@ -52,6 +52,19 @@ pub fn socketpair() -> Result<[i32; 2]> {
     hand_over(flavour::socketpair(), "socketpair")
 }
 
+/// Calls `open` if `count` descriptors are free, and keeps it from getting the numbers of standard I/O.
+pub fn with_room_for<T>(count: usize, open: impl FnOnce() -> T) -> Result<T> {
+    let (mut standard, mut spare) = (Vec::new(), Vec::new());
+    while spare.len() < count {
+        let pair = flavour::pipe().map_err(|error| Error::system(error.raw_os_error(), "pipe", ""))?;
+        for fd in <[OwnedFd; 2]>::from(pair) {
+            if fd.as_raw_fd() <= libc::STDERR_FILENO { &mut standard } else { &mut spare }.push(fd);
+        }
+    }
+    drop(spare);
+    Ok(open())
+}
+
 fn transfer(syscall: &'static str, fd: i32, mut call: impl FnMut() -> isize) -> Result<Option<usize>> {
     loop {
         if let Ok(count) = usize::try_from(call()) {
@@ -105,6 +118,11 @@ impl Duplicate {
 
     pub fn point_at(&self, fd: i32) -> bool {
         redirect(&self.0, fd).is_ok()
+    }
+
+    /// Adds it to the poller of a libuv loop, to be reported when readable or never. Gives whether the kernel agreed.
+    pub fn join_poller(&self, poller: i32, when_readable: bool) -> bool {
+        flavour::nest_poller(poller, self.fd(), when_readable)
     }
 }
 

@@ -6,6 +6,7 @@ mod errno;
 mod fork;
 mod process;
 mod signal;
+mod signal_handler;
 mod signal_names;
 
 use std::ffi::{CStr, c_void};
@@ -13,14 +14,15 @@ use std::ptr::NonNull;
 
 pub use attributes::{attributes, check_path, timestamps_could_repeat};
 pub use descriptor::{
-    Doorbell, Duplicate, access, end_writing, pipe, pollable, read, set_non_blocking, socketpair, write,
+    Doorbell, Duplicate, access, end_writing, pipe, pollable, read, set_non_blocking, socketpair,
+    with_room_for, write,
 };
 pub use errno::{describe_errno, no_such_process};
 pub use fork::{fork_count, is_privileged};
 pub use process::{CHILD_SIGNAL, Process, child_states};
-#[cfg(target_os = "linux")]
-pub(super) use signal::dispatch;
 pub use signal::{Interception, Unblocked};
+#[cfg(target_os = "linux")]
+pub(super) use signal_handler::dispatch;
 pub use signal_names::{SIGNAL_LIMIT, check_signal, signal_number};
 
 /// The backend that takes any descriptor and needs none of its own.

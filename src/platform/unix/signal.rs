@@ -1,57 +1,12 @@
-//! A signal handler that goes in front of the runtime's own, and passes each signal on to it.
+//! Changes to a signal's disposition and mask, each undone when dropped.
 
-use std::ffi::{c_int, c_void};
-use std::mem::{transmute, zeroed};
+use std::ffi::c_int;
+use std::mem::zeroed;
 use std::ptr::{null, null_mut};
-use std::sync::OnceLock;
-use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 
-use super::SIGNAL_LIMIT;
+use super::signal_handler::{DELIVER, our_handler, pop_successor, push_successor};
 use crate::error::{Error, Result};
-use crate::platform::{SignalHost, flavour};
-
-type PlainHandler = extern "C" fn(c_int);
-type InfoHandler = extern "C" fn(c_int, *mut libc::siginfo_t, *mut c_void);
-
-/// The handler to pass a signal on to. The two kinds have a word each, so that a handler
-/// running during a change never calls one as the other.
-struct Successor {
-    plain: AtomicUsize,
-    with_info: AtomicUsize,
-    /// The thread that is passing the signal on, in case the successor passes it back.
-    caller: AtomicUsize,
-}
-
-static SUCCESSORS: [Successor; SIGNAL_LIMIT] = [const {
-    Successor { plain: AtomicUsize::new(0), with_info: AtomicUsize::new(0), caller: AtomicUsize::new(0) }
-}; SIGNAL_LIMIT];
-
-static DELIVER: OnceLock<fn(i32)> = OnceLock::new();
-
-/// Async-signal-safe: atomics, `write`, and whatever the successor does. All signals must be blocked.
-pub extern "C" fn dispatch(signal: c_int, info: *mut libc::siginfo_t, context: *mut c_void) {
-    let (Some(successor), Some(deliver)) = (SUCCESSORS.get(signal as usize), DELIVER.get()) else { return };
-    // SAFETY: errno's address is valid for this thread's life, and pthread_self reads a register.
-    let (errno, thread) = unsafe { (*flavour::errno_location(), libc::pthread_self() as usize) };
-    if successor.caller.swap(thread, SeqCst) == thread {
-        return;
-    }
-    deliver(signal);
-    // SAFETY: each word is 0 or a handler of its kind, as sigaction reported it.
-    unsafe {
-        match (successor.plain.load(SeqCst), successor.with_info.load(SeqCst)) {
-            (0, 0) => {}
-            (0, handler) => transmute::<usize, InfoHandler>(handler)(signal, info, context),
-            (handler, _) => transmute::<usize, PlainHandler>(handler)(signal),
-        }
-        *flavour::errno_location() = errno;
-    }
-    let _ = successor.caller.compare_exchange(thread, 0, SeqCst, SeqCst);
-}
-
-fn our_handler() -> usize {
-    dispatch as InfoHandler as usize
-}
+use crate::platform::SignalHost;
 
 fn current_action(signal: i32) -> libc::sigaction {
     // SAFETY: zeroes are a valid `sigaction`, and the call only fills it in.
@@ -74,31 +29,52 @@ pub struct Interception {
     /// The disposition before the host pinned the signal, and after.
     earlier: libc::sigaction,
     pinned: libc::sigaction,
+    has_had_listener: bool,
 }
 
 impl Interception {
     /// `deliver` must be async-signal-safe, and the same in every call.
     pub fn new(signal: i32, deliver: fn(i32), host: Option<&'static dyn SignalHost>) -> Result<Self> {
         DELIVER.get_or_init(|| deliver);
-        let successor = &SUCCESSORS[signal as usize];
         let earlier = current_action(signal);
         host.map_or(Ok(()), |host| host.pin(signal))?;
-        let this = Self { signal, host, earlier, pinned: current_action(signal) };
-
+        let this = Self { signal, host, earlier, pinned: current_action(signal), has_had_listener: false };
         if this.pinned.sa_sigaction != our_handler() {
-            let handler =
-                Some(this.pinned.sa_sigaction).filter(|&it| it != libc::SIG_DFL && it != libc::SIG_IGN);
-            let takes_info = this.pinned.sa_flags & libc::SA_SIGINFO != 0;
-            successor.plain.store(handler.filter(|_| !takes_info).unwrap_or(0), SeqCst);
-            successor.with_info.store(handler.filter(|_| takes_info).unwrap_or(0), SeqCst);
+            push_successor(signal, &this.pinned);
         }
+        if this.install_ours() { Ok(this) } else { Err(Error::last_system("sigaction", "")) }
+    }
 
-        let mut ours = this.pinned;
+    fn install_ours(&self) -> bool {
+        let mut ours = self.pinned;
         ours.sa_sigaction = our_handler();
         ours.sa_flags = libc::SA_SIGINFO | libc::SA_RESTART | libc::SA_ONSTACK;
         // SAFETY: the pointer is to a field of a local. libuv's handler takes a lock, so nothing may interrupt it.
         unsafe { libc::sigfillset(&mut ours.sa_mask) };
-        if install(signal, &ours) { Ok(this) } else { Err(Error::last_system("sigaction", "")) }
+        install(self.signal, &ours)
+    }
+
+    /// Has a signal that was ignored before be ignored again, and gives whether it did. Dropping
+    /// does that too, but the host's unpinning leaves it fatal for a moment.
+    pub fn rest(&self) -> bool {
+        self.earlier.sa_sigaction == libc::SIG_IGN
+            && !self.has_had_listener
+            && current_action(self.signal).sa_sigaction == our_handler()
+            && install(self.signal, &self.earlier)
+    }
+
+    /// Puts our handler back after `rest`, or after `vm` with `breakOnSigint`, which leaves a one-shot handler.
+    pub fn resume(&self) {
+        let current = current_action(self.signal);
+        if current.sa_sigaction == libc::SIG_IGN || current.sa_flags & libc::SA_RESETHAND != 0 {
+            self.install_ours();
+        }
+    }
+
+    /// The host has a new listener, for which the pin keeps it from installing its handler.
+    pub fn note_listener(&mut self) {
+        self.has_had_listener = true;
+        self.resume();
     }
 }
 
@@ -106,6 +82,7 @@ impl Drop for Interception {
     fn drop(&mut self) {
         if current_action(self.signal).sa_sigaction == our_handler() {
             install(self.signal, &self.pinned);
+            pop_successor(self.signal);
         }
         let Some(host) = self.host else { return };
         host.unpin(self.signal);

@@ -19,7 +19,7 @@ use windows_sys::Win32::System::LibraryLoader::{
     GetModuleHandleExA, GetProcAddress,
 };
 
-use crate::error::Error;
+use crate::error::{Error, Result};
 
 /// The backend that takes any descriptor and needs none of its own.
 pub const PLAIN_BACKEND: u32 = libev_sys::EVBACKEND_SELECT;
@@ -56,6 +56,15 @@ impl Duplicate {
     pub fn point_at(&self, _fd: i32) -> bool {
         match *self {}
     }
+
+    pub fn join_poller(&self, _poller: i32, _when_readable: bool) -> bool {
+        match *self {}
+    }
+}
+
+/// A libuv loop takes no descriptors here.
+pub fn with_room_for<T>(_count: usize, open: impl FnOnce() -> T) -> Result<T> {
+    Ok(open())
 }
 
 pub fn fork_count() -> u32 {

@@ -85,6 +85,15 @@ impl Interception {
         TREATMENT[signal as usize].store(if host.is_some() { PASS_ON } else { CONSUME }, SeqCst);
         Ok(Self { signal, host })
     }
+
+    /// Handlers form a list here, so nothing replaces ours and there is no need to rest.
+    pub fn rest(&self) -> bool {
+        false
+    }
+
+    pub fn resume(&self) {}
+
+    pub fn note_listener(&mut self) {}
 }
 
 impl Drop for Interception {

@@ -7,7 +7,7 @@ use std::mem::{ManuallyDrop, transmute};
 use std::net::{Ipv4Addr, Shutdown, TcpListener, TcpStream};
 use std::os::windows::io::{AsRawSocket, FromRawSocket, IntoRawSocket};
 
-use windows_sys::Win32::Networking::WinSock::{SO_TYPE, SOL_SOCKET, WSAEBADF, WSAEMFILE, getsockopt};
+use windows_sys::Win32::Networking::WinSock::{FIONREAD, WSAEBADF, WSAEMFILE, ioctlsocket};
 
 use super::host_symbol;
 use crate::error::{Error, Result};
@@ -38,9 +38,8 @@ fn borrow(fd: i32) -> Result<ManuallyDrop<TcpStream>> {
     if handle < 0 {
         return Err(Error::system(WSAEBADF, "get_osfhandle", format_args!("\"fd\" {fd}")));
     }
-    let (mut kind, mut size) = (0i32, 4);
-    // SAFETY: the call writes `size` bytes at most, and refuses a handle that is no socket.
-    if unsafe { getsockopt(handle as usize, SOL_SOCKET, SO_TYPE, (&raw mut kind).cast(), &mut size) } != 0 {
+    // SAFETY: the call writes one number, and refuses a handle that is no socket.
+    if unsafe { ioctlsocket(handle as usize, FIONREAD, &mut 0) } != 0 {
         return Err(Error::unsupported(format_args!(
             "Windows can poll only sockets, and \"fd\" {fd} is none"
         )));

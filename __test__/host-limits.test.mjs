@@ -1,0 +1,69 @@
+// What the kernel or the runtime may refuse or do while a loop is being attached.
+import { resultOf } from './support/fixtures.mjs'
+import { hasProc, isNode, testIf } from './support/test.mjs'
+
+// Linux limits the paths by which one file wakes nested epoll descriptors to 500.
+testIf(hasProc)('520 attached loops can watch one pipe', async (t) => {
+  const main = async ({ Ev, EvLoop, pipe, require }) => {
+    const [reader, writer] = pipe()
+    const loops = Array.from({ length: 520 }, () => new EvLoop(Ev.BACKEND_EPOLL))
+    const seen = []
+    for (const loop of loops) {
+      loop.io(reader, Ev.READ, (watcher, revents) => seen.push(revents) && watcher.stop())
+      loop.run(Ev.RUN_NOWAIT)
+    }
+    const runs = loops.map((loop) => loop.runAsync())
+    setTimeout(() => require('node:fs').writeSync(writer, 'x'), 20)
+    await Promise.all(runs)
+    console.log(seen.filter((revents) => revents === Ev.READ).length)
+  }
+  t.is(await resultOf(t, main, { wrapper: ['sh', '-c', 'ulimit -n 4096 && exec "$@"', 'sh'] }), 520)
+})
+
+testIf(hasProc)("a loop that watches Node's own epoll descriptors can be attached", async (t) => {
+  const main = async ({ Ev, EvLoop, require }) => {
+    const fs = require('node:fs')
+    const isEpoll = (fd) =>
+      fs.existsSync(`/proc/self/fd/${fd}`) && /eventpoll/.test(fs.readlinkSync(`/proc/self/fd/${fd}`))
+    const theirs = fs.readdirSync('/proc/self/fd').filter(isEpoll)
+    const loop = new EvLoop(Ev.BACKEND_EPOLL)
+    for (const fd of theirs) loop.io(Number(fd), Ev.READ, () => {}).unref()
+    loop.timer(0.02, 0, () => console.log(theirs.length > 0))
+    loop.run(Ev.RUN_NOWAIT)
+    await loop.runAsync()
+  }
+  t.true(await resultOf(t, main))
+})
+
+testIf(hasProc)("closing a loop ends, even if the program has closed the loop's descriptors", async (t) => {
+  const main = async ({ Ev, EvLoop, require }) => {
+    const fs = require('node:fs')
+    const open = () => fs.readdirSync('/proc/self/fd').filter((fd) => fs.existsSync(`/proc/self/fd/${fd}`))
+    const [before, loop] = [open(), new EvLoop(Ev.BACKEND_POLL)]
+    loop.attach()
+    await new Promise((resolve) => setTimeout(resolve, 50))
+    const ours = open().filter((fd) => !before.includes(fd))
+    ours.forEach((fd) => fs.closeSync(Number(fd)))
+    loop.close()
+    console.log(ours.length)
+  }
+  t.is(await resultOf(t, main), 1)
+})
+
+testIf(isNode)('an async hook cannot reach into loops while one of them starts its thread', async (t) => {
+  const main = ({ Ev, EvLoop, require }) => {
+    const [outer, inner] = [new EvLoop(), new EvLoop(Ev.BACKEND_SELECT)]
+    const init = (_id, type) => {
+      if (type !== 'EvLoop') return
+      try {
+        outer.embed(inner, null)
+      } catch (error) {
+        require('node:fs').writeSync(1, JSON.stringify(error.code))
+      }
+    }
+    require('node:async_hooks').createHook({ init }).enable()
+    inner.attach()
+    outer.verify()
+  }
+  t.is(await resultOf(t, main), 'ERR_EV_INVALID_STATE')
+})

@@ -1,0 +1,96 @@
+// Others who change a signal's disposition: vm, libuv, and a second copy of this package.
+import { copyFileSync, cpSync, writeFileSync } from 'node:fs'
+import { createRequire } from 'node:module'
+
+import { resultOf, root, temporaryFolder } from './support/fixtures.mjs'
+import { hasProc, isNode, isUnix, testIf } from './support/test.mjs'
+
+const testOnNode = testIf(isUnix && isNode)
+
+testOnNode('a listener and a watcher of SIGINT outlive a script with breakOnSigint', async (t) => {
+  const main = ({ Ev, EvSignal, require }) => {
+    const heard = []
+    process.on('SIGINT', () => heard.push('node')).on('exit', () => console.log(JSON.stringify(heard.sort())))
+    new EvSignal('SIGINT', (watcher) => heard.push('ev') && watcher.stop()).start()
+    require('node:vm').runInThisContext('1', { breakOnSigint: true })
+    process.kill(process.pid, 'SIGINT')
+    Ev.run()
+    setTimeout(() => {}, 20)
+  }
+  t.deepEqual(await resultOf(t, main), ['ev', 'node'])
+})
+
+testOnNode('watchers of SIGPIPE that come and go during a storm never let it kill', async (t) => {
+  const main = async ({ EvSignal, require }) => {
+    let isOver = false
+    const storm = `i=0; while [ $i -lt 50000 ]; do kill -PIPE ${process.pid}; i=$((i+1)); done`
+    require('node:child_process')
+      .spawn('sh', ['-c', storm])
+      .on('exit', () => (isOver = true))
+    while (!isOver) {
+      for (let round = 0; round < 100; round++) new EvSignal('SIGPIPE', () => {}).stop()
+      await new Promise(setImmediate)
+    }
+    console.log('"alive"')
+  }
+  t.is(await resultOf(t, main), 'alive')
+})
+
+testIf(hasProc)(
+  'after its last watcher SIGPIPE is ignored, yet a new watcher or listener gets it',
+  async (t) => {
+    const main = async ({ Ev, EvSignal, require }) => {
+      const status = () => require('node:fs').readFileSync('/proc/self/status', 'utf8')
+      const ignored = () => /SigIgn:.*/.exec(status())[0]
+      const seen = [ignored()]
+      for (let round = 0; round < 2; round++) {
+        new EvSignal('SIGPIPE', (watcher) => watcher.stop()).start()
+        process.kill(process.pid, 'SIGPIPE')
+        Ev.run()
+        seen.push(ignored())
+      }
+      const keepAlive = setTimeout(() => {}, 6e4)
+      process.on('SIGPIPE', () => [console.log(new Set(seen).size), clearTimeout(keepAlive)])
+      process.kill(process.pid, 'SIGPIPE')
+    }
+    t.is(await resultOf(t, main), 1)
+  },
+)
+
+testOnNode('a signal watcher works where standard input is closed', async (t) => {
+  const main = ({ Ev, EvAsync, EvSignal, require }) => {
+    new EvAsync(() => {}).stop()
+    require('node:fs').closeSync(0)
+    new EvSignal('SIGUSR2', (watcher) => [watcher.stop(), console.log('"fired"')]).start()
+    process.kill(process.pid, 'SIGUSR2')
+    Ev.run()
+  }
+  t.is(await resultOf(t, main), 'fired')
+})
+
+testOnNode('two copies of the package and a listener share a signal, through restarts', async (t) => {
+  const copy = temporaryFolder(t)
+  const binary = Object.keys(createRequire(import.meta.url).cache).find((path) => /libev\..*node$/.test(path))
+  cpSync(`${root}dist`, `${copy}/dist`, { recursive: true })
+  copyFileSync(binary, `${copy}/index.node`)
+  writeFileSync(`${copy}/index.js`, "module.exports = require('./index.node')")
+  const main = async ({ Ev, EvSignal, require, data }) => {
+    const [other, heard, rounds] = [require(data), [], []]
+    process.on('SIGUSR2', () => heard.push('node'))
+    const first = new EvSignal('SIGUSR2', () => heard.push('first')).unref()
+    new other.EvSignal('SIGUSR2', () => heard.push('second')).unref()
+    Ev.attach()
+    other.Ev.attach()
+    for (const action of ['stop', 'start', 'stop', 'start']) {
+      first[action]()
+      process.kill(process.pid, 'SIGUSR2')
+      const count = first.isActive ? 3 : 2
+      for (let tries = 0; heard.length < count && tries < 500; tries++)
+        await new Promise((resolve) => setTimeout(resolve, 10))
+      rounds.push(heard.splice(0).sort().join())
+    }
+    console.log(JSON.stringify(rounds))
+  }
+  const expected = ['node,second', 'first,node,second']
+  t.deepEqual(await resultOf(t, main, { data: `${copy}/dist/index.js` }), [...expected, ...expected])
+})

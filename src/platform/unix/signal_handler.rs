@@ -1,0 +1,89 @@
+//! The signal handler. It goes in front of the runtime's own, and passes each signal on to it.
+
+use std::ffi::{c_int, c_void};
+use std::mem::transmute;
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+
+use super::SIGNAL_LIMIT;
+use crate::platform::flavour;
+
+type PlainHandler = extern "C" fn(c_int);
+type InfoHandler = extern "C" fn(c_int, *mut libc::siginfo_t, *mut c_void);
+
+/// A handler to pass a signal on to. The two kinds have a word each, so that a handler
+/// running during a change never calls one as the other.
+struct Successor {
+    plain: AtomicUsize,
+    with_info: AtomicUsize,
+    /// The thread that is passing the signal on, in case the successor passes it back.
+    caller: AtomicUsize,
+}
+
+impl Successor {
+    const fn none() -> Self {
+        Self { plain: AtomicUsize::new(0), with_info: AtomicUsize::new(0), caller: AtomicUsize::new(0) }
+    }
+
+    fn get(&self) -> (usize, usize) {
+        (self.plain.load(SeqCst), self.with_info.load(SeqCst))
+    }
+
+    fn set(&self, (plain, with_info): (usize, usize)) {
+        self.plain.store(plain, SeqCst);
+        self.with_info.store(with_info, SeqCst);
+    }
+}
+
+/// The latest successor, and the one before. A handler that once went in front of ours, such as
+/// that of a second copy of this package, passes the signal back; it then goes to the older one.
+static SUCCESSORS: [[Successor; 2]; SIGNAL_LIMIT] =
+    [const { [Successor::none(), Successor::none()] }; SIGNAL_LIMIT];
+
+pub(super) static DELIVER: OnceLock<fn(i32)> = OnceLock::new();
+
+/// Async-signal-safe: atomics, `write`, and whatever the successor does. All signals must be blocked.
+pub extern "C" fn dispatch(signal: c_int, info: *mut libc::siginfo_t, context: *mut c_void) {
+    let (Some(successors), Some(deliver)) = (SUCCESSORS.get(signal as usize), DELIVER.get()) else { return };
+    // SAFETY: errno's address is valid for this thread's life, and pthread_self reads a register.
+    let (errno, thread) = unsafe { (*flavour::errno_location(), libc::pthread_self() as usize) };
+    let Some(visit) = successors.iter().position(|it| it.caller.swap(thread, SeqCst) != thread) else {
+        return;
+    };
+    if visit == 0 {
+        deliver(signal);
+    }
+    // SAFETY: each word is 0 or a handler of its kind, as sigaction reported it.
+    unsafe {
+        match successors[visit].get() {
+            (0, 0) => {}
+            (0, handler) => transmute::<usize, InfoHandler>(handler)(signal, info, context),
+            (handler, _) => transmute::<usize, PlainHandler>(handler)(signal),
+        }
+        *flavour::errno_location() = errno;
+    }
+    let _ = successors[visit].caller.compare_exchange(thread, 0, SeqCst, SeqCst);
+}
+
+pub(super) fn our_handler() -> usize {
+    dispatch as InfoHandler as usize
+}
+
+/// `action` must be what sigaction reported.
+pub(super) fn push_successor(signal: i32, action: &libc::sigaction) {
+    let [latest, older] = &SUCCESSORS[signal as usize];
+    older.set(latest.get());
+    latest.set(match action.sa_sigaction {
+        libc::SIG_DFL | libc::SIG_IGN => (0, 0),
+        handler if action.sa_flags & libc::SA_SIGINFO != 0 => (0, handler),
+        handler => (handler, 0),
+    });
+}
+
+/// After our handler has been taken out: the one that is back in front may still pass signals to it.
+pub(super) fn pop_successor(signal: i32) {
+    let [latest, older] = &SUCCESSORS[signal as usize];
+    if older.get() != (0, 0) {
+        latest.set(older.get());
+    }
+}
