@@ -17,12 +17,12 @@ jobs:
   check:
     runs-on: ubuntu-24.04
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-node@v4
+      - uses: actions/checkout@v6
+      - uses: actions/setup-node@v6
         with: { node-version: 20 }
       - run: bash .ci/run
       # The other jobs get libev's archive from here, and do not depend on its site.
-      - uses: actions/upload-artifact@v4
+      - uses: actions/upload-artifact@v7
         with:
           {
             name: libev-source,
@@ -48,14 +48,14 @@ jobs:
           - { name: win32-arm64-msvc, triple: aarch64-pc-windows-msvc, runner: windows-2025 }
     runs-on: ${{ matrix.runner }}
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-node@v4
+      - uses: actions/checkout@v6
+      - uses: actions/setup-node@v6
         with: { node-version: 22 }
-      - uses: actions/download-artifact@v4
+      - uses: actions/download-artifact@v7
         with: { name: libev-source, path: .cache }
       - run: rustup target add ${{ matrix.triple }}
       - run: node scripts/build-target.mjs ${{ matrix.name }}
-      - uses: actions/upload-artifact@v4
+      - uses: actions/upload-artifact@v7
         with:
           name: binary-${{ matrix.name }}
           path: npm/${{ matrix.name }}/*.node
@@ -76,12 +76,12 @@ jobs:
           - { name: win32-arm64-msvc, runner: windows-11-arm }
     runs-on: ${{ matrix.target.runner }}
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-node@v4
+      - uses: actions/checkout@v6
+      - uses: actions/setup-node@v6
         with: { node-version: '${{ matrix.node }}' }
-      - uses: actions/download-artifact@v4
+      - uses: actions/download-artifact@v7
         with: { name: 'binary-${{ matrix.target.name }}' }
-      - run: npm ci --ignore-scripts && npx tsc && npx ava
+      - run: npm ci --ignore-scripts && npx tsc && npx rolldown -c && npx ava
 
   test-musl:
     needs: build
@@ -93,10 +93,10 @@ jobs:
           - { name: linux-arm64-musl, runner: ubuntu-24.04-arm }
     runs-on: ${{ matrix.runner }}
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/download-artifact@v4
+      - uses: actions/checkout@v6
+      - uses: actions/download-artifact@v7
         with: { name: 'binary-${{ matrix.name }}' }
-      - run: docker run --rm -v "$PWD:/work" -w /work node:22-alpine sh -c 'npm ci --ignore-scripts && npx tsc && npx ava'
+      - run: docker run --rm -v "$PWD:/work" -w /work node:22-alpine sh -c 'npm ci --ignore-scripts && npx tsc && npx rolldown -c && npx ava'
 
   test-emulated:
     needs: check
@@ -107,10 +107,10 @@ jobs:
           ['test:runtimes -- bun deno', 'test:platforms -- linux-arm-gnueabihf', 'test:memory -- 1000000']
     runs-on: ubuntu-24.04
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-node@v4
+      - uses: actions/checkout@v6
+      - uses: actions/setup-node@v6
         with: { node-version: 22 }
-      - uses: actions/download-artifact@v4
+      - uses: actions/download-artifact@v7
         with: { name: libev-source, path: .cache }
       - run: rustup target add armv7-unknown-linux-gnueabihf
       - run: npm run ${{ matrix.script }}
@@ -119,16 +119,16 @@ jobs:
     needs: build
     runs-on: ubuntu-24.04
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-node@v4
+      - uses: actions/checkout@v6
+      - uses: actions/setup-node@v6
         with: { node-version: 22 }
-      - uses: actions/download-artifact@v4
+      - uses: actions/download-artifact@v7
         with: { name: libev-source, path: .cache }
-      - uses: actions/download-artifact@v4
+      - uses: actions/download-artifact@v7
         with: { pattern: binary-*, path: target/binaries }
       - run: for folder in target/binaries/binary-*; do cp "$folder"/*.node "npm/${folder##*/binary-}/"; done
       - run: npm run package -- --prebuilt && npx ava __test__/package.check.mjs
-      - uses: actions/upload-artifact@v4
+      - uses: actions/upload-artifact@v7
         with: { name: release, path: release, if-no-files-found: error }
 
   test-electron:
@@ -144,10 +144,10 @@ jobs:
     defaults:
       run: { shell: bash, working-directory: examples/electron }
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-node@v4
+      - uses: actions/checkout@v6
+      - uses: actions/setup-node@v6
         with: { node-version: 22 }
-      - uses: actions/download-artifact@v4
+      - uses: actions/download-artifact@v7
         with: { name: release, path: release }
       - run: npm install electron ../../release/libev-[0-9]*.tgz ../../release/libev-${{ matrix.name }}-*.tgz
       - run: ${{ matrix.display }} npm run smoke -- --no-sandbox
@@ -161,9 +161,9 @@ jobs:
       contents: read
       id-token: write
     steps:
-      - uses: actions/setup-node@v4
+      - uses: actions/setup-node@v6
         with: { node-version: 24 }
-      - uses: actions/download-artifact@v4
+      - uses: actions/download-artifact@v7
         with: { name: release }
       - name: Publish the platform packages, and then the one that needs them
         env:
