@@ -104,7 +104,7 @@ export const runtime = JSON.parse(process.env.LIBEV_TEST_RUNTIME ?? 'null') ?? [
 ]
 
 /** Runs `main`, a function or a path, in a process of its own. Output goes through files, because Wine's pipes do not work. */
-export function runProgram(t, main, { env, args = [], wrapper = [], ...options } = {}) {
+export function runProgram(t, main, { env, cwd, args = [], wrapper = [], ...options } = {}) {
   const file = join(temporaryFolder(t), 'log')
   const [command, ...rest] = [
     ...wrapper,
@@ -114,6 +114,7 @@ export function runProgram(t, main, { env, args = [], wrapper = [], ...options }
   ]
   const outputs = [openSync(`${file}.out`, 'w'), openSync(`${file}.err`, 'w')]
   const child = start(t, command, rest, {
+    cwd,
     stdio: ['ignore', ...outputs],
     env: { ...process.env, NO_COLOR: '1', FORCE_COLOR: undefined, ...env },
   })
