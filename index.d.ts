@@ -171,6 +171,9 @@ export declare function childStartExited(id: number, handle: number, options: nu
 /** The change that a child watcher's event is about, or null if the event was fed. */
 export declare function childTakeChange(id: number, handle: number): ProcessChange | null
 
+/** Closes a descriptor that the runtime does not know of. */
+export declare function close(fd: number): void
+
 /** An event code: ask `stepEvents`. Codes 0 to 3 are the events themselves, and 4 to 33 are `2 ** (code - 2)`. */
 export declare const CODE_MIXED: number
 

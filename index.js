@@ -848,6 +848,7 @@ module.exports.childReportExit = nativeBinding.childReportExit
 module.exports.childStart = nativeBinding.childStart
 module.exports.childStartExited = nativeBinding.childStartExited
 module.exports.childTakeChange = nativeBinding.childTakeChange
+module.exports.close = nativeBinding.close
 module.exports.CODE_MIXED = nativeBinding.CODE_MIXED
 module.exports.CODE_RESCHEDULE = nativeBinding.CODE_RESCHEDULE
 module.exports.detach = nativeBinding.detach

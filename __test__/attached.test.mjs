@@ -1,10 +1,10 @@
 // Living inside Node's loop. The behaviour of each kind of watcher is tested in both modes in its own file.
 import { once } from 'node:events'
-import { readFileSync, readdirSync, writeSync } from 'node:fs'
+import { readFileSync, readdirSync } from 'node:fs'
 import { connect, createServer } from 'node:net'
 import { setTimeout as delay } from 'node:timers/promises'
 
-import { Ev } from 'libev'
+import { Ev, tryWrite } from 'libev'
 
 import { clock, eventually, noop, openPair, resultOf, runProgram } from './support/fixtures.mjs'
 import { backends, everyAttachedMode, hasProc, newLoop, test, testIf, useWay } from './support/test.mjs'
@@ -71,7 +71,7 @@ everyAttachedMode('a busy Node does not starve the loop', async (t, { loop, run 
 
 everyAttachedMode('whatever is started or fed during the wait takes effect at once', async (t, { loop }) => {
   const [near, far] = openPair(t)
-  writeSync(far, 'x')
+  tryWrite(far, 'x')
   loop.timer(1000, 0, noop)
   loop.attach()
   const starts = [

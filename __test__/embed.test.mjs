@@ -1,6 +1,4 @@
-import { writeSync } from 'node:fs'
-
-import { Ev } from 'libev'
+import { Ev, tryWrite } from 'libev'
 
 import { noop, openPair } from './support/fixtures.mjs'
 import { everyAttachedMode, everyMode, newLoop, test, testIf } from './support/test.mjs'
@@ -17,7 +15,7 @@ everyMode(
       watcher.sweep()
     })
     inner.io(near, Ev.READ, () => calls.push('inner') && embed.stop())
-    loop.timer(0.002, 0, () => writeSync(far, 'x'))
+    loop.timer(0.002, 0, () => tryWrite(far, 'x'))
     await run()
     t.deepEqual(calls.slice(-2), [Ev.EMBED, 'inner'])
     t.is(embed.other, inner)
@@ -33,7 +31,7 @@ everyMode(
     middle.embed(inner, null)
     inner.timer(0.005, 0, () => {
       loop.loopFork()
-      inner.timer(0.005, 0, () => writeSync(far, 'x'))
+      inner.timer(0.005, 0, () => tryWrite(far, 'x'))
     })
     let forks = 0
     inner.fork(() => forks++)

@@ -1,11 +1,11 @@
 import { execFileSync, spawnSync } from 'node:child_process'
 import { once } from 'node:events'
-import { closeSync, constants, fstatSync, openSync, writeFileSync, writeSync } from 'node:fs'
+import { constants, fstatSync, openSync, writeFileSync } from 'node:fs'
 import { text } from 'node:stream/consumers'
 import { finished } from 'node:stream/promises'
 import { setTimeout as delay } from 'node:timers/promises'
 
-import { pipe, socketpair } from 'libev'
+import { closeFd, pipe, socketpair, tryWrite } from 'libev'
 import { createFdStream } from 'libev/promises'
 
 import { descriptors, openPair, resultOf, start, temporaryFolder } from './support/fixtures.mjs'
@@ -88,7 +88,7 @@ testIf(isUnix)('writing to a pipe whose reader has gone gives EPIPE', async (t) 
   const [reader, writer] = pipe()
   const stream = createFdStream(writer)
   stream.write(Buffer.alloc(1 << 20))
-  setTimeout(closeSync, 5, reader)
+  setTimeout(closeFd, 5, reader)
   const error = await t.throwsAsync(finished(stream), { code: 'EPIPE' })
   t.deepEqual([error.syscall, isOpen(writer)], ['write', false])
 })
@@ -151,7 +151,7 @@ test('an abort or leaving a for await destroys the stream; autoClose: false spar
   const aborted = createFdStream(near, { autoClose: false, signal: AbortSignal.timeout(5) })
   await t.throwsAsync(text(aborted), { name: 'AbortError' })
   const left = createFdStream(near, { autoClose: false })
-  writeSync(far, 'x')
+  tryWrite(far, 'x')
   for await (const chunk of left) if (`${chunk}` === 'x') break
   t.deepEqual([aborted.destroyed, left.destroyed, isOpen(near)], [true, true, true])
 })

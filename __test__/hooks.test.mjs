@@ -1,6 +1,6 @@
-import { writeFileSync, writeSync } from 'node:fs'
+import { writeFileSync } from 'node:fs'
 
-import { Ev } from 'libev'
+import { Ev, tryWrite } from 'libev'
 
 import { exiter, noop, openPair, temporaryFolder } from './support/fixtures.mjs'
 import { everyMode, isUnix, newLoop, test } from './support/test.mjs'
@@ -24,7 +24,7 @@ everyMode('prepare comes before each wait, and check after it', async (t, { loop
 everyMode('what a prepare watcher does is in effect for the wait', async (t, { loop, run }) => {
   const [near, far] = openPair(t)
   let buffered = ''
-  loop.prepare(() => buffered && writeSync(far, buffered)).unref()
+  loop.prepare(() => buffered && tryWrite(far, buffered)).unref()
   loop.timer(0.005, 0, () => (buffered = 'x'))
   loop.io(near, Ev.READ, (watcher) => watcher.stop())
   t.false(await run())
@@ -46,7 +46,7 @@ everyMode('loopFork calls the fork watchers, and the others go on', async (t, { 
   loop.fork((watcher, revents) => {
     calls.push(revents)
     watcher.stop()
-    loop.timer(0.002, 0, () => writeSync(far, 'x'))
+    loop.timer(0.002, 0, () => tryWrite(far, 'x'))
   })
   await run()
   t.deepEqual(calls, [Ev.FORK, 'io'])

@@ -1,9 +1,9 @@
 import { once } from 'node:events'
-import { closeSync, openSync, readFileSync, readSync, writeSync } from 'node:fs'
+import { openSync, readFileSync } from 'node:fs'
 import { open } from 'node:fs/promises'
 import { connect, createServer } from 'node:net'
 
-import { Ev, EvIo, pipe, setNonBlocking, socketpair } from 'libev'
+import { Ev, EvIo, closeFd, pipe, setNonBlocking, socketpair, tryRead, tryWrite } from 'libev'
 
 import { noop, openPair, start, temporaryFolder } from './support/fixtures.mjs'
 import { everyMode, isLinux, isNode, isUnix, newLoop, test, testIf } from './support/test.mjs'
@@ -23,17 +23,19 @@ async function firstEvent({ loop, run }, fd, events, meanwhile = noop) {
 everyMode('a descriptor is reported when it is ready, for what it is ready', async (t, mode) => {
   const [near, far] = openPair(t)
   t.is(await firstEvent(mode, near, Ev.READ | Ev.WRITE), Ev.WRITE)
-  t.is(await firstEvent(mode, near, Ev.READ, () => writeSync(far, 'x')), Ev.READ)
+  t.is(await firstEvent(mode, near, Ev.READ, () => tryWrite(far, 'x')), Ev.READ)
   t.is(await firstEvent(mode, near, Ev.READ | Ev.WRITE), Ev.READ | Ev.WRITE)
 })
 
 everyMode('it fires for as long as there is input, and at the end', async (t, { loop, run }) => {
   const [reader, writer] = pipe()
-  t.teardown(() => closeSync(reader))
-  writeSync(writer, 'abc')
-  closeSync(writer)
+  t.teardown(() => closeFd(reader))
+  tryWrite(writer, 'abc')
+  closeFd(writer)
   const [byte, pieces] = [Buffer.alloc(1), []]
-  loop.io(reader, Ev.READ, (watcher) => (readSync(reader, byte) ? pieces.push(`${byte}`) : watcher.stop()))
+  loop.io(reader, Ev.READ, (watcher) =>
+    tryRead(reader, byte) !== 0 ? pieces.push(`${byte}`) : watcher.stop(),
+  )
   await run()
   t.deepEqual(pieces, ['a', 'b', 'c'])
 })
@@ -42,15 +44,10 @@ everyMode(
   'a full pipe becomes writable when it is read',
   async (t, mode) => {
     const [reader, writer] = openPair(t, pipe)
-    t.throws(
-      () => {
-        for (;;) writeSync(writer, Buffer.alloc(4096))
-      },
-      { code: 'EAGAIN' },
-    )
+    while (tryWrite(writer, Buffer.alloc(4096)) !== null);
     let wasRead = false
     t.is(
-      await firstEvent(mode, writer, Ev.WRITE, () => (wasRead = readSync(reader, Buffer.alloc(1 << 20)) > 0)),
+      await firstEvent(mode, writer, Ev.WRITE, () => (wasRead = tryRead(reader, Buffer.alloc(1 << 20)) > 0)),
       Ev.WRITE,
     )
     t.true(wasRead)
@@ -65,7 +62,7 @@ everyMode('set changes the descriptor and the events of an active watcher', asyn
     calls.push([watcher.fd, watcher.events, revents])
     if (calls.length === 2) return watcher.stop()
     watcher.set(far, Ev.READ)
-    writeSync(near, 'x')
+    tryWrite(near, 'x')
   })
   await run()
   t.deepEqual(calls, [
@@ -78,7 +75,7 @@ everyMode('descriptors above 1024 work', async (t, mode) => {
   let pair
   do pair = openPair(t)
   while (pair[0] < 1100)
-  t.is(await firstEvent(mode, pair[0], Ev.READ, () => writeSync(pair[1], 'x')), Ev.READ)
+  t.is(await firstEvent(mode, pair[0], Ev.READ, () => tryWrite(pair[1], 'x')), Ev.READ)
 })
 
 everyMode('a number that was closed and reused is watched anew', async (t, { loop, run }) => {
@@ -86,11 +83,11 @@ everyMode('a number that was closed and reused is watched anew', async (t, { loo
   const watcher = loop.io(first[0], Ev.READ, (self) => self.stop())
   loop.run(Ev.RUN_NOWAIT)
   watcher.stop()
-  first.forEach((fd) => closeSync(fd))
+  first.forEach((fd) => closeFd(fd))
   const second = openPair(t)
   t.deepEqual(second, first)
   watcher.start()
-  writeSync(second[1], 'x')
+  tryWrite(second[1], 'x')
   t.false(await run())
 })
 
@@ -98,7 +95,7 @@ everyMode(
   'a regular file is always ready',
   async (t, mode) => {
     const fd = openSync(`${temporaryFolder(t)}/file`, 'w+')
-    t.teardown(() => closeSync(fd))
+    t.teardown(() => closeFd(fd))
     t.is(await firstEvent(mode, fd, Ev.WRITE), Ev.WRITE)
   },
   isUnix,
@@ -110,25 +107,25 @@ everyMode(
     const [near, far] = socketpair()
     const calls = []
     loop.io(near, Ev.READ, (watcher, revents) => calls.push([revents >= Ev.ERROR, watcher.isActive]))
-    closeSync(near)
+    closeFd(near)
     // What the loop opens for these may get the very same number.
     loop.async(noop).unref()
     loop.timer(0.01, 0, noop)
     t.false(await run())
     t.deepEqual(calls, [[true, false]])
-    closeSync(far)
+    closeFd(far)
   },
 )
 
 everyMode('closing a descriptor that is being polled does no harm', async (t, { loop, run, backend }) => {
   const [near, far] = socketpair()
   const watcher = loop.io(near, Ev.READ, noop).unref()
-  loop.timer(0.002, 0, () => closeSync(near))
+  loop.timer(0.002, 0, () => closeFd(near))
   loop.timer(0.004, 0, () => loop.timer(0.002, 0, noop))
   await run()
   // epoll and kqueue forget a closed descriptor silently, and tell only if the loop itself gets the number.
   t.true(!watcher.isActive || (backend & Ev.embeddableBackends()) !== 0)
-  closeSync(far)
+  closeFd(far)
 })
 
 everyMode(
@@ -140,11 +137,11 @@ everyMode(
     const watcher = mode.loop.io(stale, Ev.READ, noop)
     mode.loop.timer(0.001, 0, () => {
       watcher.stop()
-      closeSync(stale)
-      closeSync(staleFar)
+      closeFd(stale)
+      closeFd(staleFar)
     })
     mode.loop.fork(() => t.fail()).unref()
-    const writeLater = () => mode.loop.timer(0.02, 0, () => writeSync(far, 'x'))
+    const writeLater = () => mode.loop.timer(0.02, 0, () => tryWrite(far, 'x'))
     t.is(await firstEvent(mode, near, Ev.READ, writeLater), Ev.READ)
   },
   isLinux && isNode,
@@ -189,5 +186,32 @@ test('a refused set changes nothing', (t) => {
 testIf(!isUnix)('on Windows, what is no socket is refused at the call', (t) => {
   const fd = openSync(`${temporaryFolder(t)}/file`, 'w+')
   t.throws(() => newLoop(t).io(fd, Ev.READ, noop), { code: 'ERR_EV_UNSUPPORTED' })
-  closeSync(fd)
+  closeFd(fd)
+})
+
+test('tryRead and tryWrite give null where they would block, and closeFd closes', (t) => {
+  const [reader, writer] = pipe()
+  const buffer = Buffer.alloc(8, '.')
+  t.is(tryRead(reader, buffer), null)
+  t.deepEqual([tryWrite(writer, 'é'), tryWrite({ fd: writer }, new Uint8Array([33]))], [2, 1])
+  const loop = newLoop(t)
+  let length = 0
+  loop.io(
+    reader,
+    Ev.READ,
+    (watcher) => (length += tryRead(reader, buffer.subarray(length))) === 3 && watcher.stop(),
+  )
+  loop.run()
+  t.is(`${buffer}`, 'é!.....')
+  const detached = new Uint8Array(8)
+  structuredClone(detached.buffer, { transfer: [detached.buffer] })
+  t.is(tryWrite(writer, detached), 0)
+  for (const wrong of [undefined, [1], new Uint16Array(1), Object.create(Uint8Array.prototype)]) {
+    t.throws(() => tryRead(reader, wrong), { code: 'ERR_INVALID_ARG_TYPE' })
+    t.throws(() => tryWrite(writer, wrong), { code: 'ERR_INVALID_ARG_TYPE' })
+  }
+  for (const fd of [reader, writer]) closeFd(fd)
+  t.throws(() => tryRead(reader, buffer), { code: 'EBADF' })
+  t.throws(() => closeFd(reader), { code: 'EBADF' })
+  t.throws(() => closeFd(-1), { code: 'ERR_OUT_OF_RANGE' })
 })

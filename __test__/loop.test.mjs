@@ -1,7 +1,6 @@
-import { readSync, writeSync } from 'node:fs'
 import { inspect } from 'node:util'
 
-import { Ev, EvLoop } from 'libev'
+import { Ev, EvLoop, tryRead, tryWrite } from 'libev'
 
 import { clock, descriptors, noop, openPair, sleeper, temporaryFolder } from './support/fixtures.mjs'
 import { everyMode, hasProc, newLoop, test, testIf } from './support/test.mjs'
@@ -175,10 +174,10 @@ everyMode('ioInterval is the least time between polls', async (t, { loop, run })
   const times = []
   loop.ioInterval = 0.03
   loop.io(near, Ev.READ, (watcher) => times.push(loop.now()) === 4 && watcher.stop())
-  writeSync(far, 'x')
+  tryWrite(far, 'x')
   await run()
   t.true(times[3] - times[0] >= 0.089)
-  t.is(readSync(near, Buffer.alloc(9)), 1)
+  t.is(tryRead(near, Buffer.alloc(9)), 1)
 })
 
 everyMode('a loop can be closed from its own callback, in a nested run', async (t, { loop, run }) => {

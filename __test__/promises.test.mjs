@@ -1,8 +1,8 @@
 import { getEventListeners, once } from 'node:events'
-import { appendFileSync, closeSync, writeFileSync, writeSync } from 'node:fs'
+import { appendFileSync, writeFileSync } from 'node:fs'
 import { setTimeout as delay } from 'node:timers/promises'
 
-import { Ev, socketpair } from 'libev'
+import { Ev, closeFd, socketpair, tryWrite } from 'libev'
 import { changes, exited, readable, signals, sleep, ticks, until, writable } from 'libev/promises'
 
 import {
@@ -25,14 +25,14 @@ test('readable and writable wait for readiness', async (t) => {
   await writable(near)
   const ready = readable(near).then(() => 'ready')
   t.is(await Promise.race([ready, delay(10, 'waiting')]), 'waiting')
-  writeSync(far, 'x')
+  tryWrite(far, 'x')
   t.is(await ready, 'ready')
 })
 
 test('readable rejects if its descriptor is closed first', async (t) => {
   const pair = socketpair()
   const waiting = readable(pair[0])
-  pair.forEach((fd) => closeSync(fd))
+  pair.forEach((fd) => closeFd(fd))
   await t.throwsAsync(waiting, { code: 'EBADF' })
 })
 

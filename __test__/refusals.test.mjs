@@ -1,7 +1,6 @@
 // Bad input: the error's class and code, and a message that names the argument and the value.
-import { closeSync } from 'node:fs'
 
-import { Ev, EvAsync, EvEmbed, EvIo, EvLoop, setNonBlocking, socketpair } from 'libev'
+import { Ev, EvAsync, EvEmbed, EvIo, EvLoop, closeFd, setNonBlocking, socketpair } from 'libev'
 
 import { noop, openPair } from './support/fixtures.mjs'
 import { isUnix, newLoop, test, testIf } from './support/test.mjs'
@@ -83,7 +82,7 @@ test('the message shows the value', (t) => {
 
 testIf(isUnix)('a closed or huge descriptor gives a system error, as Node would', (t) => {
   const [loop, closed] = [newLoop(t), socketpair()]
-  closed.forEach((fd) => closeSync(fd))
+  closed.forEach((fd) => closeFd(fd))
   for (const fd of [closed[0], 2 ** 31 - 1]) {
     for (const call of [
       () => loop.io(fd, Ev.READ, noop),

@@ -86,6 +86,7 @@ for (const order of ['on start off stop', 'on start stop off', 'start on off sto
       Ev.attach()
       for (const [action, expected] of data) {
         actions[action]()
+        if (process.versions.deno) await new Promise((resolve) => setTimeout(resolve, 300))
         process.kill(process.pid, 'SIGTERM')
         do await new Promise((resolve) => setTimeout(resolve, 30))
         while (heard.size < expected)

@@ -154,7 +154,8 @@ test('attr agrees with lstat, and times carry their fraction', (t) => {
   const [watcher, stats] = [newLoop(t).stat(pathToFileURL(path), 2, noop), lstatSync(path)]
   const { atime, mtime, ctime, ...rest } = watcher.attr()
   t.deepEqual([atime, mtime, watcher.prev(), watcher.interval], [1000.25, 2000.5, null, 2])
-  t.true(Math.abs(ctime - stats.ctimeMs / 1000) < 2e-3)
+  // Deno's own ctime has no fraction.
+  t.true(Math.abs(ctime - stats.ctimeMs / 1000) < (process.versions.deno ? 1 : 2e-3))
   t.deepEqual(Object.keys(rest), [
     'dev',
     'ino',

@@ -1,10 +1,23 @@
 // One loop watches a pipe, a child process, a signal, a file, a timer and the wall clock.
 import { spawn } from 'node:child_process'
-import { closeSync, mkdtempSync, readSync, rmSync, writeFileSync, writeSync } from 'node:fs'
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 
-import { Ev, EvChild, EvIo, EvPeriodic, EvSignal, EvStat, EvTimer, type EvWatcher, pipe } from 'libev'
+import {
+  Ev,
+  EvChild,
+  EvIo,
+  EvPeriodic,
+  EvSignal,
+  EvStat,
+  EvTimer,
+  type EvWatcher,
+  closeFd,
+  pipe,
+  tryRead,
+  tryWrite,
+} from 'libev'
 
 const began = Ev.time()
 
@@ -17,7 +30,7 @@ function report(watcher: EvWatcher, event: string): void {
 const [reader, writer] = pipe()
 new EvIo(reader, Ev.READ, (watcher) => {
   const buffer = Buffer.alloc(64)
-  report(watcher, `pipe      read "${buffer.subarray(0, readSync(reader, buffer))}"`)
+  report(watcher, `pipe      read "${buffer.subarray(0, tryRead(reader, buffer) ?? 0)}"`)
 })
 
 const child = spawn(process.execPath, ['-e', 'process.exit(7)'], { stdio: 'ignore' })
@@ -33,7 +46,7 @@ new EvPeriodic(0, 0.5, null, (watcher) => report(watcher, `periodic  at ${new Da
 
 new EvTimer(0.1, 0, (watcher) => {
   report(watcher, 'timer     writes to the pipe and the file, and sends a signal')
-  writeSync(writer, 'hello')
+  tryWrite(writer, 'hello')
   writeFileSync(file, 'changed')
   if (process.platform === 'win32') Ev.feedSignal('SIGHUP')
   else process.kill(process.pid, 'SIGHUP')
@@ -42,6 +55,6 @@ new EvTimer(0.1, 0, (watcher) => {
 Ev.run()
 
 console.log(`Done after ${Ev.iteration()} iterations.`)
-closeSync(reader)
-closeSync(writer)
+closeFd(reader)
+closeFd(writer)
 rmSync(folder, { recursive: true })

@@ -1,6 +1,8 @@
+import { closeSync } from 'node:fs'
 import type { Socket } from 'node:net'
+import { types } from 'node:util'
 
-import { refusal, systemError, wrongType } from './errors.js'
+import { hasCode, refusal, systemError, wrongType } from './errors.js'
 import { native } from './native.js'
 import * as validate from './validate.js'
 
@@ -25,12 +27,12 @@ function socketNumber(handle: { fd?: unknown } | null): number {
   throw systemError('EBADF', 'fcntl', '"fd" is a socket that is not open')
 }
 
-/** Opens a pipe, non-blocking and close-on-exec. Close both ends with `fs.closeSync`. */
+/** Opens a pipe, non-blocking and close-on-exec. Close both ends with `closeFd`. */
 export function pipe(): [readFd: number, writeFd: number] {
   return native.pipe()
 }
 
-/** Opens two connected sockets, non-blocking and close-on-exec. Close both with `fs.closeSync`. */
+/** Opens two connected sockets, non-blocking and close-on-exec. Close both with `closeFd`. */
 export function socketpair(): [number, number] {
   return native.socketpair()
 }
@@ -38,4 +40,35 @@ export function socketpair(): [number, number] {
 /** Makes reads and writes fail with `EAGAIN` instead of waiting, for all who share the open file. */
 export function setNonBlocking(fd: Descriptor, on: boolean = true): void {
   native.setNonBlocking(descriptorNumber(fd), validate.boolean('on', on))
+}
+
+function bytes(name: string, expected: string, value: Uint8Array): Uint8Array {
+  if (!types.isUint8Array(value)) throw wrongType(name, expected, value)
+  return value
+}
+
+/** Reads from a non-blocking descriptor. Returns the number of bytes, 0 at the end, or `null` if nothing is there yet. */
+export function tryRead(fd: Descriptor, buffer: Uint8Array): number | null {
+  const count = native.read(descriptorNumber(fd), bytes('buffer', 'a Buffer or Uint8Array', buffer))
+  return count < 0 ? null : count
+}
+
+/** Writes to a non-blocking descriptor. Returns the number of bytes that it took, or `null` if it is full. */
+export function tryWrite(fd: Descriptor, data: Uint8Array | string): number | null {
+  const source =
+    typeof data === 'string' ? Buffer.from(data) : bytes('data', 'a string, Buffer or Uint8Array', data)
+  const count = native.write(descriptorNumber(fd), source)
+  return count < 0 ? null : count
+}
+
+/** `fs.closeSync`, also on Deno, whose `fs` knows only the descriptors that it has opened. */
+export function closeFd(fd: number): void {
+  validate.natural('fd', fd)
+  try {
+    closeSync(fd)
+  } catch (error) {
+    const isUnknown = 'deno' in process.versions && (hasCode(error, 'EBADF') || /os error 9/.test(`${error}`))
+    if (!isUnknown) throw error
+    native.close(fd)
+  }
 }

@@ -2,7 +2,15 @@
 
 export type { StatAttributes } from '../index.js'
 export type { ExitStatus } from './children.js'
-export { type Descriptor, pipe, setNonBlocking, socketpair } from './descriptors.js'
+export {
+  type Descriptor,
+  closeFd,
+  pipe,
+  setNonBlocking,
+  socketpair,
+  tryRead,
+  tryWrite,
+} from './descriptors.js'
 export { Ev } from './ev.js'
 export { EvLoop, type RunOptions } from './loop.js'
 export { EvAsync } from './watchers/async.js'

@@ -1,9 +1,11 @@
 // Keeps the runtime's signal listeners from undoing our handler, and ours from undoing theirs.
 import { constants } from 'node:os'
+import { setTimeout } from 'node:timers'
 import { isMainThread } from 'node:worker_threads'
 
 import { native } from './native.js'
 
+const DENO_LINGER_MS = 200
 const isNode = !('bun' in process.versions || 'deno' in process.versions)
 const counts = new Map<number, number>()
 const placeholder = (): void => {}
@@ -25,8 +27,10 @@ function count(signum: number, change: 1 | -1): void {
   const name = Object.entries(constants.signals).find(([, number]) => number === signum)?.[0]
   if (!name) return
   const total = (counts.get(signum) ?? 0) + change
-  if (total === 0) process.off(name, placeholder)
-  else if (total === 1 && change === 1) process.on(name, placeholder)
+  if (total === 1 && change === 1) process.on(name, placeholder)
+  // Without a listener, these two would be fatal, and not ignored as before.
+  else if (total === 0 && (name === 'SIGPIPE' || name === 'SIGXFSZ')) return
+  else if (total === 0) process.off(name, placeholder)
   counts.set(signum, total)
 }
 
@@ -43,5 +47,7 @@ export function pinned<Result>(signum: number, start: () => Result): Result {
 }
 
 export function unpin(signum: number): void {
-  count(signum, -1)
+  // Deno looks at a signal a little later, on a thread of its own, and ends the process if it finds no listener.
+  if ('deno' in process.versions) setTimeout(count, DENO_LINGER_MS, signum, -1).unref()
+  else count(signum, -1)
 }

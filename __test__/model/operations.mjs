@@ -1,6 +1,6 @@
 // Every public call, with what it should do to the records. Each gets the world and two numbers to choose by.
 import assert from 'node:assert/strict'
-import { appendFileSync, closeSync } from 'node:fs'
+import { appendFileSync } from 'node:fs'
 import { inspect } from 'node:util'
 
 import * as libev from 'libev'
@@ -274,7 +274,7 @@ export const OPERATIONS = {
       // The new pair comes first, so that it gets other numbers.
       const [old] = world.sockets.splice(a % 2, 1, { fds: socketpair() })
       old.closed = true
-      old.fds.forEach((fd) => closeSync(fd))
+      old.fds.forEach((fd) => libev.closeFd(fd))
       // Whatever gets those numbers next may be ready.
       for (const { settings } of world.watchers)
         if (settings.socket === old) settings.fires = world.hasStaleNumbers = true

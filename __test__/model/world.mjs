@@ -1,8 +1,7 @@
 // The real loops and watchers, each beside a plain record of what should be true of it.
 import assert from 'node:assert/strict'
-import { closeSync } from 'node:fs'
 
-import { Ev, EvLoop, socketpair } from 'libev'
+import { Ev, EvLoop, closeFd, socketpair } from 'libev'
 
 /** What callbacks throw on purpose. */
 export const PLANNED = new Error('planned')
@@ -150,6 +149,6 @@ export class World {
   end() {
     this.script.length = 0
     for (const { loop } of this.loops) loop.close()
-    for (const { fds } of this.sockets) fds.forEach((fd) => closeSync(fd))
+    for (const { fds } of this.sockets) fds.forEach((fd) => closeFd(fd))
   }
 }

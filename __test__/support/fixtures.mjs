@@ -1,7 +1,6 @@
 // Real descriptors, files and processes, each cleaned up after its test.
 import { spawn } from 'node:child_process'
 import {
-  closeSync,
   mkdtempSync,
   openSync,
   readFileSync,
@@ -17,7 +16,7 @@ import { setImmediate as nextTurn, setTimeout as delay } from 'node:timers/promi
 import { fileURLToPath } from 'node:url'
 import { Worker } from 'node:worker_threads'
 
-import { socketpair } from 'libev'
+import { closeFd, socketpair } from 'libev'
 
 export const root = fileURLToPath(new URL('../..', import.meta.url))
 export const noop = () => {}
@@ -26,7 +25,7 @@ export const clock = () => Number(process.hrtime.bigint()) / 1e9
 
 export function openPair(t, open = socketpair) {
   const fds = open()
-  t.teardown(() => fds.forEach((fd) => closeSync(fd)))
+  t.teardown(() => fds.forEach((fd) => closeFd(fd)))
   return fds
 }
 
@@ -118,7 +117,7 @@ export function runProgram(t, main, { env, cwd, args = [], wrapper = [], ...opti
     stdio: ['ignore', ...outputs],
     env: { ...process.env, NO_COLOR: '1', FORCE_COLOR: undefined, ...env },
   })
-  outputs.forEach((fd) => closeSync(fd))
+  outputs.forEach((fd) => closeFd(fd))
   return new Promise((resolve, reject) => {
     child.on('error', reject).on('exit', (code, signal) => {
       const [output, errors] = ['out', 'err'].map((name) => readFileSync(`${file}.${name}`, 'utf8').trim())

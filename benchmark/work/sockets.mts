@@ -4,7 +4,7 @@ import { readSync, writeSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { Socket, type SocketConstructorOpts } from 'node:net'
 
-import { Ev, EvIo, socketpair } from 'libev'
+import { Ev, EvIo, socketpair, tryRead, tryWrite } from 'libev'
 
 import { contender, elapsed, finish, settings } from './measure.mjs'
 
@@ -26,6 +26,12 @@ function countHop(): void {
 }
 
 function relay(fd: number): void {
+  tryRead(fd, byte)
+  tryWrite(fd, byte)
+  countHop()
+}
+
+function relayWithFs(fd: number): void {
   readSync(fd, byte, 0, 1, null)
   writeSync(fd, byte, 0, 1)
   countHop()
@@ -34,7 +40,7 @@ function relay(fd: number): void {
 function watcher(): (fd: number) => void {
   if (contender === 'epoll') {
     const { Epoll } = createRequire(`${process.cwd()}/benchmark/peers/`)('epoll') as EpollPackage
-    const poller = new Epoll((_, fd) => relay(fd))
+    const poller = new Epoll((_, fd) => relayWithFs(fd))
     return (fd) => poller.add(fd, Epoll.EPOLLIN)
   }
   if (contender === 'net.Socket') {

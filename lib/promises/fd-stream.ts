@@ -1,8 +1,7 @@
-import { closeSync } from 'node:fs'
 import { Duplex, addAbortSignal } from 'node:stream'
 import { isatty } from 'node:tty'
 
-import { type Descriptor, descriptorNumber } from '../descriptors.js'
+import { type Descriptor, closeFd, descriptorNumber } from '../descriptors.js'
 import { hasCode, systemError } from '../errors.js'
 import { native } from '../native.js'
 import * as validate from '../validate.js'
@@ -122,7 +121,7 @@ class DescriptorStream extends Duplex implements FdStream {
     let closeError: Error | null = null
     try {
       // After EBADF the number may be another's by now.
-      if (this.#autoClose && !hasCode(error, 'EBADF')) closeSync(this.fd)
+      if (this.#autoClose && !hasCode(error, 'EBADF')) closeFd(this.fd)
     } catch (thrown) {
       closeError = thrown as Error
     }

@@ -44,6 +44,12 @@ pub fn end_writing(env: Env, fd: f64) -> Result<()> {
     throwing(env, || natural("fd", fd).map(platform::end_writing))
 }
 
+/// Closes a descriptor that the runtime does not know of.
+#[napi(catch_unwind)]
+pub fn close(env: Env, fd: f64) -> Result<()> {
+    throwing(env, || platform::close(natural("fd", fd)?))
+}
+
 fn count_or_minus_one(count: Option<usize>) -> f64 {
     count.map_or(-1.0, |count| count as f64)
 }

@@ -39,6 +39,11 @@ pub fn end_writing(fd: i32) {
     unsafe { libc::shutdown(fd, libc::SHUT_WR) };
 }
 
+pub fn close(fd: i32) -> Result<()> {
+    // SAFETY: the call takes only a number. JavaScript can close any number through `fs` as well.
+    if unsafe { libc::close(fd) } < 0 { Err(refused("close", fd)) } else { Ok(()) }
+}
+
 fn hand_over(pair: rustix::io::Result<(OwnedFd, OwnedFd)>, syscall: &'static str) -> Result<[i32; 2]> {
     let (first, second) = pair.map_err(|error| Error::system(error.raw_os_error(), syscall, ""))?;
     Ok([first.into_raw_fd(), second.into_raw_fd()])

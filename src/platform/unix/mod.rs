@@ -14,7 +14,7 @@ use std::ptr::NonNull;
 
 pub use attributes::{attributes, check_path, timestamps_could_repeat};
 pub use descriptor::{
-    Doorbell, Duplicate, access, end_writing, pipe, pollable, read, set_non_blocking, socketpair,
+    Doorbell, Duplicate, access, close, end_writing, pipe, pollable, read, set_non_blocking, socketpair,
     with_room_for, write,
 };
 pub use errno::{describe_errno, no_such_process};

@@ -11,7 +11,9 @@ use std::ptr::{NonNull, null};
 pub use attributes::{attributes, check_path, timestamps_could_repeat};
 pub use process::{CHILD_SIGNAL, Process, child_states};
 pub use signal::{Interception, SIGNAL_LIMIT, Unblocked, check_signal, signal_number};
-pub use socket::{Doorbell, access, end_writing, pipe, pollable, read, set_non_blocking, socketpair, write};
+pub use socket::{
+    Doorbell, access, close, end_writing, pipe, pollable, read, set_non_blocking, socketpair, write,
+};
 use windows_sys::Win32::Foundation::{ERROR_ACCESS_DENIED, ERROR_FILENAME_EXCED_RANGE};
 use windows_sys::Win32::Networking::WinSock::*;
 use windows_sys::Win32::System::LibraryLoader::{

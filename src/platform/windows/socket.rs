@@ -67,6 +67,11 @@ pub fn end_writing(fd: i32) {
     let _ = borrow(fd).map(|socket| socket.shutdown(Shutdown::Write));
 }
 
+/// The number belongs to the runtime's C library, which we cannot call.
+pub fn close(_fd: i32) -> Result<()> {
+    Err(Error::unsupported("On Windows, only the runtime can close a descriptor"))
+}
+
 fn connected_pair() -> io::Result<(TcpStream, TcpStream)> {
     let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0))?;
     let near = TcpStream::connect(listener.local_addr()?)?;
