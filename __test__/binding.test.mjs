@@ -90,7 +90,7 @@ test('random calls with random arguments throw or work, and the loops stay sound
       worked++
     } catch (error) {
       // A panic comes as a GenericFailure.
-      t.regex(error.code, /^(ERR_|E[A-Z]+$|\w+Expected$)/)
+      t.regex(error.code, /^(ERR_|E[A-Z]+$|\w+Expected$)/, `${name}: ${error.message}`)
     }
   }
   ids.forEach((id) => native.loopVerify(id))

@@ -1,11 +1,11 @@
 import { execFileSync, spawnSync } from 'node:child_process'
 import { once } from 'node:events'
-import { constants, fstatSync, openSync, writeFileSync } from 'node:fs'
+import { constants, openSync, writeFileSync } from 'node:fs'
 import { text } from 'node:stream/consumers'
 import { finished } from 'node:stream/promises'
 import { setTimeout as delay } from 'node:timers/promises'
 
-import { closeFd, pipe, socketpair, tryWrite } from 'libev'
+import { closeFd, pipe, setNonBlocking, socketpair, tryWrite } from 'libev'
 import { createFdStream } from 'libev/promises'
 
 import { descriptors, openPair, resultOf, start, temporaryFolder } from './support/fixtures.mjs'
@@ -13,8 +13,10 @@ import { hasProc, isEmulated, isNode, isUnix, test, testIf } from './support/tes
 
 const isOpen = (fd) => {
   try {
-    return Boolean(fstatSync(fd))
-  } catch {
+    setNonBlocking(fd)
+    return true
+  } catch (error) {
+    if (error.code !== 'EBADF') throw error
     return false
   }
 }

@@ -24,9 +24,12 @@ static int evx_monotonic(struct timespec *now) {
 /* A descriptor is its socket's handle divided by four: node.exe does not share its C runtime. */
 static SOCKET evx_socket(int fd) {
   SOCKET handle = (SOCKET)fd * 4;
-  /* libev makes this very call next, and asserts that it works. */
+  int type, size = sizeof type;
   unsigned long waiting;
-  if (ioctlsocket(handle, FIONREAD, &waiting) == 0) return handle;
+  /* libev makes the second call next, and asserts that it works. Under Wine, it works on files too. */
+  if (getsockopt(handle, SOL_SOCKET, SO_TYPE, (char *)&type, &size) == 0 &&
+      ioctlsocket(handle, FIONREAD, &waiting) == 0)
+    return handle;
   errno = EBADF;
   return INVALID_SOCKET;
 }

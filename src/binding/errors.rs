@@ -18,7 +18,11 @@ pub fn to_javascript<'env>(env: &'env Env, error: &Error) -> napi::Result<Object
     };
     let message = match error.fault() {
         Fault::System { errno, syscall } => {
-            let reason = std::io::Error::from_raw_os_error(errno).to_string();
+            // Windows has no text for the number that stands in for ESRCH.
+            let reason = match code {
+                "ESRCH" => "no such process".into(),
+                _ => std::io::Error::from_raw_os_error(errno).to_string(),
+            };
             let reason = reason.split(" (os error").next().unwrap_or_default().to_lowercase();
             format!("{code}: {reason}, {syscall} {}", error.message()).trim_end().into()
         }

@@ -7,7 +7,9 @@ use std::mem::{ManuallyDrop, transmute};
 use std::net::{Ipv4Addr, Shutdown, TcpListener, TcpStream};
 use std::os::windows::io::{AsRawSocket, FromRawSocket, IntoRawSocket};
 
-use windows_sys::Win32::Networking::WinSock::{FIONREAD, WSAEBADF, WSAEMFILE, ioctlsocket};
+use windows_sys::Win32::Networking::WinSock::{
+    FIONREAD, SO_TYPE, SOL_SOCKET, WSAEBADF, WSAEMFILE, getsockopt, ioctlsocket,
+};
 
 use super::host_symbol;
 use crate::error::{Error, Result};
@@ -31,6 +33,16 @@ fn libev_number(socket: &TcpStream) -> Result<i32> {
     }
 }
 
+/// The same two questions as in libev-sys/c/win32.h.
+fn is_socket(handle: usize) -> bool {
+    let (mut kind, mut size) = (0i32, 4);
+    // SAFETY: each call writes one number to a local, and refuses a handle that is not open.
+    unsafe {
+        getsockopt(handle, SOL_SOCKET, SO_TYPE, (&raw mut kind).cast(), &mut size) == 0
+            && ioctlsocket(handle, FIONREAD, &mut 0) == 0
+    }
+}
+
 fn borrow(fd: i32) -> Result<ManuallyDrop<TcpStream>> {
     type GetHandle = unsafe extern "C" fn(c_int) -> isize;
     // SAFETY: that is the signature of uv_get_osfhandle, which gives -1 for a number that is not open.
@@ -38,8 +50,7 @@ fn borrow(fd: i32) -> Result<ManuallyDrop<TcpStream>> {
     if handle < 0 {
         return Err(Error::system(WSAEBADF, "get_osfhandle", format_args!("\"fd\" {fd}")));
     }
-    // SAFETY: the call writes one number, and refuses a handle that is no socket.
-    if unsafe { ioctlsocket(handle as usize, FIONREAD, &mut 0) } != 0 {
+    if !is_socket(handle as usize) {
         return Err(Error::unsupported(format_args!(
             "Windows can poll only sockets, and \"fd\" {fd} is none"
         )));
