@@ -118,7 +118,7 @@ everyMode(
     const sorted = (pairs) => pairs.toSorted(([a], [b]) => a - b)
     for (const seen of [await Promise.all(byNode), byPid, byAny]) t.deepEqual(sorted(seen), sorted(expected))
   },
-  isUnix && isNode,
+  isUnix,
 )
 
 test('a loop that was not running when Node reaped gets the status later, as does another', async (t) => {

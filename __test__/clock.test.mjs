@@ -51,7 +51,7 @@ function afterStep(t, step, isAttached) {
   const file = `${temporaryFolder(t)}/faketime`
   writeFileSync(file, '+0')
   const env = {
-    LD_PRELOAD: library,
+    LD_PRELOAD: `${process.env.LD_PRELOAD ?? ''} ${library}`.trim(),
     FAKETIME_TIMESTAMP_FILE: file,
     FAKETIME_NO_CACHE: '1',
     FAKETIME_DONT_FAKE_MONOTONIC: '1',

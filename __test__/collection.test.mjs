@@ -2,7 +2,7 @@
 import { Ev, EvAsync, EvLoop, EvTimer } from 'libev'
 
 import { collectGarbage, countDescriptors, noop } from './support/fixtures.mjs'
-import { everyMode, hasProc, isNode, newLoop, testIf } from './support/test.mjs'
+import { everyMode, hasProc, newLoop, test, testIf } from './support/test.mjs'
 
 everyMode('an active or pending watcher that nothing refers to still fires', async (t, { loop, run }) => {
   const calls = []
@@ -25,7 +25,7 @@ function selfReferring(create, end) {
   return new WeakRef(watcher)
 }
 
-testIf(isNode)('a stopped watcher is collected, however it stopped', async (t) => {
+test('a stopped watcher is collected, however it stopped', async (t) => {
   const [loop, closed] = [newLoop(t), new EvLoop()]
   const references = [
     selfReferring((callback) => EvTimer.createStopped(1, 0, callback), noop),
@@ -72,7 +72,7 @@ testIf(hasProc)('a loop that nothing can reach is freed, with its descriptors an
   t.true(newLoop(t).signal('SIGUSR2', noop).isActive)
 })
 
-testIf(isNode)('an attached loop with a watcher is kept, and so is an embedded one', async (t) => {
+test('an attached loop with a watcher is kept, and so is an embedded one', async (t) => {
   const handles = []
   const fired = new Promise((resolve) => {
     const [outer, inner] = [new EvLoop(), new EvLoop(Ev.embeddableBackends())]

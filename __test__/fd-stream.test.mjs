@@ -9,7 +9,7 @@ import { closeFd, pipe, setNonBlocking, socketpair, tryWrite } from 'libev'
 import { createFdStream } from 'libev/promises'
 
 import { descriptors, openPair, resultOf, start, temporaryFolder } from './support/fixtures.mjs'
-import { hasProc, isEmulated, isNode, isUnix, test, testIf } from './support/test.mjs'
+import { hasProc, isEmulated, isUnix, test, testIf } from './support/test.mjs'
 
 const isOpen = (fd) => {
   try {
@@ -46,7 +46,7 @@ testIf(isUnix)('the sides follow the open mode, and closing the writer ends the 
   t.deepEqual(hasProc && descriptors(), before)
 })
 
-testIf(isNode)('1 GB goes through a pipe intact, to a slow reader, in bounded memory', async (t) => {
+test('1 GB goes through a pipe intact, to a slow reader, in bounded memory', async (t) => {
   const main = async ({ createFdStream, pipe, require, data: blocks }) => {
     const { createHash, randomFillSync } = require('node:crypto')
     const [reader, writer] = pipe().map((fd) => createFdStream(fd))
@@ -97,7 +97,7 @@ testIf(isUnix)('writing to a pipe whose reader has gone gives EPIPE', async (t) 
 
 const hasPython = isUnix && spawnSync('python3', ['-c', 'import pty']).status === 0
 
-testIf(hasPython && isNode)('a pty that hangs up ends the stream, on either side', async (t) => {
+testIf(hasPython)('a pty that hangs up ends the stream, on either side', async (t) => {
   const main = async ({ createFdStream, require }) => {
     const stream = createFdStream(20)
     const closed = require('node:events').once(stream, 'close')

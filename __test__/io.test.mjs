@@ -5,8 +5,8 @@ import { connect, createServer } from 'node:net'
 
 import { Ev, EvIo, closeFd, pipe, setNonBlocking, socketpair, tryRead, tryWrite } from 'libev'
 
-import { noop, openPair, start, temporaryFolder } from './support/fixtures.mjs'
-import { everyMode, isLinux, isNode, isUnix, newLoop, test, testIf } from './support/test.mjs'
+import { noop, openPair, runtime, start, temporaryFolder } from './support/fixtures.mjs'
+import { everyMode, isLinux, isUnix, newLoop, test, testIf } from './support/test.mjs'
 
 /** Runs until the descriptor's first event, and gives that. */
 async function firstEvent({ loop, run }, fd, events, meanwhile = noop) {
@@ -71,12 +71,17 @@ everyMode('set changes the descriptor and the events of an active watcher', asyn
   ])
 })
 
-everyMode('descriptors above 1024 work', async (t, mode) => {
-  let pair
-  do pair = openPair(t)
-  while (pair[0] < 1100)
-  t.is(await firstEvent(mode, pair[0], Ev.READ, () => tryWrite(pair[1], 'x')), Ev.READ)
-})
+everyMode(
+  'descriptors above 1024 work',
+  async (t, mode) => {
+    let pair
+    do pair = openPair(t)
+    while (pair[0] < 1100)
+    t.is(await firstEvent(mode, pair[0], Ev.READ, () => tryWrite(pair[1], 'x')), Ev.READ)
+  },
+  // qemu's own select aborts on them.
+  (backend) => backend !== Ev.BACKEND_SELECT || !runtime[0].startsWith('qemu'),
+)
 
 everyMode('a number that was closed and reused is watched anew', async (t, { loop, run }) => {
   const first = socketpair()
@@ -144,10 +149,10 @@ everyMode(
     const writeLater = () => mode.loop.timer(0.02, 0, () => tryWrite(far, 'x'))
     t.is(await firstEvent(mode, near, Ev.READ, writeLater), Ev.READ)
   },
-  isLinux && isNode,
+  isLinux,
 )
 
-testIf(isUnix && isNode)('fd may be a net.Socket or a FileHandle', async (t) => {
+testIf(isUnix && !process.versions.deno)('fd may be a net.Socket or a FileHandle', async (t) => {
   const server = createServer((peer) => peer.end()).listen(0, '127.0.0.1')
   await once(server, 'listening')
   const [file, socket] = [await open(new URL(import.meta.url)), connect(server.address().port, '127.0.0.1')]

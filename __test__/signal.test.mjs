@@ -5,7 +5,7 @@ import { constants } from 'node:os'
 import { Ev, EvSignal } from 'libev'
 
 import { noop, resultOf, runProgram, start, temporaryFolder } from './support/fixtures.mjs'
-import { everyMode, isEmulated, isLinux, isNode, isUnix, newLoop, test, testIf } from './support/test.mjs'
+import { everyMode, isEmulated, isLinux, isUnix, newLoop, test, testIf } from './support/test.mjs'
 
 everyMode(
   'a signal reaches each of its watchers, oldest first',
@@ -126,7 +126,7 @@ testIf(isUnix)("a SIGCHLD watcher survives Node's first spawn, and Node gets the
   t.is(await resultOf(t, main), 3)
 })
 
-testIf(isUnix && isNode)('listeners that come and go during a storm never let the signal kill', async (t) => {
+testIf(isUnix)('listeners that come and go during a storm never let the signal kill', async (t) => {
   const main = async ({ Ev, EvSignal, require }) => {
     let [calls, isOver] = [0, false]
     new EvSignal('SIGTERM', () => calls++).unref()

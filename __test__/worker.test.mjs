@@ -130,7 +130,7 @@ const STATES = [
 
 for (const state of STATES) {
   for (const flags of [Ev.FLAG_AUTO, Ev.BACKEND_SELECT]) {
-    testIf(isNode)(
+    testIf(!process.versions.deno)(
       `terminating a Worker that is ${state} releases what it held (flags ${flags})`,
       async (t) => {
         const before = hasProc && descriptors()

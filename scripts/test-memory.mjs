@@ -32,10 +32,13 @@ mkdirSync(reports)
 const env = {
   LD_PRELOAD: runtime,
   NAPI_RS_NATIVE_LIBRARY_PATH: binary,
-  LIBEV_TEST_EMULATED: '1',
+  LIBEV_TEST_SANITIZED: '1',
   // Node and the programs that the tests start leak by design, so the reports decide, not the exit codes.
   ASAN_OPTIONS: `log_path=${reports}/report:exitcode=0:stack_trace_format="#%n %f %L %m"`,
 }
+
+/** V8 keeps the pointers to its heap's bookkeeping in pages that the sanitizer does not scan. */
+const BY_V8 = /^#1 (\S+ )?v8::internal::/m
 
 /** Any error counts, and any leak whose allocation was ours.
  * @type {() => string[]} */
@@ -43,7 +46,9 @@ const findings = () =>
   readdirSync(reports).flatMap((name) => {
     const report = readFileSync(join(reports, name), 'utf8')
     if (report.includes('ERROR: AddressSanitizer')) return [report]
-    return report.split('\n\n').filter((leak) => /leak of/.test(leak) && leak.includes(binary))
+    return report
+      .split('\n\n')
+      .filter((leak) => /leak of/.test(leak) && leak.includes(binary) && !BY_V8.test(leak))
   })
 
 process.on('exit', () => {

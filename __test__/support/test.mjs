@@ -7,10 +7,10 @@ export const test = (await import(process.env.LIBEV_TEST_PLAIN ? './plain-runner
 export const isLinux = process.platform === 'linux'
 export const isUnix = process.platform !== 'win32'
 export const isNode = !process.versions.bun && !process.versions.deno
-/** Under qemu, Wine or a sanitizer, where times and the process's own statistics say little. */
-export const isEmulated = Boolean(process.env.LIBEV_TEST_EMULATED)
+/** Under qemu, Wine or a sanitizer, where times say little. */
+export const isEmulated = Boolean(process.env.LIBEV_TEST_EMULATED ?? process.env.LIBEV_TEST_SANITIZED)
 /** Whether /proc tells the truth about a Node process. */
-export const hasProc = isLinux && isNode && !isEmulated
+export const hasProc = isLinux && isNode && !process.env.LIBEV_TEST_EMULATED
 
 export const testIf = (condition) => (condition ? test : test.skip)
 
@@ -38,12 +38,15 @@ function declare(title, body, modes, condition) {
     // Only a backend with a descriptor can be waited for in two ways.
     const usable = modes.filter((mode) => mode !== 'thread' || Ev.embeddableBackends() & backend)
     for (const mode of usable) {
-      testIf(condition)(`${title} (${name}, ${mode})`, async (t) => {
-        useWay(t, mode)
-        const loop = newLoop(t, backend)
-        const run = async () => (mode === 'blocking' ? loop.run() : loop.runAsync())
-        await body(t, { loop, run, backend, isBlocking: mode === 'blocking' })
-      })
+      testIf(typeof condition === 'function' ? condition(backend) : condition)(
+        `${title} (${name}, ${mode})`,
+        async (t) => {
+          useWay(t, mode)
+          const loop = newLoop(t, backend)
+          const run = async () => (mode === 'blocking' ? loop.run() : loop.runAsync())
+          await body(t, { loop, run, backend, isBlocking: mode === 'blocking' })
+        },
+      )
     }
   }
 }

@@ -1,5 +1,5 @@
 // Fetches the tools of the longer checks, once, into .cache/tools.
-import { existsSync, mkdirSync, readdirSync, renameSync, rmSync } from 'node:fs'
+import { existsSync, mkdirSync, readdirSync, renameSync, rmSync, writeFileSync } from 'node:fs'
 import { delimiter, join } from 'node:path'
 
 import { fail, npm, root, run, succeeds } from './commands.mjs'
@@ -31,6 +31,29 @@ export const installDebianPackages = (...packages) => {
   aptAsRoot(['update'])
   aptAsRoot(['install', '-y', '--no-install-recommends', ...packages])
 }
+
+/** The unpacked contents of a package from another release of Debian. The system's own lists stay as they are.
+ * @type {(name: string, release: string) => string} */
+export const debianPackage = (name, release) =>
+  tool(`${name}-${release}`, (cwd) => {
+    const mirror = /'(.*)\/pool\//.exec(
+      succeeds('apt-get', ['download', '--print-uris', name], { cwd }) ?? '',
+    )?.[1]
+    if (!mirror) fail(`This check needs Debian's package "${name}": run "apt-get update".`)
+    const keys = '/usr/share/keyrings/debian-archive-keyring.gpg'
+    writeFileSync(join(cwd, 'list'), `deb [signed-by=${keys}] ${mirror} ${release} main\n`)
+    mkdirSync(join(cwd, 'lists/partial'), { recursive: true })
+    const places = {
+      'Etc::sourcelist': 'list',
+      'Etc::sourceparts': 'none',
+      'State::lists': 'lists',
+      Cache: '.',
+    }
+    const options = Object.entries(places).map(([option, place]) => `-oDir::${option}=${join(cwd, place)}`)
+    run('apt-get', ['-qq', ...options, 'update'], { cwd })
+    run('apt-get', ['-qq', ...options, 'download', `${name}/${release}`], { cwd })
+    run('dpkg', ['-x', readdirSync(cwd).find((file) => file.endsWith('.deb')) ?? '', '.'], { cwd })
+  })
 
 /** The unpacked contents of an npm package, whatever platform it is for.
  * @type {(name: string, version: string) => string} */
