@@ -7,7 +7,16 @@ import { setTimeout as delay } from 'node:timers/promises'
 import { Ev, tryWrite } from 'libev'
 
 import { clock, eventually, noop, openPair, resultOf, runProgram } from './support/fixtures.mjs'
-import { backends, everyAttachedMode, hasProc, newLoop, test, testIf, useWay } from './support/test.mjs'
+import {
+  backends,
+  everyAttachedMode,
+  hasProc,
+  isEmulated,
+  newLoop,
+  test,
+  testIf,
+  useWay,
+} from './support/test.mjs'
 
 /** Declares a test for each backend and way of waiting, with the environment that selects it. */
 function everyEnvironment(title, body, condition = true) {
@@ -258,7 +267,7 @@ everyEnvironment(
     // A path in a folder that other tests leave alone.
     t.deepEqual(await resultOf(t, main, { env, data: '/usr/lib/no-such-file' }), [0, true])
   },
-  hasProc,
+  hasProc && !isEmulated,
 )
 
 test('a reschedule callback that fails on an attached loop is uncaught too', async (t) => {

@@ -2,12 +2,14 @@
 import { existsSync, readFileSync, readdirSync, writeFileSync } from 'node:fs'
 
 import { noop, resultOf, temporaryFolder } from './support/fixtures.mjs'
-import { hasProc, newLoop, testIf } from './support/test.mjs'
+import { hasProc, isEmulated, newLoop, testIf } from './support/test.mjs'
 
 const library = ['x86_64-linux-gnu', 'aarch64-linux-gnu', '../lib64', '.']
   .map((folder) => `/usr/lib/${folder}/faketime/libfaketimeMT.so.1`)
   .find(existsSync)
 if (hasProc && !library) console.log('Skipping the tests of clock steps: install libfaketime to run them.')
+// A sanitizer's own preloaded library hangs beside this one.
+const canFakeTime = hasProc && !isEmulated && library
 
 async function stepping({ Ev, EvLoop, until, ticks, require, data }) {
   const [loop, now, log] = [new EvLoop(), Ev.time(), []]
@@ -51,7 +53,7 @@ function afterStep(t, step, isAttached) {
   const file = `${temporaryFolder(t)}/faketime`
   writeFileSync(file, '+0')
   const env = {
-    LD_PRELOAD: `${process.env.LD_PRELOAD ?? ''} ${library}`.trim(),
+    LD_PRELOAD: library,
     FAKETIME_TIMESTAMP_FILE: file,
     FAKETIME_NO_CACHE: '1',
     FAKETIME_DONT_FAKE_MONOTONIC: '1',
@@ -60,7 +62,7 @@ function afterStep(t, step, isAttached) {
 }
 
 for (const isAttached of [false, true]) {
-  testIf(hasProc && library)(
+  testIf(canFakeTime)(
     `a step forward fires what is overdue once, and no EvTimer (attached: ${isAttached})`,
     async (t) => {
       const log = ['absolute', 'interval', 'reschedule', 'soon', 'tick', 'until', 'until soon']
@@ -73,7 +75,7 @@ for (const isAttached of [false, true]) {
     },
   )
 
-  testIf(hasProc && library)(
+  testIf(canFakeTime)(
     `a step back fires nothing, and repeating periodics follow it (attached: ${isAttached})`,
     async (t) => {
       t.deepEqual(await afterStep(t, '-1d', isAttached), {
