@@ -31,6 +31,8 @@ type Done = (error?: Error | null) => void
 
 const { READ, WRITE, ERROR } = native.Ev
 const CHUNK = 64 * 1024
+/** Small reads share a slab. It stays below 128 KiB, from where malloc maps fresh pages for each. */
+const SPARE = 16 * 1024
 const READS_IN_A_ROW = 32
 
 /** All streams cut their chunks from this, so a quiet one holds no buffer. */
@@ -38,7 +40,7 @@ let unusedSlab = Buffer.alloc(0)
 
 /** Empty at the end of the input; `undefined` if there is nothing to read now. */
 function readChunk(fd: number): Buffer | undefined {
-  if (unusedSlab.length < CHUNK) unusedSlab = Buffer.allocUnsafeSlow(4 * CHUNK)
+  if (unusedSlab.length < CHUNK) unusedSlab = Buffer.allocUnsafeSlow(CHUNK + SPARE)
   const length = native.read(fd, unusedSlab.subarray(0, CHUNK))
   if (length < 0) return undefined
   const chunk = unusedSlab.subarray(0, length)

@@ -64,7 +64,7 @@ fn in_mid_call() -> Error {
     Error::invalid_state("A loop is in the middle of another call")
 }
 
-#[inline]
+#[inline(always)]
 pub fn find(id: f64) -> Result<Rc<Entry>> {
     if is_calling_out() {
         return Err(in_mid_call());
