@@ -96,7 +96,7 @@ jobs:
       - uses: actions/checkout@v6
       - uses: actions/download-artifact@v7
         with: { name: 'binary-${{ matrix.name }}' }
-      - run: docker run --rm -v "$PWD:/work" -w /work node:22-alpine sh -c 'npm ci --ignore-scripts && npx tsc && npx rolldown -c && npx ava'
+      - run: docker run --rm -v "$PWD:/src" -w /src node:22-alpine sh -c 'npm ci --ignore-scripts && npx tsc && npx rolldown -c && npx ava'
 
   test-emulated:
     needs: check

@@ -5,6 +5,7 @@ import { inspect } from 'node:util'
 
 import * as libev from 'libev'
 
+import { useHelpers, usePromises } from './extras.mjs'
 import { KINDS, pick, signalFor } from './kinds.mjs'
 import { PLANNED } from './world.mjs'
 
@@ -280,11 +281,13 @@ export const OPERATIONS = {
         if (settings.socket === old) settings.fires = world.hasStaleNumbers = true
     },
   ],
+  helpers: [1, (_, a, b) => useHelpers(a, pick(JUNK, b))],
   collect: [1, (_, a) => globalThis.gc?.(a % 128 === 0 ? undefined : { type: 'minor' })],
 }
 
 /** These wait for Node's loop, and so are for the top level only. */
 export const WAITS = {
+  promises: [1, usePromises],
   turn: [5, () => new Promise(setImmediate)],
   runAsync: [
     2,
