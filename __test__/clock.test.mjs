@@ -8,8 +8,8 @@ const library = ['x86_64-linux-gnu', 'aarch64-linux-gnu', '../lib64', '.']
   .map((folder) => `/usr/lib/${folder}/faketime/libfaketimeMT.so.1`)
   .find(existsSync)
 if (hasProc && !library) console.log('Skipping the tests of clock steps: install libfaketime to run them.')
-// A sanitizer's own preloaded library hangs beside this one.
-const canFakeTime = hasProc && !isEmulated && library
+// A sanitizer's own preloaded library hangs beside this one, and it is built for glibc.
+const canFakeTime = hasProc && !isEmulated && library && process.report.getReport().header.glibcVersionRuntime
 
 async function stepping({ Ev, EvLoop, until, ticks, require, data }) {
   const [loop, now, log] = [new EvLoop(), Ev.time(), []]

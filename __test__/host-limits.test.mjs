@@ -1,5 +1,7 @@
 // What the kernel or the runtime may refuse or do while a loop is being attached.
-import { resultOf } from './support/fixtures.mjs'
+import { spawnSync } from 'node:child_process'
+
+import { resultOf, root, temporaryFolder } from './support/fixtures.mjs'
 import { hasProc, isNode, testIf } from './support/test.mjs'
 
 // Linux limits the paths by which one file wakes nested epoll descriptors to 500.
@@ -66,4 +68,26 @@ testIf(isNode)('an async hook cannot reach into loops while one of them starts i
     outer.verify()
   }
   t.is(await resultOf(t, main), 'ERR_EV_INVALID_STATE')
+})
+
+const hasCompiler = hasProc && spawnSync('cc', ['--version']).status === 0
+
+testIf(hasCompiler)("an addon may run Node's loop from the turn in which ours was detached", async (t) => {
+  const addon = `${temporaryFolder(t)}/nested-run.node`
+  t.is(
+    spawnSync('cc', ['-shared', '-fPIC', '-nostdlib', `${root}__test__/support/nested-run.c`, '-o', addon])
+      .status,
+    0,
+  )
+  const main = async ({ EvLoop, require, data }) => {
+    const loop = new EvLoop()
+    let calls = 0
+    for (let round = 0; round < 5; round++) {
+      loop.timer(0, 0, () => calls++)
+      await loop.runAsync()
+      require(data)()
+    }
+    console.log(calls)
+  }
+  t.is(await resultOf(t, main, { data: addon, env: { MALLOC_PERTURB_: '165' } }), 5)
 })

@@ -2,7 +2,7 @@
 import { copyFileSync, cpSync, writeFileSync } from 'node:fs'
 import { createRequire } from 'node:module'
 
-import { resultOf, root, temporaryFolder } from './support/fixtures.mjs'
+import { resultOf, root, runProgram, temporaryFolder } from './support/fixtures.mjs'
 import { hasProc, isNode, isUnix, testIf } from './support/test.mjs'
 
 const testOnNode = testIf(isUnix && isNode)
@@ -68,12 +68,17 @@ testOnNode('a signal watcher works where standard input is closed', async (t) =>
   t.is(await resultOf(t, main), 'fired')
 })
 
-testOnNode('two copies of the package and a listener share a signal, through restarts', async (t) => {
+/** The entry point of a second copy, with a binary of its own. */
+function secondCopy(t) {
   const copy = temporaryFolder(t)
   const binary = Object.keys(createRequire(import.meta.url).cache).find((path) => /libev\..*node$/.test(path))
   cpSync(`${root}dist`, `${copy}/dist`, { recursive: true })
   copyFileSync(binary, `${copy}/index.node`)
   writeFileSync(`${copy}/index.js`, "module.exports = require('./index.node')")
+  return `${copy}/dist/index.js`
+}
+
+testOnNode('two copies of the package and a listener share a signal, through restarts', async (t) => {
   const main = async ({ Ev, EvSignal, require, data }) => {
     const [other, heard, rounds] = [require(data), [], []]
     process.on('SIGUSR2', () => heard.push('node'))
@@ -92,5 +97,41 @@ testOnNode('two copies of the package and a listener share a signal, through res
     console.log(JSON.stringify(rounds))
   }
   const expected = ['node,second', 'first,node,second']
-  t.deepEqual(await resultOf(t, main, { data: `${copy}/dist/index.js` }), [...expected, ...expected])
+  t.deepEqual(await resultOf(t, main, { data: secondCopy(t) }), [...expected, ...expected])
+})
+
+testOnNode('SIGPIPE is ignored again after two copies of the package have watched it', async (t) => {
+  const main = ({ Ev, EvSignal, require, data }) => {
+    const watchers = [EvSignal, require(data).EvSignal].map((Class) => new Class('SIGPIPE', () => {}))
+    watchers.forEach((watcher) => watcher.stop())
+    process.kill(process.pid, 'SIGPIPE')
+    Ev.sleep(0.05)
+    console.log('"alive"')
+  }
+  t.is(await resultOf(t, main, { data: secondCopy(t) }), 'alive')
+})
+
+testOnNode("a listener of SIGPIPE from before the first EvSignal outlives a Worker's watcher", async (t) => {
+  const main = async ({ EvSignal, require, data }) => {
+    const source = `const { Ev, EvSignal } = require(${JSON.stringify(data)})
+      new EvSignal('SIGPIPE', () => {}); require('node:worker_threads').parentPort.postMessage(0); Ev.attach()`
+    const worker = new (require('node:worker_threads').Worker)(source, { eval: true })
+    await require('node:events').once(worker, 'message')
+    const keepAlive = setTimeout(() => {}, 2e4)
+    process.on('SIGPIPE', () => [console.log('"heard"'), clearTimeout(keepAlive)])
+    new EvSignal('SIGHUP', () => {}).stop()
+    await worker.terminate()
+    process.kill(process.pid, 'SIGPIPE')
+  }
+  t.is(await resultOf(t, main, { data: `${root}dist/index.js` }), 'heard')
+})
+
+testOnNode('SIGINT is fatal again after a watcher that a script with breakOnSigint started', async (t) => {
+  const main = ({ Ev, EvSignal, require }) => {
+    const context = { start: () => new EvSignal('SIGINT', () => {}) }
+    require('node:vm').runInNewContext('start()', context, { breakOnSigint: true }).stop()
+    process.kill(process.pid, 'SIGINT')
+    Ev.sleep(5)
+  }
+  t.is((await runProgram(t, main)).signal, 'SIGINT')
 })

@@ -3,7 +3,16 @@ import { setTimeout as delay } from 'node:timers/promises'
 
 import { Ev, EvAsync } from 'libev'
 
-import { clock, descriptors, exiter, noop, resultOf, runProgram, startWorker } from './support/fixtures.mjs'
+import {
+  clock,
+  descriptors,
+  exiter,
+  noop,
+  resultOf,
+  root,
+  runProgram,
+  startWorker,
+} from './support/fixtures.mjs'
 import { everyMode, hasProc, isEmulated, isNode, isUnix, newLoop, test, testIf } from './support/test.mjs'
 
 everyMode('sends to an EvAsync count as one, and none reaches a stopped one', async (t, { loop, run }) => {
@@ -170,3 +179,13 @@ for (const drive of ['run', 'attach']) {
     t.deepEqual([code, errors], [3, ''])
   })
 }
+
+testIf(isUnix)('closeFd closes a pipe in a Worker without a warning', async (t) => {
+  const main = ({ require, data }) => {
+    const source = `const { closeFd, pipe, tryRead } = require(${JSON.stringify(data)})
+      const [reader, writer] = pipe(); closeFd(writer); console.log(tryRead(reader, Buffer.alloc(1))); closeFd(reader)`
+    new (require('node:worker_threads').Worker)(source, { eval: true }).ref()
+  }
+  const { output, errors } = await runProgram(t, main, { data: `${root}dist/index.js` })
+  t.deepEqual([output, errors], ['0', ''])
+})

@@ -1,6 +1,7 @@
-import { closeSync } from 'node:fs'
+import { closeSync, fstatSync } from 'node:fs'
 import type { Socket } from 'node:net'
 import { types } from 'node:util'
+import { isMainThread } from 'node:worker_threads'
 
 import { hasCode, refusal, systemError, wrongType } from './errors.js'
 import { native } from './native.js'
@@ -27,14 +28,25 @@ function socketNumber(handle: { fd?: unknown } | null): number {
   throw systemError('EBADF', 'fcntl', '"fd" is a socket that is not open')
 }
 
+/** In a Worker, Node warns if `fs` closes what it has not opened. The inode tells ours from a later use of the number. */
+const inodes =
+  isMainThread || process.platform === 'win32' || 'deno' in process.versions
+    ? undefined
+    : new Map<number, number>()
+
+function remembered(fds: [number, number]): [number, number] {
+  for (const fd of fds) inodes?.set(fd, fstatSync(fd).ino)
+  return fds
+}
+
 /** Opens a pipe, non-blocking and close-on-exec. Close both ends with `closeFd`. */
 export function pipe(): [readFd: number, writeFd: number] {
-  return native.pipe()
+  return remembered(native.pipe())
 }
 
 /** Opens two connected sockets, non-blocking and close-on-exec. Close both with `closeFd`. */
 export function socketpair(): [number, number] {
-  return native.socketpair()
+  return remembered(native.socketpair())
 }
 
 /** Makes reads and writes fail with `EAGAIN` instead of waiting, for all who share the open file. */
@@ -64,6 +76,8 @@ export function tryWrite(fd: Descriptor, data: Uint8Array | string): number | nu
 /** `fs.closeSync`, also on Deno, whose `fs` knows only the descriptors that it has opened. */
 export function closeFd(fd: number): void {
   validate.natural('fd', fd)
+  const inode = inodes?.get(fd)
+  if (inode !== undefined && inode === fstatSync(fd).ino) return native.close(fd)
   try {
     closeSync(fd)
   } catch (error) {

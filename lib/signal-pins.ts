@@ -15,9 +15,11 @@ let isReporting = false
 function reportListeners(): void {
   if (isReporting || !isMainThread || !isNode) return
   isReporting = true
-  ;(process as NodeJS.EventEmitter).on('newListener', (event: unknown) => {
+  const report = (event: unknown): void => {
     if (typeof event === 'string' && event in constants.signals) native.signalListenerAdded(event)
-  })
+  }
+  process.eventNames().forEach(report)
+  ;(process as NodeJS.EventEmitter).on('newListener', report)
   native.signalExpectListeners()
 }
 

@@ -55,8 +55,7 @@ pub fn attach(env: Env, id: f64, on_step: Function<Unknown, Unknown>) -> Result<
     change(env, id, |reactor| {
         if entry.host.borrow().is_none() {
             reactor.begin_hosting()?;
-            let host =
-                Host::new(runtime, reactor, on_step.clone(), Box::new(move || take_turn(id, &on_step)));
+            let host = Host::new(runtime, reactor, on_step.clone(), Rc::new(move || take_turn(id, &on_step)));
             entry.host.replace(Some(host.inspect_err(|_| reactor.end_hosting())?));
         }
         Ok(())

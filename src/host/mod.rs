@@ -55,7 +55,7 @@ impl Host {
         runtime: Runtime,
         reactor: &mut Reactor,
         wake: Rc<Callback>,
-        turn: Box<dyn Fn()>,
+        turn: Rc<dyn Fn()>,
     ) -> Result<Self> {
         let libuv =
             runtime.libuv.filter(|_| std::env::var_os("LIBEV_WAIT").is_none_or(|way| way != "thread"));

@@ -108,7 +108,7 @@ impl Subscription {
             ));
         }
         let seen = LINES[signal as usize].deliveries.load(SeqCst);
-        match &subscribers.interception {
+        match &mut subscribers.interception {
             Some(interception) => interception.resume(),
             None => subscribers.interception = Some(Interception::new(signal, deliver, HOST.get().copied())?),
         }

@@ -22,6 +22,11 @@ fn install(signal: i32, action: &libc::sigaction) -> bool {
     unsafe { libc::sigaction(signal, action, null_mut()) == 0 }
 }
 
+/// As the handler with which Node restores the terminal and ends.
+fn is_one_shot(action: &libc::sigaction) -> bool {
+    action.sa_flags & libc::SA_RESETHAND != 0
+}
+
 /// Has `deliver` called for a signal until dropped. One for each signal at a time.
 pub struct Interception {
     signal: i32,
@@ -64,9 +69,12 @@ impl Interception {
     }
 
     /// Puts our handler back after `rest`, or after `vm` with `breakOnSigint`, which leaves a one-shot handler.
-    pub fn resume(&self) {
+    pub fn resume(&mut self) {
         let current = current_action(self.signal);
-        if current.sa_sigaction == libc::SIG_IGN || current.sa_flags & libc::SA_RESETHAND != 0 {
+        if is_one_shot(&current) {
+            self.earlier = current;
+        }
+        if current.sa_sigaction == libc::SIG_IGN || is_one_shot(&current) {
             self.install_ours();
         }
     }
@@ -80,16 +88,27 @@ impl Interception {
 
 impl Drop for Interception {
     fn drop(&mut self) {
-        if current_action(self.signal).sa_sigaction == our_handler() {
+        let current = current_action(self.signal);
+        if current.sa_sigaction == our_handler() {
             install(self.signal, &self.pinned);
             pop_successor(self.signal);
         }
         let Some(host) = self.host else { return };
         host.unpin(self.signal);
         // With no listener left the host falls back to SIG_DFL, not to what its pin replaced.
-        let pin_replaced_it = self.earlier.sa_sigaction != self.pinned.sa_sigaction;
-        if pin_replaced_it && current_action(self.signal).sa_sigaction == libc::SIG_DFL {
+        if current_action(self.signal).sa_sigaction != libc::SIG_DFL {
+            return;
+        }
+        if is_one_shot(&current) {
+            // `vm` has put it there since, and what we found earlier may have been for that script only.
+            install(self.signal, &current);
+        } else if self.earlier.sa_sigaction != self.pinned.sa_sigaction {
             install(self.signal, &self.earlier);
+        } else if [libc::SIGPIPE, libc::SIGXFSZ].contains(&self.signal) {
+            // Another's pin or listener hid the earlier disposition. Node starts with these two ignored.
+            let mut ignoring = current;
+            (ignoring.sa_sigaction, ignoring.sa_flags) = (libc::SIG_IGN, 0);
+            install(self.signal, &ignoring);
         }
     }
 }

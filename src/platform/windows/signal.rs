@@ -91,7 +91,7 @@ impl Interception {
         false
     }
 
-    pub fn resume(&self) {}
+    pub fn resume(&mut self) {}
 
     pub fn note_listener(&mut self) {}
 }
