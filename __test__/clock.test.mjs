@@ -2,14 +2,15 @@
 import { existsSync, readFileSync, readdirSync, writeFileSync } from 'node:fs'
 
 import { noop, resultOf, temporaryFolder } from './support/fixtures.mjs'
-import { hasProc, isEmulated, newLoop, testIf } from './support/test.mjs'
+import { hasProc, isSanitized, newLoop, testIf } from './support/test.mjs'
 
 const library = ['x86_64-linux-gnu', 'aarch64-linux-gnu', '../lib64', '.']
   .map((folder) => `/usr/lib/${folder}/faketime/libfaketimeMT.so.1`)
   .find(existsSync)
 if (hasProc && !library) console.log('Skipping the tests of clock steps: install libfaketime to run them.')
 // A sanitizer's own preloaded library hangs beside this one, and it is built for glibc.
-const canFakeTime = hasProc && !isEmulated && library && process.report.getReport().header.glibcVersionRuntime
+const canFakeTime =
+  hasProc && !isSanitized && library && process.report.getReport().header.glibcVersionRuntime
 
 async function stepping({ Ev, EvLoop, until, ticks, require, data }) {
   const [loop, now, log] = [new EvLoop(), Ev.time(), []]
@@ -89,14 +90,17 @@ for (const isAttached of [false, true]) {
 }
 
 // A test may not set the machine's clock, so this checks what the kernel was asked for.
-testIf(hasProc)('a loop with a periodic has a timerfd that a real step or a wake from sleep cancels', (t) => {
-  const cancellable = () =>
-    readdirSync('/proc/self/fdinfo').filter((fd) => {
-      const path = `/proc/self/fdinfo/${fd}`
-      return existsSync(path) && /clockid: 0\n.*settime flags: 03\n/s.test(readFileSync(path, 'utf8'))
-    })
-  const loop = newLoop(t)
-  t.deepEqual(cancellable(), [])
-  loop.periodic(4e9, 0, null, noop)
-  t.is(cancellable().length, 1)
-})
+testIf(hasProc && !isSanitized)(
+  'a loop with a periodic has a timerfd that a real step or a wake from sleep cancels',
+  (t) => {
+    const cancellable = () =>
+      readdirSync('/proc/self/fdinfo').filter((fd) => {
+        const path = `/proc/self/fdinfo/${fd}`
+        return existsSync(path) && /clockid: 0\n.*settime flags: 03\n/s.test(readFileSync(path, 'utf8'))
+      })
+    const loop = newLoop(t)
+    t.deepEqual(cancellable(), [])
+    loop.periodic(4e9, 0, null, noop)
+    t.is(cancellable().length, 1)
+  },
+)

@@ -4,7 +4,7 @@ import { writeFileSync } from 'node:fs'
 import { Ev, EvLoop } from 'libev'
 
 import { countDescriptors, noop, resultOf, temporaryFolder } from './support/fixtures.mjs'
-import { backends, hasProc, isLinux, isUnix, newLoop, test, testIf } from './support/test.mjs'
+import { backends, hasProc, isLinux, isSanitized, isUnix, newLoop, test, testIf } from './support/test.mjs'
 
 test('a backend flag chooses that backend', (t) => {
   for (const [, backend] of backends) t.is(newLoop(t, backend).backend(), backend)
@@ -41,7 +41,7 @@ testIf(isLinux)('FLAG_NOINOTIFY polls instead', (t) => {
   t.deepEqual([opened(t, 'inotify', 0, use), opened(t, 'inotify', Ev.FLAG_NOINOTIFY, use)], [1, 0])
 })
 
-testIf(hasProc)('FLAG_NOTIMERFD does without timerfds', (t) => {
+testIf(hasProc && !isSanitized)('FLAG_NOTIMERFD does without timerfds', (t) => {
   const use = (loop) => {
     loop.periodic(Ev.time() + 0.05, 0, null, noop)
     loop.run()

@@ -2,7 +2,7 @@
 import { spawnSync } from 'node:child_process'
 
 import { resultOf, root, temporaryFolder } from './support/fixtures.mjs'
-import { hasProc, isNode, testIf } from './support/test.mjs'
+import { hasProc, isNode, isSanitized, testIf } from './support/test.mjs'
 
 // Linux limits the paths by which one file wakes nested epoll descriptors to 500.
 testIf(hasProc)('520 attached loops can watch one pipe', async (t) => {
@@ -37,20 +37,24 @@ testIf(hasProc)("a loop that watches Node's own epoll descriptors can be attache
   t.true(await resultOf(t, main))
 })
 
-testIf(hasProc)("closing a loop ends, even if the program has closed the loop's descriptors", async (t) => {
-  const main = async ({ Ev, EvLoop, require }) => {
-    const fs = require('node:fs')
-    const open = () => fs.readdirSync('/proc/self/fd').filter((fd) => fs.existsSync(`/proc/self/fd/${fd}`))
-    const [before, loop] = [open(), new EvLoop(Ev.BACKEND_POLL)]
-    loop.attach()
-    await new Promise((resolve) => setTimeout(resolve, 50))
-    const ours = open().filter((fd) => !before.includes(fd))
-    ours.forEach((fd) => fs.closeSync(Number(fd)))
-    loop.close()
-    console.log(ours.length)
-  }
-  t.is(await resultOf(t, main), 1)
-})
+// With debug assertions, Rust aborts on a descriptor that is closed already.
+testIf(hasProc && !isSanitized)(
+  "closing a loop ends, even if the program has closed the loop's descriptors",
+  async (t) => {
+    const main = async ({ Ev, EvLoop, require }) => {
+      const fs = require('node:fs')
+      const open = () => fs.readdirSync('/proc/self/fd').filter((fd) => fs.existsSync(`/proc/self/fd/${fd}`))
+      const [before, loop] = [open(), new EvLoop(Ev.BACKEND_POLL)]
+      loop.attach()
+      await new Promise((resolve) => setTimeout(resolve, 50))
+      const ours = open().filter((fd) => !before.includes(fd))
+      ours.forEach((fd) => fs.closeSync(Number(fd)))
+      loop.close()
+      console.log(ours.length)
+    }
+    t.is(await resultOf(t, main), 1)
+  },
+)
 
 testIf(isNode)('an async hook cannot reach into loops while one of them starts its thread', async (t) => {
   const main = ({ Ev, EvLoop, require }) => {

@@ -20,21 +20,25 @@ testOnNode('a listener and a watcher of SIGINT outlive a script with breakOnSigi
   t.deepEqual(await resultOf(t, main), ['ev', 'node'])
 })
 
-testOnNode('watchers of SIGPIPE that come and go during a storm never let it kill', async (t) => {
-  const main = async ({ EvSignal, require }) => {
-    let isOver = false
-    const storm = `i=0; while [ $i -lt 50000 ]; do kill -PIPE ${process.pid}; i=$((i+1)); done`
-    require('node:child_process')
-      .spawn('sh', ['-c', storm])
-      .on('exit', () => (isOver = true))
-    while (!isOver) {
-      for (let round = 0; round < 100; round++) new EvSignal('SIGPIPE', () => {}).stop()
-      await new Promise(setImmediate)
+// qemu crashes if a disposition changes while it delivers the signal.
+testIf(isUnix && isNode && !process.env.LIBEV_TEST_EMULATED)(
+  'watchers of SIGPIPE that come and go during a storm never let it kill',
+  async (t) => {
+    const main = async ({ EvSignal, require }) => {
+      let isOver = false
+      const storm = `i=0; while [ $i -lt 50000 ]; do kill -PIPE ${process.pid}; i=$((i+1)); done`
+      require('node:child_process')
+        .spawn('sh', ['-c', storm])
+        .on('exit', () => (isOver = true))
+      while (!isOver) {
+        for (let round = 0; round < 100; round++) new EvSignal('SIGPIPE', () => {}).stop()
+        await new Promise(setImmediate)
+      }
+      console.log('"alive"')
     }
-    console.log('"alive"')
-  }
-  t.is(await resultOf(t, main), 'alive')
-})
+    t.is(await resultOf(t, main), 'alive')
+  },
+)
 
 testIf(hasProc)(
   'after its last watcher SIGPIPE is ignored, yet a new watcher or listener gets it',

@@ -7,8 +7,10 @@ export const test = (await import(process.env.LIBEV_TEST_PLAIN ? './plain-runner
 export const isLinux = process.platform === 'linux'
 export const isUnix = process.platform !== 'win32'
 export const isNode = !process.versions.bun && !process.versions.deno
+/** The sanitizer supplies the clock, so a loop does not ask the kernel about its steps. */
+export const isSanitized = Boolean(process.env.LIBEV_TEST_SANITIZED)
 /** Under qemu, Wine or a sanitizer, where times say little. */
-export const isEmulated = Boolean(process.env.LIBEV_TEST_EMULATED ?? process.env.LIBEV_TEST_SANITIZED)
+export const isEmulated = Boolean(process.env.LIBEV_TEST_EMULATED) || isSanitized
 /** Whether /proc tells the truth about a Node process. */
 export const hasProc = isLinux && isNode && !process.env.LIBEV_TEST_EMULATED
 
