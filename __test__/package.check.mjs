@@ -171,7 +171,6 @@ for (const platform of built) {
 }
 
 test('installing from a git URL builds from source', (t) => {
-  t.timeout(900_000)
   // A repository of the files as they are now, committed or not.
   const repository = temporaryFolder(t)
   const git = (...args) =>

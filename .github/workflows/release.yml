@@ -127,7 +127,7 @@ jobs:
       - uses: actions/download-artifact@v7
         with: { pattern: binary-*, path: target/binaries }
       - run: for folder in target/binaries/binary-*; do cp "$folder"/*.node "npm/${folder##*/binary-}/"; done
-      - run: npm run package -- --prebuilt && npx ava __test__/package.check.mjs
+      - run: npm run package -- --prebuilt && npx ava --timeout 10m __test__/package.check.mjs
       - uses: actions/upload-artifact@v7
         with: { name: release, path: release, if-no-files-found: error }
 
