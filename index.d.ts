@@ -384,6 +384,9 @@ export declare function timerStart(id: number, handle: number, options: number, 
 /** As `watcherStop`. Returns the microseconds that were left, rounded up, or null if the timer had stopped. */
 export declare function timerStop(id: number, handle: number): number | null
 
+/** Fills in the slot indices of the next pending watchers, and returns their number. It is only a forecast. */
+export declare function upcoming(id: number, indices: Uint32Array): number
+
 /** Returns the pending events and drops them. The handle of a stopped watcher is stale afterwards. */
 export declare function watcherClear(id: number, handle: number): number
 

@@ -903,6 +903,7 @@ module.exports.timerRestart = nativeBinding.timerRestart
 module.exports.timerSetRepeat = nativeBinding.timerSetRepeat
 module.exports.timerStart = nativeBinding.timerStart
 module.exports.timerStop = nativeBinding.timerStop
+module.exports.upcoming = nativeBinding.upcoming
 module.exports.watcherClear = nativeBinding.watcherClear
 module.exports.watcherFeed = nativeBinding.watcherFeed
 module.exports.watcherIsActive = nativeBinding.watcherIsActive

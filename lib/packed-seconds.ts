@@ -5,7 +5,12 @@
 export type PackedSeconds = number | bigint
 
 export function pack(seconds: number): PackedSeconds {
-  if (seconds === 0) return 0
+  const microseconds = (seconds * 1e6 + 0.5) | 0
+  return microseconds / 1e6 === seconds ? microseconds : packUnusual(seconds)
+}
+
+/** Apart, so that V8 can inline `pack`. */
+function packUnusual(seconds: number): PackedSeconds {
   const microseconds = Math.round(seconds * 1e6)
   if (Number.isSafeInteger(microseconds) && microseconds / 1e6 === seconds) return microseconds
   return Number.isInteger(seconds) ? BigInt(seconds) : seconds
@@ -15,4 +20,10 @@ export function unpack(packed: PackedSeconds): number {
   if (packed === 0) return 0
   if (typeof packed === 'bigint') return Number(packed)
   return Number.isInteger(packed) ? packed / 1e6 : packed
+}
+
+/** Rounded up, and finite. */
+export function microsecondsFor(seconds: number): number {
+  const microseconds = Math.ceil(seconds * 1e6)
+  return Number.isFinite(microseconds) ? microseconds : Math.sign(seconds) * Number.MAX_VALUE
 }

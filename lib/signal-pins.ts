@@ -4,9 +4,9 @@ import { setTimeout } from 'node:timers'
 import { isMainThread } from 'node:worker_threads'
 
 import { native } from './native.js'
+import { isDeno, isNode } from './runtime.js'
 
 const DENO_LINGER_MS = 200
-const isNode = !('bun' in process.versions || 'deno' in process.versions)
 const counts = new Map<number, number>()
 const placeholder = (): void => {}
 let isReporting = false
@@ -50,6 +50,6 @@ export function pinned<Result>(signum: number, start: () => Result): Result {
 
 export function unpin(signum: number): void {
   // Deno looks at a signal a little later, on a thread of its own, and ends the process if it finds no listener.
-  if ('deno' in process.versions) setTimeout(count, DENO_LINGER_MS, signum, -1).unref()
+  if (isDeno) setTimeout(count, DENO_LINGER_MS, signum, -1).unref()
   else count(signum, -1)
 }

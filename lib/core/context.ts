@@ -1,6 +1,8 @@
 // Async contexts for callbacks. Most programs track none, and then a watcher need not hold one.
 import { AsyncResource } from 'node:async_hooks'
 
+import { isNode } from '../runtime.js'
+
 const TYPE = 'EvWatcher'
 const major = Number.parseInt(process.versions.node)
 
@@ -9,37 +11,34 @@ const frame = Object.getOwnPropertySymbols(new AsyncResource(TYPE, { requireManu
   ({ description }) => description === 'context_frame',
 )
 
-/** The tests show that `untrackedResource` is right on these versions. Elsewhere, each watcher holds a context. */
-let mayBeUntracked =
-  !('bun' in process.versions || 'deno' in process.versions) &&
-  major <= 26 &&
-  (major < 24 || frame !== undefined)
+/** The tests show that `isUntracked` is right on these versions. Elsewhere, each watcher holds a context. */
+let mayBeUntracked = isNode && major <= 26 && (major < 24 || frame !== undefined)
 
-/** A context from before the first store. */
-let blank: AsyncResource | undefined
+/** Two contexts from before the first store. Callbacks share one until then; the other stays blank. */
+let early: { shared: AsyncResource; blank: AsyncResource } | undefined
 
-/** A new resource, if no hook is enabled and no store is set. */
-function untrackedResource(): AsyncResource | undefined {
-  if (!mayBeUntracked) return undefined
+/** Whether no hook is enabled and no store is set. V8 allocates nothing for the resource. */
+function isUntracked(): boolean {
+  if (!mayBeUntracked) return false
   try {
     // Node refuses an empty type only while a hook is enabled, and has no other way to tell.
     const resource = new AsyncResource('', 0)
-    if (frame === undefined || Reflect.get(resource, frame) === undefined) return resource
+    return frame === undefined || Reflect.get(resource, frame) === undefined
   } catch {
-    mayBeUntracked = false
+    return (mayBeUntracked = false)
   }
-  return undefined
 }
+
+const newContext = (): AsyncResource => new AsyncResource(TYPE)
 
 /** The current context, or `undefined` if there is nothing in it. */
 export function captureContext(): AsyncResource | undefined {
-  const untracked = untrackedResource()
-  if (untracked === undefined) return new AsyncResource(TYPE)
-  blank ??= untracked
+  if (!isUntracked()) return newContext()
+  early ??= { shared: newContext(), blank: newContext() }
   return undefined
 }
 
-/** Stands in where `captureContext` gave nothing. A new one each time, since `enterWith` can change it. */
+/** Stands in where `captureContext` gave nothing. Once there are stores it is new each time, since `enterWith` can change it. */
 export function emptyContext(): AsyncResource {
-  return untrackedResource() ?? blank!.runInAsyncScope(() => new AsyncResource(TYPE))
+  return isUntracked() ? early!.shared : early!.blank.runInAsyncScope(newContext)
 }

@@ -3,18 +3,27 @@ import { isMainThread } from 'node:worker_threads'
 
 import { refusal } from '../errors.js'
 import { native } from '../native.js'
+import { LookAhead } from './look-ahead.js'
 import { type Member, deliver, release, reschedule } from './protocol.js'
 import { SlotTable } from './slot-table.js'
 
 const { CODE_MIXED, CODE_RESCHEDULE, STEP_DONE } = native
 const INDEX_MASK = 2 ** native.HANDLE_INDEX_BITS - 1
 const LOWEST_OPTIONS = native.Ev.MINPRI * 2
+/** More watchers than this do not fit the processor's cache. */
+const CROWD = 16_384
 
 const unreachableLoops = new FinalizationRegistry<number>((id) => native.loopClose(id))
 
 /** Overflows the stack now, if it is nearly full, and not later with an event half delivered. */
 function reserveStack(frames: number): number {
   return frames === 0 ? 0 : reserveStack(frames - 1) + 1
+}
+
+function readOnly(core: LoopCore): Error {
+  return core.isClosed
+    ? refusal('ERR_EV_LOOP_CLOSED', 'The loop is closed')
+    : refusal('ERR_EV_INVALID_STATE', 'A reschedule callback must not change its loop')
 }
 
 /** A loop, and the settings that every kind of watcher has. Watchers share these, to be smaller. */
@@ -44,6 +53,7 @@ export class LoopCore {
   /** The async context of the code that started each watcher, if it had one. */
   #contexts = new SlotTable<AsyncResource>()
   readonly #lanes: Lane[] = []
+  readonly #lookAhead = new LookAhead()
   #memberCount = 0
   #isRescheduling = false
   #lastIteration = 0
@@ -64,9 +74,7 @@ export class LoopCore {
 
   /** The id, if the loop may be changed now. */
   writable(): number {
-    if (this.isClosed) throw refusal('ERR_EV_LOOP_CLOSED', 'The loop is closed')
-    if (this.#isRescheduling)
-      throw refusal('ERR_EV_INVALID_STATE', 'A reschedule callback must not change its loop')
+    if (this.isClosed || this.#isRescheduling) throw readOnly(this)
     return this.id
   }
 
@@ -90,8 +98,8 @@ export class LoopCore {
   }
 
   delist(handle: number): void {
-    this.#members.set(handle & INDEX_MASK, undefined)
-    this.setContext(handle, undefined)
+    this.#members.delete(handle & INDEX_MASK)
+    this.#contexts.delete(handle & INDEX_MASK)
     if (--this.#memberCount === 0) this.driver?.occupancyChanged()
   }
 
@@ -100,11 +108,13 @@ export class LoopCore {
   }
 
   setContext(handle: number, context: AsyncResource | undefined): void {
-    this.#contexts.set(handle & INDEX_MASK, context)
+    if (context === undefined) this.#contexts.delete(handle & INDEX_MASK)
+    else this.#contexts.set(handle & INDEX_MASK, context)
   }
 
   /** Carries out a step of the binding; src/binding/steps.rs has its layout. */
   dispatch(step: number): void {
+    if (this.#memberCount > CROWD) this.#lookAhead.advance(this.id, this.#members)
     const member = this.#members.get(step >> 7)
     const code = (step >> 1) & 63
     if (code === CODE_RESCHEDULE) return member?.[reschedule]?.()

@@ -3,9 +3,11 @@
 export const deliver: unique symbol = Symbol('deliver')
 export const reschedule: unique symbol = Symbol('reschedule')
 export const release: unique symbol = Symbol('release')
+export const handleOf: unique symbol = Symbol('handle')
 
 /** A watcher, as its loop sees it. */
 export interface Member {
+  readonly [handleOf]: number
   /** Calls the callback. If `released`, the watcher's handle has gone stale. */
   [deliver](revents: number, released: boolean): void
   /** Gives a periodic its next time. */
@@ -15,7 +17,6 @@ export interface Member {
 }
 
 export const coreOf: unique symbol = Symbol('core')
-export const handleOf: unique symbol = Symbol('handle')
 export const launch: unique symbol = Symbol('launch')
 export const activate: unique symbol = Symbol('activate')
 export const replace: unique symbol = Symbol('replace')

@@ -1,6 +1,6 @@
 import { activate, coreOf, describe, handleOf, launch, release, replace } from '../core/protocol.js'
 import { native } from '../native.js'
-import { type PackedSeconds, pack, unpack } from '../packed-seconds.js'
+import { type PackedSeconds, microsecondsFor, pack, unpack } from '../packed-seconds.js'
 import * as validate from '../validate.js'
 import { type Callback, EvWatcher, type Placement, STOPPED } from './watcher.js'
 
@@ -91,14 +91,15 @@ export class EvTimer<Data = unknown> extends EvWatcher<Data> {
     if (repeat !== 0 && this[handleOf] !== 0 && native.timerRestart(id, this[handleOf], repeat)) return
     this.stop()
     if (repeat === 0) return
-    this.#left = Math.min(Math.ceil(repeat * 1e6), Number.MAX_VALUE)
+    this.#left = microsecondsFor(repeat)
     this[activate]()
   }
 
   /** Also drops pending events. `start()` goes on with the time that was left. */
   override stop(): void {
     if (this[handleOf] === 0) return
-    this.#left = native.timerStop(this[coreOf].writable(), this[handleOf]) ?? this.#left
+    const left = native.timerStop(this[coreOf].writable(), this[handleOf])
+    if (left !== null) this.#left = microsecondsFor(left)
     this[release]()
   }
 

@@ -37,6 +37,13 @@ function clampPriority(priority: unknown): number {
   return clamped
 }
 
+function firstLane(priority: number, placement: Placement): Lane {
+  const options = (priority === 0 ? 0 : clampPriority(priority) << 1) | KEEPALIVE
+  return (placement instanceof LoopCore ? placement : defaultCore()).lane(options)
+}
+
+const noKind = (): Error => wrongType('new.target', 'a kind of watcher, such as EvTimer', EvWatcher)
+
 /** What all watchers have. One that is active or pending is never collected while its loop can run. */
 export abstract class EvWatcher<Data = unknown> {
   /** Yours to use. */
@@ -48,11 +55,9 @@ export abstract class EvWatcher<Data = unknown> {
 
   /** @internal */
   constructor(callback: Callback<never>, data: Data | undefined, priority: number, placement: Placement) {
-    if (new.target === EvWatcher)
-      throw wrongType('new.target', 'a kind of watcher, such as EvTimer', EvWatcher)
+    if (new.target === EvWatcher) throw noKind()
     this.#callback = validate.callable('callback', callback) as Callback<unknown>
-    const options = (clampPriority(priority) << 1) | KEEPALIVE
-    this.#lane = (placement instanceof LoopCore ? placement : defaultCore()).lane(options)
+    this.#lane = firstLane(priority, placement)
     this.#handle = 0
     this.data = data as Data
   }

@@ -36,45 +36,15 @@ const char *evx_verify(EV_P) {
   return failure;
 }
 
-typedef struct {
-  void (*real_poll)(EV_P_ ev_tstamp timeout);
-  ev_tstamp timeout;
-} evx_state;
-
 static void record_errno(const char *message) { failed_errno = errno; }
-
-static void leave_pending(EV_P) {}
 
 /* libev estimates the wall clock for up to half a second, and would miss a step in that time. */
 static void distrust_wall_clock(EV_P) { now_floor = mn_now - MIN_TIMEJUMP; }
-
-static void poll_with_our_timeout(EV_P_ ev_tstamp ignored) {
-  evx_state *state = userdata;
-  state->real_poll(EV_A_ state->timeout);
-  if (periodiccnt) distrust_wall_clock(EV_A);
-}
 
 void evx_setup(void) {
   ev_set_syserr_cb(record_errno);
   /* The first loop sets libev's globals; made here, it cannot race with another thread's. */
   ev_loop_destroy(ev_loop_new(EVFLAG_NOENV | EVBACKEND_SELECT));
-}
-
-struct ev_loop *evx_new(unsigned int backends) {
-  evx_state *state;
-  EV_P = ev_loop_new(backends | EVFLAG_NOENV);
-  if (!EV_A) return 0;
-  state = ev_malloc(sizeof *state);
-  state->real_poll = backend_poll;
-  backend_poll = poll_with_our_timeout;
-  ev_set_userdata(EV_A_ state);
-  ev_set_invoke_pending_cb(EV_A_ leave_pending);
-  return EV_A;
-}
-
-void evx_destroy(EV_P) {
-  ev_free(userdata);
-  ev_loop_destroy(EV_A);
 }
 
 /* libev's own version retries forever when no descriptor is left. */
@@ -105,17 +75,23 @@ int evx_flush(EV_P) {
 }
 
 int evx_poll(EV_P_ ev_tstamp timeout) {
-  int fork_count = forkcnt, prepare_count = preparecnt, idle_count = idleall, check_count = checkcnt;
   int error;
-  ((evx_state *)userdata)->timeout = timeout;
-  /* The evx_queue functions raise these four kinds, with the embedder's turn in between. */
-  forkcnt = preparecnt = idleall = checkcnt = 0;
-  ev_run(EV_A_ EVRUN_NOWAIT);
-  forkcnt = fork_count, preparecnt = prepare_count, idleall = idle_count, checkcnt = check_count;
+#ifdef EVX_CHECKED
+  ev_verify(EV_A);
+#endif
+  /* A flush that has stopped a closed descriptor's watchers leaves that change behind. */
+  if (fdchangecnt) fd_reify(EV_A);
+  backend_poll(EV_A_ timeout);
+  if (periodiccnt) distrust_wall_clock(EV_A);
+  time_update(EV_A_ timeout);
   error = failed_errno;
   failed_errno = 0;
   return error;
 }
+
+void evx_queue_timers(EV_P) { timers_reify(EV_A); }
+
+void evx_queue_periodics(EV_P) { periodics_reify(EV_A); }
 
 void evx_queue_fork(EV_P) { queue_events(EV_A_(W *) forks, forkcnt, EV_FORK); }
 
@@ -133,8 +109,6 @@ int64_t evx_pop(EV_P_ int lowest_priority, int *revents) {
   for (level = NUMPRI - 1; level >= lowest_priority - EV_MINPRI; level--)
     if (pendingcnt[level]) {
       ANPENDING *entry = pendings[level] + --pendingcnt[level];
-      /* Among many watchers, fetching one from memory takes longer than all else. */
-      if (pendingcnt[level] >= 2) ecb_prefetch(entry[-2].w, 1, 3);
       if (is_cancelled(EV_A_ entry->w)) return -2;
       entry->w->pending = 0;
       *revents = entry->events;
@@ -143,10 +117,11 @@ int64_t evx_pop(EV_P_ int lowest_priority, int *revents) {
   return -1;
 }
 
-int evx_list_pending(EV_P_ uint32_t *slots) {
-  int level, i, count = 0;
-  for (level = 0; level < NUMPRI; level++)
-    for (i = 0; i < pendingcnt[level]; i++)
+size_t evx_list_pending(EV_P_ uint32_t *slots, size_t room) {
+  int level, i;
+  size_t count = 0, seen = 0;
+  for (level = NUMPRI - 1; level >= 0; level--)
+    for (i = pendingcnt[level] - 1; i >= 0 && seen++ < room; i--)
       if (!is_cancelled(EV_A_ pendings[level][i].w)) slots[count++] = pendings[level][i].w->slot;
   return count;
 }
@@ -200,6 +175,8 @@ int evx_idle_count(EV_P) { return idleall; }
 int evx_timer_count(EV_P) { return timercnt; }
 
 int evx_periodic_count(EV_P) { return periodiccnt; }
+
+uint32_t evx_first_timer(EV_P) { return ANHE_w(timers[HEAP0])->slot; }
 
 ev_tstamp evx_next_timer(EV_P) { return timercnt ? ANHE_at(timers[HEAP0]) : HUGE_VAL; }
 

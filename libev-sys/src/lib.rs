@@ -110,6 +110,8 @@ unsafe extern "C" {
     pub safe fn ev_embeddable_backends() -> c_uint;
     pub safe fn ev_time() -> f64;
 
+    pub fn ev_loop_new(flags: c_uint) -> *mut ev_loop;
+    pub fn ev_loop_destroy(ev: *mut ev_loop);
     pub fn ev_backend(ev: *mut ev_loop) -> c_uint;
     pub fn ev_now(ev: *mut ev_loop) -> f64;
     pub fn ev_loop_fork(ev: *mut ev_loop);
@@ -137,25 +139,25 @@ unsafe extern "C" {
 
     /// Sets libev's globals. Call it once, before any other thread uses libev.
     pub fn evx_setup();
-    /// A loop that never invokes a callback, or null with `errno` set.
-    pub fn evx_new(backends: c_uint) -> *mut ev_loop;
-    pub fn evx_destroy(ev: *mut ev_loop);
     /// Runs `ev_verify`; gives the first assertion that failed on this thread since the last call, or null.
     pub fn evx_verify(ev: *mut ev_loop) -> *const c_char;
 
     /// Tells the kernel of changed descriptors. Gives 1 if the backend is new, else 0, or `-errno`.
     pub fn evx_flush(ev: *mut ev_loop) -> c_int;
-    /// One `ev_run` that waits `timeout` at most and queues I/O, timer and periodic events. Gives `errno`
-    /// or 0. It must follow a successful [`evx_flush`].
+    /// Waits `timeout` at most, queues I/O events and updates the cached clocks. Gives `errno` or 0.
+    /// It must follow a successful [`evx_flush`].
     pub fn evx_poll(ev: *mut ev_loop, timeout: f64) -> c_int;
+    /// This and the next queue what is due by the cached clocks.
+    pub fn evx_queue_timers(ev: *mut ev_loop);
+    pub fn evx_queue_periodics(ev: *mut ev_loop);
     pub fn evx_queue_fork(ev: *mut ev_loop);
     pub fn evx_queue_prepare(ev: *mut ev_loop);
     pub fn evx_queue_idle_and_check(ev: *mut ev_loop);
 
     /// Takes the entry that libev would invoke next, and gives its `slot` or an `EVX_POP_*` value.
     pub fn evx_pop(ev: *mut ev_loop, lowest_priority: c_int, revents: *mut c_int) -> i64;
-    /// Writes the `slot` of each pending watcher, `ev_pending_count` at most, and gives their number.
-    pub fn evx_list_pending(ev: *mut ev_loop, slots: *mut u32) -> c_int;
+    /// Writes the `slot` of each watcher among the next `room` entries of the queue, and gives their number.
+    pub fn evx_list_pending(ev: *mut ev_loop, slots: *mut u32, room: usize) -> usize;
     /// Removes the entries that stopped and cleared watchers left in the pending queue.
     pub fn evx_drop_cancelled(ev: *mut ev_loop);
 
@@ -175,6 +177,8 @@ unsafe extern "C" {
     pub fn evx_idle_count(ev: *mut ev_loop) -> c_int;
     pub fn evx_timer_count(ev: *mut ev_loop) -> c_int;
     pub fn evx_periodic_count(ev: *mut ev_loop) -> c_int;
+    /// The `slot` of the earliest timer. There must be one.
+    pub fn evx_first_timer(ev: *mut ev_loop) -> u32;
     /// When the first timer is due by [`evx_clock`], or infinity.
     pub fn evx_next_timer(ev: *mut ev_loop) -> f64;
     /// When the first periodic is due by [`evx_clock`], or infinity.

@@ -11,14 +11,19 @@ const MAX_SAFE_INTEGER: i64 = (1 << 53) - 1;
 
 #[inline]
 pub fn integer(name: &str, value: f64, min: i64, max: i64) -> Result<i64> {
-    match value as i64 {
-        whole if whole as f64 == value && (min..=max).contains(&whole) => Ok(whole),
-        _ => Err(Error::out_of_range(
-            name,
-            format_args!("an integer from {min} to {max}"),
-            as_javascript(value),
-        )),
+    if (min as f64..=max as f64).contains(&value) && value.abs() <= MAX_SAFE_INTEGER as f64 {
+        // SAFETY: the value is finite, and fits. A saturating cast would take several times as long.
+        let whole = unsafe { value.to_int_unchecked::<i64>() };
+        if whole as f64 == value {
+            return Ok(whole);
+        }
     }
+    Err(no_integer(name, value, min, max))
+}
+
+#[cold]
+fn no_integer(name: &str, value: f64, min: i64, max: i64) -> Error {
+    Error::out_of_range(name, format_args!("an integer from {min} to {max}"), as_javascript(value))
 }
 
 /// A descriptor or a process id.

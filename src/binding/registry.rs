@@ -29,18 +29,20 @@ pub struct Entry {
 struct Table {
     entries: Vec<Option<Rc<Entry>>>,
     vacant: Vec<usize>,
+    /// The entry that was found last. Most programs use one loop, and need not wait for its position to be worked out.
+    recent: Option<Rc<Entry>>,
 }
 
 thread_local! {
     // Environments close their loops themselves. At process exit it would be too late to call the host.
     static TABLE: ManuallyDrop<RefCell<Table>> =
-        const { ManuallyDrop::new(RefCell::new(Table { entries: Vec::new(), vacant: Vec::new() })) };
+        const { ManuallyDrop::new(RefCell::new(Table { entries: Vec::new(), vacant: Vec::new(), recent: None })) };
     static SERIAL: Cell<u64> = const { Cell::new(0) };
 }
 
 pub fn insert(env: napi_env, reactor: Shared) -> Result<f64> {
     TABLE.with(|table| {
-        let Table { entries, vacant } = &mut *table.borrow_mut();
+        let Table { entries, vacant, .. } = &mut *table.borrow_mut();
         let position = vacant.pop().unwrap_or(entries.len());
         if position as u64 == MAX_LOOPS {
             return Err(Error::invalid_state(format_args!("A thread has {MAX_LOOPS} loops open at most")));
@@ -54,7 +56,6 @@ pub fn insert(env: napi_env, reactor: Shared) -> Result<f64> {
     })
 }
 
-#[inline]
 fn position_of(id: f64) -> usize {
     (id as i64 as u64 % MAX_LOOPS) as usize
 }
@@ -69,8 +70,19 @@ pub fn find(id: f64) -> Result<Rc<Entry>> {
     if is_calling_out() {
         return Err(in_mid_call());
     }
-    let entry = TABLE.with(|table| table.borrow().entries.get(position_of(id))?.clone());
-    entry.filter(|entry| entry.id == id).ok_or_else(|| Error::new(Fault::LoopClosed, "The loop is closed"))
+    TABLE
+        .with(|table| table.borrow().recent.clone())
+        .filter(|entry| entry.id == id)
+        .map_or_else(|| look_up(id), Ok)
+}
+
+#[inline(never)]
+fn look_up(id: f64) -> Result<Rc<Entry>> {
+    TABLE.with(|table| {
+        let mut table = table.borrow_mut();
+        table.recent = table.entries.get(position_of(id)).cloned().flatten().filter(|entry| entry.id == id);
+        table.recent.clone().ok_or_else(|| Error::new(Fault::LoopClosed, "The loop is closed"))
+    })
 }
 
 pub fn remove(id: f64) -> Result<()> {
@@ -79,6 +91,7 @@ pub fn remove(id: f64) -> Result<()> {
     TABLE.with(|table| {
         let mut table = table.borrow_mut();
         table.entries[position_of(id)] = None;
+        table.recent = None;
         table.vacant.push(position_of(id));
         if table.vacant.len() == table.entries.len() {
             *table = Table::default();

@@ -1,6 +1,7 @@
 //! Pulling events off a loop. A step is one small integer, so that nothing is allocated for it:
 //! the slot's index, then six bits of event code, then a bit for "the handle is stale now".
 
+use napi::bindgen_prelude::Uint32ArraySlice;
 use napi::{Env, Result};
 use napi_derive::napi;
 
@@ -51,6 +52,13 @@ pub(super) fn encode(entry: &Entry, delivery: Delivery) -> i32 {
 #[napi(catch_unwind)]
 pub fn step_events(env: Env, id: f64) -> Result<u32> {
     throwing(env, || Ok(registry::find(id)?.revents.get()))
+}
+
+/// Fills in the slot indices of the next pending watchers, and returns their number. It is only a forecast.
+#[napi(catch_unwind)]
+pub fn upcoming(env: Env, id: f64, mut indices: Uint32ArraySlice) -> Result<u32> {
+    // SAFETY: no JavaScript runs on this thread while the array is filled, and nothing is read from it.
+    query(env, id, |reactor| Ok(reactor.upcoming(unsafe { indices.as_mut() }) as u32))
 }
 
 /// Begins a blocking run, and returns the level for `runLeave`.

@@ -152,6 +152,16 @@ impl Reactor {
         }
     }
 
+    /// Fills in the slots of the next pending watchers, and gives their number.
+    pub fn upcoming(&self, indices: &mut [Index]) -> usize {
+        let count = self.engine.upcoming(indices);
+        // Fetches the far end of each slot too, which may lie in another cache line.
+        std::hint::black_box(
+            indices[..count].iter().filter(|&&index| self.role(index) == Role::Timer).count(),
+        );
+        count
+    }
+
     pub(super) fn before_poll(&mut self, phase: Phase) -> Result<Phase> {
         if phase == Phase::Fork {
             self.handle_fork()?;

@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::platform::Alarm;
 
 /// A loop with this many timers wakes for long ones only every `CROWD_GAP`, where it would else never sleep.
-const CROWD: i32 = 1024;
+const CROWD: usize = 1024;
 const CROWD_GAP: f64 = 1e-3;
 /// A timer of at least this many seconds is a long one.
 const LONG: f64 = 0.1;
@@ -99,7 +99,7 @@ impl Reactor {
         }
     }
 
-    fn timer_deadline(&self) -> f64 {
+    fn timer_deadline(&mut self) -> f64 {
         let due = self.engine.next_timer();
         let is_crowded = self.engine.timer_count() >= CROWD && due > self.pace.precise_until;
         if is_crowded { due.max(self.pace.last_poll + CROWD_GAP) } else { due }

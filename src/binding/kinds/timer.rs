@@ -13,21 +13,10 @@ pub fn timer_start(env: Env, id: f64, handle: f64, options: f64, after: f64, rep
     starting(env, (id, handle, options), |reactor, start| reactor.start_timer(start, after, repeat))
 }
 
-/// As `watcherStop`. Returns the microseconds that were left, rounded up, or null if the timer had stopped.
+/// As `watcherStop`. Returns the time that was left, or null if the timer had stopped.
 #[napi(catch_unwind)]
 pub fn timer_stop(env: Env, id: f64, handle: f64) -> Result<Option<f64>> {
-    let left = change(env, id, |reactor| reactor.stop_timer(arguments::handle(handle)?))?;
-    Ok(left.map(|seconds| round_up(seconds * 1e6)))
-}
-
-/// Finite. Baseline x86-64 has no instruction for `ceil`, and the library's is slow.
-#[inline]
-fn round_up(value: f64) -> f64 {
-    if value.abs() >= 2f64.powi(53) {
-        return value.clamp(f64::MIN, f64::MAX);
-    }
-    let truncated = value as i64 as f64;
-    if truncated < value { truncated + 1.0 } else { truncated }
+    change(env, id, |reactor| reactor.stop_timer(arguments::handle(handle)?))
 }
 
 /// Clears an active timer and has it fire after `repeat`. Returns false if it has stopped.

@@ -5,8 +5,11 @@
 //! 2. libev never calls back, so nothing else runs during a call into it.
 //! 3. A slot outlives the loop, keeps its kind while libev lists it, and its address while libev knows it.
 
+mod calendar;
+mod parking;
 mod slab;
 mod slot;
+mod timers;
 mod watchers;
 
 use std::ffi::CStr;
@@ -39,6 +42,7 @@ pub fn time() -> f64 {
 pub struct Engine {
     ev: *mut ev_loop,
     slab: slab::Slab,
+    parking: parking::Parking,
     /// At least 1 if the pending queue may hold entries of cancelled watchers.
     cancelled: u32,
 }
@@ -60,12 +64,12 @@ impl Engine {
     pub fn new(backends: u32) -> Result<Self> {
         setup();
         // SAFETY: any mask is valid, and libev is set up.
-        let ev = unsafe { evx_new(backends) };
+        let ev = unsafe { ev_loop_new(backends | EVFLAG_NOENV) };
         if ev.is_null() {
             let syscall = if backends & EVBACKEND_KQUEUE == 0 { "epoll_create1" } else { "kqueue" };
             return Err(Error::last_system(syscall, ""));
         }
-        Ok(Self { ev, slab: slab::Slab::default(), cancelled: 0 })
+        Ok(Self { ev, slab: slab::Slab::default(), parking: parking::Parking::default(), cancelled: 0 })
     }
 
     forward! {
@@ -75,17 +79,18 @@ impl Engine {
         cached_clock -> f64 = evx_cached_clock;
         update_clocks = evx_update_clocks;
         suspend = ev_suspend;
-        resume = ev_resume;
         /// Has the next flush make a new epoll or kqueue descriptor.
         renew_backend = ev_loop_fork;
         backend_fd -> i32 = evx_backend_fd;
+        queue_periodics = evx_queue_periodics;
         queue_fork = evx_queue_fork;
         queue_prepare = evx_queue_prepare;
         queue_idle_and_check = evx_queue_idle_and_check;
         idle_count -> i32 = evx_idle_count;
-        timer_count -> i32 = evx_timer_count;
+        /// Of the timers, without the parked ones.
+        heap_size -> i32 = evx_timer_count;
         periodic_count -> i32 = evx_periodic_count;
-        next_timer -> f64 = evx_next_timer;
+        heap_top -> f64 = evx_next_timer;
         next_periodic -> f64 = evx_next_periodic;
         /// The length of the pending queue, with the entries of cancelled watchers.
         queue_length -> u32 = ev_pending_count;
@@ -95,6 +100,13 @@ impl Engine {
     #[inline]
     pub fn clock(&self) -> f64 {
         evx_clock()
+    }
+
+    /// Puts every timer off by the time since `suspend`.
+    pub fn resume(&mut self) {
+        while self.admit_earliest(f64::INFINITY) {}
+        // SAFETY: rule 1.
+        unsafe { ev_resume(self.ev) }
     }
 
     /// Whether a poll has work that the backend descriptor does not show.
@@ -116,7 +128,10 @@ impl Engine {
     /// Waits `timeout` at most, and queues I/O, timer and periodic events. Call `flush` first.
     pub fn poll(&mut self, timeout: f64) -> Result<()> {
         // SAFETY: rule 1.
-        match unsafe { evx_poll(self.ev, timeout.clamp(0.0, LONGEST_POLL)) } {
+        let errno = unsafe { evx_poll(self.ev, timeout.clamp(0.0, LONGEST_POLL)) };
+        self.queue_timers();
+        self.queue_periodics();
+        match errno {
             0 => Ok(()),
             errno => Err(Error::system(errno, self.backend_name(), "")),
         }
@@ -159,12 +174,19 @@ impl Engine {
         unsafe { evx_drop_cancelled(self.ev) }
     }
 
+    /// The last to be invoked comes first.
     pub fn pending_watchers(&self) -> Vec<Index> {
         let mut indices = vec![0; self.queue_length() as usize];
-        // SAFETY: there is room for the whole queue.
-        let count = unsafe { evx_list_pending(self.ev, indices.as_mut_ptr()) };
-        indices.truncate(count as usize);
+        let count = self.upcoming(&mut indices);
+        indices.truncate(count);
+        indices.reverse();
         indices
+    }
+
+    /// Fills in the watchers that `pop` will give next, if nothing changes, and gives their number.
+    pub fn upcoming(&self, indices: &mut [Index]) -> usize {
+        // SAFETY: rules 1 and 3, and the shim keeps to the room that it is given.
+        unsafe { evx_list_pending(self.ev, indices.as_mut_ptr(), indices.len()) }
     }
 
     /// Stops the watchers of `fd` with `EV_ERROR`.
@@ -187,16 +209,17 @@ impl Engine {
         all.filter(|&(_, events)| events != 0).collect()
     }
 
-    /// The first of libev's assertions that has failed, if any.
+    /// The first of libev's assertions that has failed, or else what is wrong with the parked timers.
     pub fn verify(&self) -> Option<String> {
         // SAFETY: rule 1, and a result that is not null is a string literal.
-        unsafe { evx_verify(self.ev).as_ref().map(|text| CStr::from_ptr(text).to_string_lossy().into()) }
+        let failure = unsafe { evx_verify(self.ev).as_ref().map(|text| CStr::from_ptr(text)) };
+        failure.map(|text| text.to_string_lossy().into()).or_else(|| self.verify_parking())
     }
 }
 
 impl Drop for Engine {
     fn drop(&mut self) {
         // SAFETY: the last use of the loop; the slab is dropped after it.
-        unsafe { evx_destroy(self.ev) }
+        unsafe { ev_loop_destroy(self.ev) }
     }
 }

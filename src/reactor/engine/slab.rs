@@ -30,6 +30,12 @@ impl Slab {
         &self.chunks[index as usize / CHUNK][index as usize % CHUNK]
     }
 
+    /// How many slots have ever been in use at once.
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.used as usize
+    }
+
     #[inline]
     pub fn allocate(&mut self) -> Result<Index> {
         if let Some(index) = self.free.pop() {

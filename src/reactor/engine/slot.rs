@@ -21,6 +21,8 @@ union Raw {
 pub enum Kind {
     Io,
     Timer,
+    /// An active timer that libev has yet to be given.
+    Parked,
     Periodic,
     Idle,
     Prepare,
@@ -111,7 +113,7 @@ impl Slot {
         unsafe { *self.address() }
     }
 
-    /// Whether libev has the watcher started.
+    /// Whether libev has the watcher started, or it is parked.
     #[inline]
     pub fn is_listed(&self) -> bool {
         self.header().active != 0

@@ -26,7 +26,7 @@ impl Engine {
     }
 
     #[inline]
-    fn raw<T>(&self, index: Index) -> *mut T {
+    pub(super) fn raw<T>(&self, index: Index) -> *mut T {
         self.slot(index).address().cast()
     }
 
@@ -106,6 +106,7 @@ impl Engine {
             match self.slot(index).kind() {
                 Kind::Io => ev_io_stop(self.ev, self.raw(index)),
                 Kind::Timer => ev_timer_stop(self.ev, self.raw(index)),
+                Kind::Parked => self.unpark(index),
                 Kind::Periodic => ev_periodic_stop(self.ev, self.raw(index)),
                 Kind::Idle => ev_idle_stop(self.ev, self.raw(index)),
                 Kind::Prepare => ev_prepare_stop(self.ev, self.raw(index)),
@@ -116,12 +117,13 @@ impl Engine {
     }
 
     #[inline(always)]
-    fn list(&mut self, index: Index) {
+    pub(super) fn list(&mut self, index: Index) {
         // SAFETY: rules 1 and 3: `configure` has filled the slot in as this kind.
         unsafe {
             match self.slot(index).kind() {
                 Kind::Io => ev_io_start(self.ev, self.raw(index)),
                 Kind::Timer => ev_timer_start(self.ev, self.raw(index)),
+                Kind::Parked => unreachable!("a parked timer is listed"),
                 Kind::Periodic => ev_periodic_start(self.ev, self.raw(index)),
                 Kind::Idle => ev_idle_start(self.ev, self.raw(index)),
                 Kind::Prepare => ev_prepare_start(self.ev, self.raw(index)),
@@ -131,9 +133,9 @@ impl Engine {
         }
     }
 
-    /// Fills in an unlisted slot as a `T`, which is the struct of `kind`, and starts it.
+    /// Fills in an unlisted slot as a `T`, which is the struct of `kind`.
     #[inline(always)]
-    fn configure<T>(&mut self, index: Index, kind: Kind, fill: impl FnOnce(ev_watcher) -> T) {
+    pub(super) fn configure<T>(&mut self, index: Index, kind: Kind, fill: impl FnOnce(ev_watcher) -> T) {
         if self.slot(index).would_move(kind) {
             self.keeping_pending(index, |engine| engine.slot(index).set_kind(kind));
         }
@@ -141,7 +143,6 @@ impl Engine {
         slot.set_kind(kind);
         // SAFETY: the slot has room for the struct of its kind, and the header stays as it is.
         unsafe { self.raw::<T>(index).write(fill(slot.header())) };
-        self.list(index);
     }
 
     /// `fd` must have been open a moment ago: libev allocates in proportion to it.
@@ -150,44 +151,7 @@ impl Engine {
         // The number may name another file than when libev last saw it.
         let events = (events & (EV_READ | EV_WRITE) | EV__IOFDSET) as i32;
         self.configure(index, Kind::Io, |watcher| ev_io { watcher, next: std::ptr::null_mut(), fd, events });
-    }
-
-    /// `after` counts from the cached clock.
-    #[inline]
-    pub fn start_timer(&mut self, index: Index, after: f64, repeat: f64) {
-        self.configure(index, Kind::Timer, |watcher| ev_timer { watcher, at: after, repeat });
-    }
-
-    #[inline]
-    fn listed_timer(&self, index: Index) -> *mut ev_timer {
-        assert!(self.slot(index).is_listed() && self.slot(index).kind() == Kind::Timer);
-        self.raw(index)
-    }
-
-    /// Moves a listed timer in the heap, and clears it. `after` is positive, and counts from the cached clock.
-    #[inline]
-    pub fn move_timer(&mut self, index: Index, after: f64, repeat: f64) {
-        self.clear(index);
-        let timer = self.listed_timer(index);
-        // SAFETY: rules 1 and 3; libev lets `repeat` be written at any time.
-        unsafe {
-            (*timer).repeat = after;
-            ev_timer_again(self.ev, timer);
-            (*timer).repeat = repeat;
-        }
-    }
-
-    pub fn set_repeat(&mut self, index: Index, repeat: f64) {
-        // SAFETY: the slot holds a timer, and libev lets `repeat` be written at any time.
-        unsafe { (*self.listed_timer(index)).repeat = repeat }
-    }
-
-    /// When a timer is due by the monotonic clock, or a periodic by the wall clock.
-    #[inline]
-    pub fn due(&self, index: Index) -> f64 {
-        assert!(matches!(self.slot(index).kind(), Kind::Timer | Kind::Periodic));
-        // SAFETY: both kinds have `at` right after the header.
-        unsafe { (*self.raw::<ev_timer>(index)).at }
+        self.list(index);
     }
 
     /// Starts a periodic for its next time only: when the clock jumps, libev moves
@@ -197,6 +161,7 @@ impl Engine {
         let offset = if interval > 0.0 { offset % interval } else { offset };
         let fill = |watcher| ev_periodic { watcher, at: 0.0, offset, interval, reschedule_cb: None };
         self.configure(index, Kind::Periodic, fill);
+        self.list(index);
         let periodic = self.raw::<ev_periodic>(index);
         // SAFETY: the slot holds a periodic, and libev lets both fields be written at any time.
         unsafe { ((*periodic).offset, (*periodic).interval) = ((*periodic).at, 0.0) }
@@ -206,5 +171,6 @@ impl Engine {
     pub fn start_hook(&mut self, index: Index, kind: Kind) {
         assert!(matches!(kind, Kind::Idle | Kind::Prepare | Kind::Check | Kind::Fork));
         self.configure(index, kind, |watcher| watcher);
+        self.list(index);
     }
 }

@@ -15,11 +15,16 @@ impl Reactor {
     #[inline(always)]
     pub fn start_timer(&mut self, start: Start, after: f64, repeat: f64) -> Result<Handle> {
         let (after, repeat) = (finite("after", after)?, duration("repeat", repeat)?);
-        self.activate(start, Role::Timer, |reactor, index| {
-            reactor.engine.start_timer(index, after + reactor.clock_lag(), repeat);
-            reactor.pace.note_timer(after, reactor.engine.due(index));
-            Ok(())
-        })
+        self.activate(
+            start,
+            Role::Timer,
+            #[inline(always)]
+            |reactor, index| {
+                reactor.engine.start_timer(index, after + reactor.clock_lag(), repeat);
+                reactor.pace.note_timer(after, reactor.engine.due(index));
+                Ok(())
+            },
+        )
     }
 
     /// Clears an active timer and has it fire after `repeat`. Gives false, and does nothing, if it has stopped.

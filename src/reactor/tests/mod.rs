@@ -1,8 +1,9 @@
-//! What cannot be done from JavaScript: forking, signal masks, damaging a loop.
+//! What cannot be done from JavaScript: forking, signal masks, damaging a loop, seeing exact deadlines.
 
 mod fork;
 mod limits;
 mod signal_mask;
+mod timers;
 
 use libev_sys::{EVFLAG_NOENV, EVRUN_NOWAIT};
 
