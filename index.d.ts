@@ -207,6 +207,8 @@ export interface HotCalls {
   timerStop: () => void
   timerRestart: () => void
   runNext: () => void
+  read: (buffer: Uint8Array) => void
+  write: (bytes: Uint8Array) => void
 }
 
 /** Starts an I/O watcher. */
@@ -282,8 +284,8 @@ export interface ProcessChange {
 /** Gives `Ev` the function that returns this thread's default `EvLoop`. */
 export declare function provideDefaultLoop(provider: () => object): void
 
-/** Returns the number of bytes read, or -1 where `fs.readSync` would throw `EAGAIN`, which is slow. */
-export declare function read(fd: number, buffer: Uint8Array): number
+/** Returns the number of bytes read, or null where `fs.readSync` would throw `EAGAIN`, which is slow. */
+export declare function read(fd: number, buffer: Uint8Array): number | null
 
 /** Begins a blocking run, and returns the level for `runLeave`. */
 export declare function runEnter(id: number, flags: number, mayBeTerminated: boolean): number
@@ -381,7 +383,7 @@ export declare function timerSetRepeat(id: number, handle: number, repeat: numbe
 /** Starts a timer. */
 export declare function timerStart(id: number, handle: number, options: number, after: number, repeat: number): number
 
-/** As `watcherStop`. Returns the microseconds that were left, rounded up, or null if the timer had stopped. */
+/** As `watcherStop`. Returns the time that was left, or null if the timer had stopped. */
 export declare function timerStop(id: number, handle: number): number | null
 
 /** Fills in the slot indices of the next pending watchers, and returns their number. It is only a forecast. */
@@ -411,5 +413,8 @@ export declare function watcherSetPriority(id: number, handle: number, priority:
 /** Stops and clears a watcher. Its handle is stale afterwards. */
 export declare function watcherStop(id: number, handle: number): void
 
-/** Returns the number of bytes written, or -1 if the descriptor is full. */
-export declare function write(fd: number, bytes: Uint8Array): number
+/** Gives a pipe room for `bytes`, where the system can. Does nothing to other descriptors. */
+export declare function widenPipe(fd: number, bytes: number): void
+
+/** Returns the number of bytes written, or null if the descriptor is full. */
+export declare function write(fd: number, bytes: Uint8Array): number | null

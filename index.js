@@ -911,4 +911,5 @@ module.exports.watcherIsPending = nativeBinding.watcherIsPending
 module.exports.watcherSetKeepalive = nativeBinding.watcherSetKeepalive
 module.exports.watcherSetPriority = nativeBinding.watcherSetPriority
 module.exports.watcherStop = nativeBinding.watcherStop
+module.exports.widenPipe = nativeBinding.widenPipe
 module.exports.write = nativeBinding.write

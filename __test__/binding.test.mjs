@@ -3,6 +3,7 @@ import { createRequire } from 'node:module'
 
 import fc from 'fast-check'
 
+import { openPair } from './support/fixtures.mjs'
 import { isNode, test } from './support/test.mjs'
 
 const native = createRequire(import.meta.url)('../index.js')
@@ -68,7 +69,7 @@ test('closed and made-up loops are refused', (t) => {
 test('random calls with random arguments throw or work, and the loops stay sound', (t) => {
   // Left out: what blocks, closes our loops, or acts on a descriptor or hook that is not ours.
   const unsuitable =
-    /^(read|write|close|setNonBlocking|endWriting|pipe|socketpair|provideDefaultLoop|loopOpen|loopClose|runEnter|attach)$/
+    /^(read|write|close|setNonBlocking|endWriting|widenPipe|pipe|socketpair|provideDefaultLoop|loopOpen|loopClose|runEnter|attach)$/
   const names = Object.keys(native).filter(
     (name) => typeof native[name] === 'function' && !unsuitable.test(name),
   )
@@ -90,11 +91,27 @@ test('random calls with random arguments throw or work, and the loops stay sound
       worked++
     } catch (error) {
       // A panic comes as a GenericFailure.
-      t.regex(error.code, /^(ERR_|E[A-Z]+$|\w+Expected$)/, `${name}: ${error.message}`)
+      t.regex(error.code, /^(ERR_|E[A-Z]+$|\w+Expected$|InvalidArg$)/, `${name}: ${error.message}`)
     }
   }
   ids.forEach((id) => native.loopVerify(id))
   t.true(worked > 3000 && handles.length > 50, `${worked} calls worked, and gave ${handles.length} handles`)
+})
+
+test('upcoming lists the next pending watchers, as far as there is room', (t) => {
+  const id = openLoop(t)
+  const [first, cleared, last, urgent] = [1, 1, 1, 3].map((options) => native.watcherFeed(id, 0, options, 1))
+  native.watcherClear(id, cleared)
+  const indices = new Uint32Array(5).fill(99)
+  t.is(native.upcoming(id, indices.subarray(0, 0)), 0)
+  t.is(native.upcoming(id, indices.subarray(0, 1)), 1)
+  t.is(indices[1], 99)
+  t.is(native.upcoming(id, indices), 3)
+  t.deepEqual(
+    [...indices],
+    [urgent, last, first, 99, 99].map((handle) => handle % 2 ** native.HANDLE_INDEX_BITS),
+  )
+  t.throws(() => native.upcoming(id, new Uint8Array(4)), { code: 'InvalidArg' })
 })
 
 test('the hot calls take only memory that cannot be freed, and check their handles', (t) => {
@@ -110,4 +127,29 @@ test('the hot calls take only memory that cannot be freed, and check their handl
     registers.set([id, 12345, 1, 1, 1])
     t.throws(calls[name], STALE)
   }
+})
+
+test('the hot reads and writes keep within their array', (t) => {
+  const registers = new Float64Array(new SharedArrayBuffer(40))
+  const calls = native.hotCalls(registers)
+  if (calls === null) return t.false(isNode)
+  const [near, far] = openPair(t)
+  const transfer = (name, fd, ...array) => {
+    registers[0] = fd
+    calls[name](...array)
+    return registers[0]
+  }
+  for (const name of ['read', 'write']) {
+    for (const unfit of [[], [null], ['text'], [new ArrayBuffer(8)], [new DataView(new ArrayBuffer(8))]])
+      t.throws(() => transfer(name, near, ...unfit), { message: 'Expected a typed array' })
+    t.throws(() => transfer(name, -1, new Uint8Array(1)), { code: 'ERR_OUT_OF_RANGE' })
+  }
+  const detached = new Uint8Array(100)
+  structuredClone(detached.buffer, { transfer: [detached.buffer] })
+  t.is(transfer('write', near, detached), 0)
+  t.is(transfer('write', near, Uint8Array.of(0, 1, 2, 3, 4, 5).subarray(1)), 5)
+  const memory = new Uint8Array(8)
+  t.is(transfer('read', far, memory.subarray(1, 3)), 2)
+  t.is(transfer('read', far, new Uint16Array(memory.buffer, 4, 2)), 2)
+  t.deepEqual([...memory], [0, 1, 2, 0, 3, 4, 0, 0])
 })

@@ -4,7 +4,7 @@ import { AsyncLocalStorage } from 'node:async_hooks'
 import { Ev } from 'libev'
 
 import { resultOf } from './support/fixtures.mjs'
-import { everyMode, isNode, test, testIf } from './support/test.mjs'
+import { everyMode, isNode, test, testIf, useWay } from './support/test.mjs'
 
 everyMode('a callback sees the store of the code that started its watcher', async (t, { loop, run }) => {
   const [storage, seen] = [new AsyncLocalStorage(), {}]
@@ -35,6 +35,24 @@ test('watchers from before the first store see none, and pass none to one anothe
   }
   t.deepEqual(await resultOf(t, main), ['first', null, null, 'first', null])
 })
+
+for (const way of ['attached', 'thread']) {
+  test(`the first store of an attached callback reaches nothing else (${way})`, async (t) => {
+    useWay(t, way)
+    const main = ({ Ev, EvTimer, require }) => {
+      const [storage, seen] = [new (require('node:async_hooks').AsyncLocalStorage)(), []]
+      const look = () => seen.push(storage.getStore() ?? null)
+      process.on('uncaughtException', look).on('exit', () => console.log(JSON.stringify(seen)))
+      new EvTimer(-3, 0, () => [storage.enterWith('first'), look()]).start()
+      new EvTimer(-2, 0, look).start()
+      new EvTimer(-1, 0, () => null.fails).start()
+      new EvTimer(0.05, 0, look).start()
+      setTimeout(look, 20)
+      Ev.attach()
+    }
+    t.deepEqual(await resultOf(t, main), ['first', null, null, null, null])
+  })
+}
 
 everyMode(
   'ticks and promise jobs run between callbacks when attached, and after a blocking run',

@@ -8,8 +8,8 @@ import { setTimeout as delay } from 'node:timers/promises'
 import { closeFd, pipe, setNonBlocking, socketpair, tryWrite } from 'libev'
 import { createFdStream } from 'libev/promises'
 
-import { descriptors, openPair, resultOf, start, temporaryFolder } from './support/fixtures.mjs'
-import { hasProc, isEmulated, isUnix, test, testIf } from './support/test.mjs'
+import { descriptors, openPair, resultOf, start, temporaryFolder, eventually } from './support/fixtures.mjs'
+import { hasProc, isEmulated, isLinux, isUnix, test, testIf } from './support/test.mjs'
 
 const isOpen = (fd) => {
   try {
@@ -84,6 +84,23 @@ test('1 GB goes through a pipe intact, to a slow reader, in bounded memory', asy
   }
   const blocks = isEmulated ? 32 : 1024
   t.deepEqual(await resultOf(t, main, { data: blocks }), [blocks, true, true, true])
+})
+
+testIf(isLinux)('a pipe that keeps filling up gets room for two chunks', async (t) => {
+  const [reader, writer] = pipe()
+  const stream = createFdStream(reader)
+  t.teardown(() => [stream.destroy(), closeFd(writer)])
+  let received = 0
+  stream.on('data', (chunk) => (received += chunk.length))
+  const capacities = []
+  for (let sent = 0; capacities.length < 20;) {
+    capacities.push(tryWrite(writer, Buffer.alloc(2 ** 21)))
+    sent += capacities.at(-1)
+    await eventually(() => received === sent)
+  }
+  // The system's own size depends on that of its pages.
+  const [usual] = capacities
+  t.deepEqual(capacities, [...Array(16).fill(usual), ...Array(4).fill(Math.max(usual, 2 ** 17))])
 })
 
 testIf(isUnix)('writing to a pipe whose reader has gone gives EPIPE', async (t) => {

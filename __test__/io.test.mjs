@@ -40,6 +40,24 @@ everyMode('it fires for as long as there is input, and at the end', async (t, { 
   t.deepEqual(pieces, ['a', 'b', 'c'])
 })
 
+testIf(isUnix)('tryRead and tryWrite work as one number passes between pipes and sockets', (t) => {
+  const buffer = Buffer.alloc(8)
+  for (let round = 0; round < 20; round++) {
+    const [reader, writer] = round % 2 ? pipe() : socketpair()
+    t.deepEqual([tryRead(reader, buffer), tryRead(reader, Buffer.alloc(0))], [null, 0])
+    for (let turn = 0; turn < 150; turn++) {
+      const text = `${turn}`
+      t.deepEqual(
+        [tryWrite(writer, text), buffer.toString('utf8', 0, tryRead(reader, buffer))],
+        [text.length, text],
+      )
+    }
+    closeFd(writer)
+    t.is(tryRead(reader, buffer), 0)
+    closeFd(reader)
+  }
+})
+
 everyMode(
   'a full pipe becomes writable when it is read',
   async (t, mode) => {

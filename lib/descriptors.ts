@@ -1,10 +1,10 @@
 import { closeSync, fstatSync } from 'node:fs'
 import type { Socket } from 'node:net'
-import { types } from 'node:util'
 import { isMainThread } from 'node:worker_threads'
 
 import { hasCode, refusal, systemError, wrongType } from './errors.js'
 import { native } from './native.js'
+import { isDeno } from './runtime.js'
 import * as validate from './validate.js'
 
 /** A descriptor's number, or something that has one: a `FileHandle`, `process.stdin`, a socket. */
@@ -29,10 +29,7 @@ function socketNumber(handle: { fd?: unknown } | null): number {
 }
 
 /** In a Worker, Node warns if `fs` closes what it has not opened. The inode tells ours from a later use of the number. */
-const inodes =
-  isMainThread || process.platform === 'win32' || 'deno' in process.versions
-    ? undefined
-    : new Map<number, number>()
+const inodes = isMainThread || process.platform === 'win32' || isDeno ? undefined : new Map<number, number>()
 
 function remembered(fds: [number, number]): [number, number] {
   for (const fd of fds) inodes?.set(fd, fstatSync(fd).ino)
@@ -54,23 +51,18 @@ export function setNonBlocking(fd: Descriptor, on: boolean = true): void {
   native.setNonBlocking(descriptorNumber(fd), validate.boolean('on', on))
 }
 
-function bytes(name: string, expected: string, value: Uint8Array): Uint8Array {
-  if (!types.isUint8Array(value)) throw wrongType(name, expected, value)
-  return value
-}
-
 /** Reads from a non-blocking descriptor. Returns the number of bytes, 0 at the end, or `null` if nothing is there yet. */
 export function tryRead(fd: Descriptor, buffer: Uint8Array): number | null {
-  const count = native.read(descriptorNumber(fd), bytes('buffer', 'a Buffer or Uint8Array', buffer))
-  return count < 0 ? null : count
+  return native.read(descriptorNumber(fd), validate.bytes('buffer', buffer))
 }
 
 /** Writes to a non-blocking descriptor. Returns the number of bytes that it took, or `null` if it is full. */
 export function tryWrite(fd: Descriptor, data: Uint8Array | string): number | null {
-  const source =
-    typeof data === 'string' ? Buffer.from(data) : bytes('data', 'a string, Buffer or Uint8Array', data)
-  const count = native.write(descriptorNumber(fd), source)
-  return count < 0 ? null : count
+  const bytes =
+    typeof data === 'string'
+      ? Buffer.from(data)
+      : validate.bytes('data', data, 'a string, Buffer or Uint8Array')
+  return native.write(descriptorNumber(fd), bytes)
 }
 
 /** `fs.closeSync`, also on Deno, whose `fs` knows only the descriptors that it has opened. */
@@ -81,7 +73,7 @@ export function closeFd(fd: number): void {
   try {
     closeSync(fd)
   } catch (error) {
-    const isUnknown = 'deno' in process.versions && (hasCode(error, 'EBADF') || /os error 9/.test(`${error}`))
+    const isUnknown = isDeno && (hasCode(error, 'EBADF') || /os error 9/.test(`${error}`))
     if (!isUnknown) throw error
     native.close(fd)
   }

@@ -1,4 +1,4 @@
-// Quicker ways into the four functions of the binding that are called most. src/binding/hot.rs is the other half.
+// Quicker ways into the functions of the binding that are called most. src/binding/hot.rs is the other half.
 import type * as Binding from '../index.js'
 
 type Replacements = Partial<Pick<typeof Binding, keyof Binding.HotCalls>>
@@ -9,7 +9,8 @@ export function hotCalls(binding: typeof Binding): Replacements {
   const registers = new Float64Array(new SharedArrayBuffer(5 * Float64Array.BYTES_PER_ELEMENT))
   const calls = binding.hotCalls(registers)
   if (calls === null) return {}
-  const { timerStart, timerStop, timerRestart, runNext } = calls
+  const { timerStart, timerStop, timerRestart, runNext, read, write } = calls
+  const numberOrNull = (): number | null => (Number.isNaN(registers[0]) ? null : registers[0]!)
   return {
     timerStart(id, handle, options, after, repeat) {
       registers[0] = id
@@ -24,7 +25,7 @@ export function hotCalls(binding: typeof Binding): Replacements {
       registers[0] = id
       registers[1] = handle
       timerStop()
-      return Number.isNaN(registers[0]) ? null : registers[0]
+      return numberOrNull()
     },
     timerRestart(id, handle, repeat) {
       registers[0] = id
@@ -37,6 +38,16 @@ export function hotCalls(binding: typeof Binding): Replacements {
       registers[0] = id
       runNext()
       return registers[0] | 0
+    },
+    read(fd, buffer) {
+      registers[0] = fd
+      read(buffer)
+      return numberOrNull()
+    },
+    write(fd, bytes) {
+      registers[0] = fd
+      write(bytes)
+      return numberOrNull()
     },
   }
 }

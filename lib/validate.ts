@@ -1,4 +1,8 @@
+import { types } from 'node:util'
+
 import { outOfRange, wrongType } from './errors.js'
+
+const { isUint8Array } = types
 
 export function number(name: string, value: unknown): number {
   if (typeof value !== 'number') throw wrongType(name, 'of type number', value)
@@ -40,6 +44,11 @@ export function boolean(name: string, value: unknown): boolean {
 
 export function callable<Type>(name: string, value: Type): Type {
   if (typeof value !== 'function') throw wrongType(name, 'of type function', value)
+  return value
+}
+
+export function bytes(name: string, value: Uint8Array, expected = 'a Buffer or Uint8Array'): Uint8Array {
+  if (!isUint8Array(value)) throw wrongType(name, expected, value)
   return value
 }
 

@@ -3,6 +3,7 @@ import { setImmediate } from 'node:timers'
 
 import { abortError } from '../errors.js'
 import { native } from '../native.js'
+import { emptyContext } from './context.js'
 import type { Driver, LoopCore } from './loop-core.js'
 
 const { STEP_DONE, STEP_WAIT } = native
@@ -17,7 +18,8 @@ interface Run {
 const busy = new Map<number, Attachment>()
 
 function raiseUncaught(error: unknown): void {
-  nextTick(() => {
+  // The host's scope may have been given a store by an earlier callback's `enterWith`.
+  emptyContext().runInAsyncScope(nextTick, undefined, () => {
     throw error
   })
 }
@@ -94,7 +96,7 @@ export class Attachment implements Driver {
     if (step === STEP_DONE) return this.#finish(native.loopIsAlive(this.#core.id))
     this.#core.depth++
     try {
-      this.#core.dispatch(step)
+      this.#core.dispatch(step, true)
     } catch (error) {
       this.#fail(error)
     } finally {

@@ -17,8 +17,8 @@ let mayBeUntracked = isNode && major <= 26 && (major < 24 || frame !== undefined
 /** Two contexts from before the first store. Callbacks share one until then; the other stays blank. */
 let early: { shared: AsyncResource; blank: AsyncResource } | undefined
 
-/** Whether no hook is enabled and no store is set. V8 allocates nothing for the resource. */
-function isUntracked(): boolean {
+/** Whether no hook is enabled and no store is set. */
+export function isUntracked(): boolean {
   if (!mayBeUntracked) return false
   try {
     // Node refuses an empty type only while a hook is enabled, and has no other way to tell.
@@ -40,5 +40,6 @@ export function captureContext(): AsyncResource | undefined {
 
 /** Stands in where `captureContext` gave nothing. Once there are stores it is new each time, since `enterWith` can change it. */
 export function emptyContext(): AsyncResource {
-  return isUntracked() ? early!.shared : early!.blank.runInAsyncScope(newContext)
+  if (early === undefined) return newContext()
+  return isUntracked() ? early.shared : early.blank.runInAsyncScope(newContext)
 }

@@ -7,7 +7,7 @@ import { LookAhead } from './look-ahead.js'
 import { type Member, deliver, release, reschedule } from './protocol.js'
 import { SlotTable } from './slot-table.js'
 
-const { CODE_MIXED, CODE_RESCHEDULE, STEP_DONE } = native
+const { CODE_MIXED, CODE_RESCHEDULE, STEP_AGAIN, STEP_DONE } = native
 const INDEX_MASK = 2 ** native.HANDLE_INDEX_BITS - 1
 const LOWEST_OPTIONS = native.Ev.MINPRI * 2
 /** More watchers than this do not fit the processor's cache. */
@@ -113,14 +113,14 @@ export class LoopCore {
   }
 
   /** Carries out a step of the binding; src/binding/steps.rs has its layout. */
-  dispatch(step: number): void {
+  dispatch(step: number, hasOwnScope = false): void {
     if (this.#memberCount > CROWD) this.#lookAhead.advance(this.id, this.#members)
     const member = this.#members.get(step >> 7)
     const code = (step >> 1) & 63
     if (code === CODE_RESCHEDULE) return member?.[reschedule]?.()
     const revents =
       code < 4 ? code : code === CODE_MIXED ? native.stepEvents(this.id) : (1 << (code - 2)) >>> 0
-    member?.[deliver](revents, (step & 1) === 1)
+    member?.[deliver](revents, (step & 1) === 1, hasOwnScope)
   }
 
   run(flags: number): boolean {
@@ -132,9 +132,9 @@ export class LoopCore {
       while (!this.isClosed) {
         const step = native.runNext(id)
         if (step >= 0) this.dispatch(step)
-        else if (step === STEP_DONE) break
         // V8 notices that a Worker is being terminated when a function is entered.
-        else reserveStack(0)
+        else if (step === STEP_AGAIN) reserveStack(0)
+        else break
       }
     } finally {
       this.depth--

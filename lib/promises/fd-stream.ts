@@ -34,6 +34,8 @@ const CHUNK = 64 * 1024
 /** Small reads share a slab. It stays below 128 KiB, from where malloc maps fresh pages for each. */
 const SPARE = 16 * 1024
 const READS_IN_A_ROW = 32
+/** After this many full chunks a pipe gets room for two, so that its writer can fill one while we read the other. */
+const CHUNKS_BEFORE_WIDENING = 16
 
 /** All streams cut their chunks from this, so a quiet one holds no buffer. */
 let unusedSlab = Buffer.alloc(0)
@@ -42,7 +44,7 @@ let unusedSlab = Buffer.alloc(0)
 function readChunk(fd: number): Buffer | undefined {
   if (unusedSlab.length < CHUNK) unusedSlab = Buffer.allocUnsafeSlow(CHUNK + SPARE)
   const length = native.read(fd, unusedSlab.subarray(0, CHUNK))
-  if (length < 0) return undefined
+  if (length === null) return undefined
   const chunk = unusedSlab.subarray(0, length)
   unusedSlab = unusedSlab.subarray((length + 7) & ~7)
   return chunk
@@ -55,6 +57,7 @@ class DescriptorStream extends Duplex implements FdStream {
   readonly #reader: EvIo
   readonly #writer: EvIo
   #unwritten: { bytes: Buffer; done: Done } | undefined
+  #fullChunks = 0
 
   constructor(source: Descriptor, options: Partial<FdStreamOptions>) {
     const fd = descriptorNumber(source)
@@ -152,6 +155,8 @@ class DescriptorStream extends Duplex implements FdStream {
       else this.destroy(error as Error)
     }
     if (chunk === undefined) return false
+    if (chunk.length === CHUNK && ++this.#fullChunks === CHUNKS_BEFORE_WIDENING)
+      native.widenPipe(this.fd, 2 * CHUNK)
     // A terminal also reads as ended after Ctrl-D, but stops being one only when it hangs up.
     if (chunk.length === 0) this.#endReading(this.#isTerminal && !isatty(this.fd))
     else if (!this.push(chunk) && this.readableLength >= this.readableHighWaterMark) this.#reader.stop()
@@ -167,9 +172,9 @@ class DescriptorStream extends Duplex implements FdStream {
   #writeSome(): void {
     const unwritten = this.#unwritten!
     try {
-      const written = native.write(this.fd, unwritten.bytes)
+      const written = native.write(this.fd, unwritten.bytes) ?? 0
       if (written < unwritten.bytes.length) {
-        unwritten.bytes = unwritten.bytes.subarray(Math.max(written, 0))
+        unwritten.bytes = unwritten.bytes.subarray(written)
         return this.#writer.start()
       }
     } catch (error) {

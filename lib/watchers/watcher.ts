@@ -1,4 +1,4 @@
-import { captureContext, emptyContext } from '../core/context.js'
+import { captureContext, emptyContext, isUntracked } from '../core/context.js'
 import { defaultCore } from '../core/default-core.js'
 import { type Lane, LoopCore } from '../core/loop-core.js'
 import {
@@ -231,10 +231,11 @@ export abstract class EvWatcher<Data = unknown> {
   }
 
   /** @internal */
-  [deliver](revents: number, released: boolean): void {
+  [deliver](revents: number, released: boolean, hasOwnScope: boolean): void {
     const context = this.#lane.core.contextOf(this.#handle)
     if (released) this[release]()
     else this[observe]()
-    ;(context ?? emptyContext()).runInAsyncScope(this.#callback, this, this, revents)
+    if (hasOwnScope && context === undefined && isUntracked()) this.#callback(this, revents)
+    else (context ?? emptyContext()).runInAsyncScope(this.#callback, this, this, revents)
   }
 }

@@ -34,16 +34,14 @@ fn advance(id: f64) -> crate::error::Result<i32> {
 fn take_turn(id: f64, on_step: &Callback) {
     let env = Env::from_raw(on_step.env());
     let mut has_failed = false;
-    while !has_failed
-        && on_step.enter(|| match advance(id) {
-            Ok(STEP_WAIT) => None,
-            Ok(step) => env.create_int32(step).ok().map(|step| step.raw()),
-            Err(error) => {
-                has_failed = true;
-                to_javascript(&env, &error).ok().map(|error| error.raw())
-            }
-        })
-    {}
+    on_step.call_for_each(|| match (!has_failed).then(|| advance(id))? {
+        Ok(STEP_WAIT) => None,
+        Ok(step) => env.create_int32(step).ok().map(|step| step.raw()),
+        Err(error) => {
+            has_failed = true;
+            to_javascript(&env, &error).ok().map(|error| error.raw())
+        }
+    });
 }
 
 /// Has the host drive the loop. `onStep` gets each step, or an error. Where the host cannot

@@ -44,25 +44,40 @@ pub fn end_writing(env: Env, fd: f64) -> Result<()> {
     throwing(env, || natural("fd", fd).map(platform::end_writing))
 }
 
+/// Gives a pipe room for `bytes`, where the system can. Does nothing to other descriptors.
+#[napi(catch_unwind)]
+pub fn widen_pipe(env: Env, fd: f64, bytes: f64) -> Result<()> {
+    throwing(env, || {
+        platform::widen_pipe(natural("fd", fd)?, natural("bytes", bytes)?);
+        Ok(())
+    })
+}
+
 /// Closes a descriptor that the runtime does not know of.
 #[napi(catch_unwind)]
 pub fn close(env: Env, fd: f64) -> Result<()> {
     throwing(env, || platform::close(natural("fd", fd)?))
 }
 
-fn count_or_minus_one(count: Option<usize>) -> f64 {
-    count.map_or(-1.0, |count| count as f64)
-}
-
-/// Returns the number of bytes read, or -1 where `fs.readSync` would throw `EAGAIN`, which is slow.
+/// Returns the number of bytes read, or null where `fs.readSync` would throw `EAGAIN`, which is slow.
 #[napi(catch_unwind)]
-pub fn read(env: Env, fd: f64, mut buffer: Uint8ArraySlice) -> Result<f64> {
+pub fn read(env: Env, fd: f64, mut buffer: Uint8ArraySlice) -> Result<Option<f64>> {
     // SAFETY: no JavaScript runs on this thread while the kernel fills the buffer.
-    throwing(env, || platform::read(natural("fd", fd)?, unsafe { buffer.as_mut() }).map(count_or_minus_one))
+    read_into(env, fd, unsafe { buffer.as_mut() })
 }
 
-/// Returns the number of bytes written, or -1 if the descriptor is full.
+/// Returns the number of bytes written, or null if the descriptor is full.
 #[napi(catch_unwind)]
-pub fn write(env: Env, fd: f64, bytes: Uint8ArraySlice) -> Result<f64> {
-    throwing(env, || platform::write(natural("fd", fd)?, &bytes).map(count_or_minus_one))
+pub fn write(env: Env, fd: f64, bytes: Uint8ArraySlice) -> Result<Option<f64>> {
+    write_from(env, fd, &bytes)
+}
+
+#[inline]
+pub(super) fn read_into(env: Env, fd: f64, buffer: &mut [u8]) -> Result<Option<f64>> {
+    throwing(env, || Ok(platform::read(natural("fd", fd)?, buffer)?.map(|count| count as f64)))
+}
+
+#[inline]
+pub(super) fn write_from(env: Env, fd: f64, bytes: &[u8]) -> Result<Option<f64>> {
+    throwing(env, || Ok(platform::write(natural("fd", fd)?, bytes)?.map(|count| count as f64)))
 }

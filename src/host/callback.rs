@@ -5,6 +5,9 @@ use std::ptr::null_mut;
 use napi::bindgen_prelude::{Function, JsValue, Unknown};
 use napi::sys::{self, Status::napi_ok, napi_env, napi_ref, napi_value};
 
+/// Opening a handle scope allocates, and one that stays open grows.
+const CALLS_IN_A_SCOPE: usize = 64;
+
 /// Must be dropped on its thread, by the time that the environment's cleanup hooks have finished.
 pub struct Callback {
     env: napi_env,
@@ -31,23 +34,31 @@ impl Callback {
         function
     }
 
-    /// Calls the function with what `argument` makes, and then runs the ticks and promise jobs that
-    /// are waiting. Gives false if `argument` makes nothing, or JavaScript may no longer run.
-    pub fn enter(&self, argument: impl FnOnce() -> Option<napi_value>) -> bool {
-        let mut scope = null_mut();
+    /// Calls the function with each argument that `next` makes, and after each call runs the ticks and
+    /// promise jobs that are waiting. Ends when `next` makes nothing, or JavaScript may no longer run.
+    pub fn call_for_each(&self, mut next: impl FnMut() -> Option<napi_value>) {
+        let (mut scope, mut goes_on) = (null_mut(), true);
         // SAFETY: the environment outlives `self`, and every value is used inside the scope that made it.
         unsafe {
-            if sys::napi_open_handle_scope(self.env, &mut scope) != napi_ok {
-                return false;
+            while goes_on && sys::napi_open_handle_scope(self.env, &mut scope) == napi_ok {
+                let function = self.function();
+                goes_on = (0..CALLS_IN_A_SCOPE).all(|_| {
+                    next().is_some_and(|argument| {
+                        let mut result = null_mut();
+                        sys::napi_make_callback(
+                            self.env,
+                            null_mut(),
+                            function,
+                            function,
+                            1,
+                            &argument,
+                            &mut result,
+                        ) == napi_ok
+                            || self.report_uncaught()
+                    })
+                });
+                sys::napi_close_handle_scope(self.env, scope);
             }
-            let went_on = argument().is_some_and(|argument| {
-                let (function, mut result) = (self.function(), null_mut());
-                sys::napi_make_callback(self.env, null_mut(), function, function, 1, &argument, &mut result)
-                    == napi_ok
-                    || self.report_uncaught()
-            });
-            sys::napi_close_handle_scope(self.env, scope);
-            went_on
         }
     }
 

@@ -44,3 +44,6 @@ impl Absent {
         match *self {}
     }
 }
+
+/// A pipe has the size that the system gives it.
+pub fn widen_pipe(_fd: i32, _bytes: i32) {}

@@ -13,11 +13,11 @@ mod waker;
 mod windows;
 
 #[cfg(not(target_os = "linux"))]
-pub use absent::{Alarm, ClockWatch, PathEvents, SignalQueue};
+pub use absent::{Alarm, ClockWatch, PathEvents, SignalQueue, widen_pipe};
 #[cfg(target_os = "linux")]
 use linux as flavour;
 #[cfg(target_os = "linux")]
-pub use linux::{Alarm, ClockWatch, PathEvents, SignalQueue};
+pub use linux::{Alarm, ClockWatch, PathEvents, SignalQueue, widen_pipe};
 #[cfg(target_os = "macos")]
 use macos as flavour;
 #[cfg(unix)]

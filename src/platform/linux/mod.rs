@@ -39,6 +39,16 @@ pub fn doorbell() -> Result<(OwnedFd, Option<OwnedFd>)> {
     }
 }
 
+/// Gives a pipe room for `bytes`, if it has less and the kernel allows it. Does nothing to other descriptors.
+pub fn widen_pipe(fd: i32, bytes: i32) {
+    // SAFETY: both calls take only numbers, and refuse what is no pipe.
+    unsafe {
+        if (0..bytes).contains(&libc::fcntl(fd, libc::F_GETPIPE_SZ)) {
+            libc::fcntl(fd, libc::F_SETPIPE_SZ, bytes);
+        }
+    }
+}
+
 /// Fails where epoll descriptors would nest too deeply, in a cycle, or around one file too often.
 pub fn nest_poller(outer: i32, inner: i32, when_readable: bool) -> bool {
     // libuv reads the number back through a union with an int, and every target is little-endian.

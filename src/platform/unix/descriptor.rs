@@ -70,31 +70,6 @@ pub fn with_room_for<T>(count: usize, open: impl FnOnce() -> T) -> Result<T> {
     Ok(open())
 }
 
-fn transfer(syscall: &'static str, fd: i32, mut call: impl FnMut() -> isize) -> Result<Option<usize>> {
-    loop {
-        if let Ok(count) = usize::try_from(call()) {
-            return Ok(Some(count));
-        }
-        match std::io::Error::last_os_error().raw_os_error() {
-            Some(libc::EINTR) => {}
-            Some(libc::EAGAIN) => return Ok(None),
-            _ => return Err(refused(syscall, fd)),
-        }
-    }
-}
-
-/// `None` if the call would block.
-pub fn read(fd: i32, buffer: &mut [u8]) -> Result<Option<usize>> {
-    // SAFETY: the kernel writes `buffer.len()` bytes at most, and refuses a number that is not open.
-    transfer("read", fd, || unsafe { libc::read(fd, buffer.as_mut_ptr().cast(), buffer.len()) })
-}
-
-/// `None` if the call would block.
-pub fn write(fd: i32, bytes: &[u8]) -> Result<Option<usize>> {
-    // SAFETY: the kernel reads `bytes.len()` bytes at most, and refuses a number that is not open.
-    transfer("write", fd, || unsafe { libc::write(fd, bytes.as_ptr().cast(), bytes.len()) })
-}
-
 /// Makes `ours` name the same file as `source`.
 fn redirect(ours: &OwnedFd, source: i32) -> Result<()> {
     // SAFETY: only a descriptor that we own is replaced, and it stays open throughout.

@@ -8,14 +8,15 @@ mod process;
 mod signal;
 mod signal_handler;
 mod signal_names;
+mod transfer;
 
 use std::ffi::{CStr, c_void};
 use std::ptr::NonNull;
 
 pub use attributes::{attributes, check_path, timestamps_could_repeat};
 pub use descriptor::{
-    Doorbell, Duplicate, access, close, end_writing, pipe, pollable, read, set_non_blocking, socketpair,
-    with_room_for, write,
+    Doorbell, Duplicate, access, close, end_writing, pipe, pollable, set_non_blocking, socketpair,
+    with_room_for,
 };
 pub use errno::{describe_errno, no_such_process};
 pub use fork::{fork_count, is_privileged};
@@ -24,6 +25,7 @@ pub use signal::{Interception, Unblocked};
 #[cfg(target_os = "linux")]
 pub(super) use signal_handler::dispatch;
 pub use signal_names::{SIGNAL_LIMIT, check_signal, signal_number};
+pub use transfer::{read, write};
 
 /// The backend that takes any descriptor and needs none of its own.
 pub const PLAIN_BACKEND: u32 = super::flavour::PLAIN_BACKEND;
