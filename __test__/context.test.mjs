@@ -21,6 +21,25 @@ everyMode('a callback sees the store of the code that started its watcher', asyn
   t.deepEqual(seen, { outside: undefined, inherited: 'a', restarted: 'c', fed: 'd' })
 })
 
+everyMode('a reschedule callback sees the store of the start too', async (t, { loop, run }) => {
+  const [storage, seen] = [new AsyncLocalStorage(), new Set()]
+  const reschedule = (_, now) => (seen.add(storage.getStore()), now + 0.001)
+  storage.run('starter', () => loop.periodic(0, 0, reschedule, (periodic) => periodic.stop()))
+  await storage.run('runner', run)
+  t.deepEqual([...seen], ['starter'])
+})
+
+test('the first store of a callback does not outlast invokePending', async (t) => {
+  const main = ({ Ev, EvCheck, require }) => {
+    const storage = new (require('node:async_hooks').AsyncLocalStorage)()
+    const check = EvCheck.createStopped(() => storage.enterWith('first'))
+    check.feed(Ev.CUSTOM)
+    check.getLoop().invokePending()
+    console.log(JSON.stringify([check.isPending, storage.getStore() ?? null]))
+  }
+  t.deepEqual(await resultOf(t, main), [false, null])
+})
+
 test('watchers from before the first store see none, and pass none to one another', async (t) => {
   const main = ({ Ev, EvTimer, require }) => {
     const [storage, seen] = [new (require('node:async_hooks').AsyncLocalStorage)(), []]

@@ -96,7 +96,7 @@ export class Attachment implements Driver {
     if (step === STEP_DONE) return this.#finish(native.loopIsAlive(this.#core.id))
     this.#core.depth++
     try {
-      this.#core.dispatch(step, true)
+      this.#core.dispatch(step)
     } catch (error) {
       this.#fail(error)
     } finally {

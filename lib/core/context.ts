@@ -14,8 +14,8 @@ const frame = Object.getOwnPropertySymbols(new AsyncResource(TYPE, { requireManu
 /** The tests show that `isUntracked` is right on these versions. Elsewhere, each watcher holds a context. */
 let mayBeUntracked = isNode && major <= 26 && (major < 24 || frame !== undefined)
 
-/** Two contexts from before the first store. Callbacks share one until then; the other stays blank. */
-let early: { shared: AsyncResource; blank: AsyncResource } | undefined
+/** A context from before the first store. */
+let blank: AsyncResource | undefined
 
 /** Whether no hook is enabled and no store is set. */
 export function isUntracked(): boolean {
@@ -34,12 +34,16 @@ const newContext = (): AsyncResource => new AsyncResource(TYPE)
 /** The current context, or `undefined` if there is nothing in it. */
 export function captureContext(): AsyncResource | undefined {
   if (!isUntracked()) return newContext()
-  early ??= { shared: newContext(), blank: newContext() }
+  blank ??= newContext()
   return undefined
 }
 
-/** Stands in where `captureContext` gave nothing. Once there are stores it is new each time, since `enterWith` can change it. */
+/** Stands in where `captureContext` gave nothing. A new one each time, since `enterWith` can change it. */
 export function emptyContext(): AsyncResource {
-  if (early === undefined) return newContext()
-  return isUntracked() ? early.shared : early.blank.runInAsyncScope(newContext)
+  return blank === undefined || isUntracked() ? newContext() : blank.runInAsyncScope(newContext)
+}
+
+/** While nothing is tracked, callbacks get no scope each. This one keeps their first `enterWith` from the caller. */
+export function inSharedScope<Result>(dispatchAll: () => Result): Result {
+  return isUntracked() ? newContext().runInAsyncScope(dispatchAll) : dispatchAll()
 }

@@ -2,10 +2,14 @@ import { native } from '../native.js'
 import { type Member, handleOf } from './protocol.js'
 import type { SlotTable } from './slot-table.js'
 
-const upcoming = new Uint32Array(128)
-const members = Array<Member | undefined>(upcoming.length).fill(undefined)
-/** Where few events come at a time, looking is of no use. */
-const SHORTEST_PAUSE = 16
+const REACH = 128
+/** Steps to wait where few events come at a time. */
+const PAUSE_IF_FEW = 16
+/** Steps to wait where watchers come in the order of their slots, which the processor foresees by itself. */
+const PAUSE_IF_ORDERED = 16 * REACH
+
+const indices = new Uint32Array(REACH)
+const members = Array<Member | undefined>(REACH).fill(undefined)
 
 /**
  * Brings the next pending watchers into the processor's cache. In a tight loop it
@@ -18,16 +22,16 @@ export class LookAhead {
 
   /** Before each step. */
   advance(id: number, table: SlotTable<Member>): void {
-    if (--this.#stepsLeft < 0) this.#look(id, table)
+    if (--this.#stepsLeft < 0) this.#stepsLeft = this.#look(id, table)
   }
 
-  #look(id: number, table: SlotTable<Member>): void {
-    const count = native.upcoming(id, upcoming)
-    for (let next = 0; next < count; next++) members[next] = table.get(upcoming[next]!)
-    let checksum = 0
-    for (let next = 0; next < count; next++) checksum ^= members[next]?.[handleOf] ?? 0
+  /** Returns the number of steps until the next look. */
+  #look(id: number, table: SlotTable<Member>): number {
+    const count = native.upcoming(id, indices)
+    if (count === REACH && Math.abs(indices[REACH - 1]! - indices[0]!) < REACH) return PAUSE_IF_ORDERED
+    for (let next = 0; next < count; next++) members[next] = table.get(indices[next]!)
+    for (let next = 0; next < count; next++) this.checksum ^= members[next]?.[handleOf] ?? 0
     members.fill(undefined)
-    this.checksum = checksum
-    this.#stepsLeft = Math.max(count, SHORTEST_PAUSE)
+    return Math.max(count, PAUSE_IF_FEW)
   }
 }

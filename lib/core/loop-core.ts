@@ -3,6 +3,7 @@ import { isMainThread } from 'node:worker_threads'
 
 import { refusal } from '../errors.js'
 import { native } from '../native.js'
+import { inSharedScope } from './context.js'
 import { LookAhead } from './look-ahead.js'
 import { type Member, deliver, release, reschedule } from './protocol.js'
 import { SlotTable } from './slot-table.js'
@@ -112,15 +113,15 @@ export class LoopCore {
     else this.#contexts.set(handle & INDEX_MASK, context)
   }
 
-  /** Carries out a step of the binding; src/binding/steps.rs has its layout. */
-  dispatch(step: number, hasOwnScope = false): void {
+  /** Carries out a step of the binding; src/binding/steps.rs has its layout. It needs the host's scope or `inSharedScope`. */
+  dispatch(step: number): void {
     if (this.#memberCount > CROWD) this.#lookAhead.advance(this.id, this.#members)
     const member = this.#members.get(step >> 7)
     const code = (step >> 1) & 63
     if (code === CODE_RESCHEDULE) return member?.[reschedule]?.()
     const revents =
       code < 4 ? code : code === CODE_MIXED ? native.stepEvents(this.id) : (1 << (code - 2)) >>> 0
-    member?.[deliver](revents, (step & 1) === 1, hasOwnScope)
+    member?.[deliver](revents, (step & 1) === 1)
   }
 
   run(flags: number): boolean {
@@ -129,13 +130,7 @@ export class LoopCore {
     const level = native.runEnter(id, flags, !isMainThread)
     this.depth++
     try {
-      while (!this.isClosed) {
-        const step = native.runNext(id)
-        if (step >= 0) this.dispatch(step)
-        // V8 notices that a Worker is being terminated when a function is entered.
-        else if (step === STEP_AGAIN) reserveStack(0)
-        else break
-      }
+      inSharedScope(() => this.#pullUntilDone(id))
     } finally {
       this.depth--
       if (!this.isClosed) native.runLeave(id, level)
@@ -143,11 +138,23 @@ export class LoopCore {
     return !this.isClosed && native.loopIsAlive(id)
   }
 
+  #pullUntilDone(id: number): void {
+    while (!this.isClosed) {
+      const step = native.runNext(id)
+      if (step >= 0) this.dispatch(step)
+      // V8 notices that a Worker is being terminated when a function is entered.
+      else if (step === STEP_AGAIN) reserveStack(0)
+      else break
+    }
+  }
+
   /** Carries out the steps that `next` gives without a poll. */
   drain(next: (id: number) => number): void {
     reserveStack(64)
     const id = this.writable()
-    for (let step; !this.isClosed && (step = next(id)) !== STEP_DONE;) this.dispatch(step)
+    inSharedScope(() => {
+      for (let step; !this.isClosed && (step = next(id)) !== STEP_DONE;) this.dispatch(step)
+    })
   }
 
   close(): void {

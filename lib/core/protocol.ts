@@ -8,8 +8,8 @@ export const handleOf: unique symbol = Symbol('handle')
 /** A watcher, as its loop sees it. */
 export interface Member {
   readonly [handleOf]: number
-  /** Calls the callback. If `released`, the watcher's handle has gone stale. `hasOwnScope` says that the host has called just for this. */
-  [deliver](revents: number, released: boolean, hasOwnScope: boolean): void
+  /** Calls the callback. If `released`, the watcher's handle has gone stale. */
+  [deliver](revents: number, released: boolean): void
   /** Gives a periodic its next time. */
   [reschedule]?(): void
   /** The watcher's handle has gone stale. */

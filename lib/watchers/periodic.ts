@@ -1,3 +1,4 @@
+import { emptyContext } from '../core/context.js'
 import {
   activate,
   coreOf,
@@ -160,9 +161,13 @@ export class EvPeriodic<Data = unknown> extends EvWatcher<Data> {
   /** @internal If the callback fails, the watcher stops. A firing that was due stays pending. */
   [onReschedule](): void {
     const { id } = this[coreOf]
+    const reschedule = this.#schedule.reschedule!
+    const context = this[coreOf].contextOf(this[handleOf])
+    const inContext: Reschedule<never> = (watcher, now) =>
+      (context ?? emptyContext()).runInAsyncScope(() => reschedule(watcher, now))
     let next: number | null = null
     try {
-      next = this.#askNextTime(this.#schedule.reschedule!, native.loopNow(id, false))
+      next = this.#askNextTime(inContext, native.loopNow(id, false))
     } finally {
       if (!native.periodicReschedule(id, this[handleOf], next)) this[release]()
     }

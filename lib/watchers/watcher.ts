@@ -231,11 +231,11 @@ export abstract class EvWatcher<Data = unknown> {
   }
 
   /** @internal */
-  [deliver](revents: number, released: boolean, hasOwnScope: boolean): void {
+  [deliver](revents: number, released: boolean): void {
     const context = this.#lane.core.contextOf(this.#handle)
     if (released) this[release]()
     else this[observe]()
-    if (hasOwnScope && context === undefined && isUntracked()) this.#callback(this, revents)
+    if (context === undefined && isUntracked()) this.#callback(this, revents)
     else (context ?? emptyContext()).runInAsyncScope(this.#callback, this, this, revents)
   }
 }

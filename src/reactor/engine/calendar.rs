@@ -107,7 +107,7 @@ impl Calendar {
     }
 
     /// Moves to the earliest tick and takes out its slots, unless that begins after `time`.
-    pub fn take_earliest(&mut self, time: f64) -> Option<impl Iterator<Item = Index> + use<>> {
+    pub fn take_earliest(&mut self, time: f64) -> Option<impl ExactSizeIterator<Item = Index> + use<>> {
         loop {
             let (level, digit, tick) = self.first_bucket().filter(|&(.., tick)| tick <= tick_of(time))?;
             let entries = self.take_bucket(level, digit);

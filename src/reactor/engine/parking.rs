@@ -102,9 +102,12 @@ impl Engine {
         if self.parking.count == 0 {
             self.drop_stale_entries();
         }
-        // In a loop this short, the processor fetches many slots at a time.
-        let parked = self.parking.calendar.take_earliest(time)?.filter(|&index| self.is_parked(index));
-        Some(parked.map(|index| (self.due(index), index)).collect())
+        let indices = self.parking.calendar.take_earliest(time)?;
+        let mut timers = Vec::with_capacity(indices.len());
+        // In a loop this short, the processor fetches many slots at a time. The two tests read both ends of one.
+        let parked = indices.filter(|&index| self.is_parked(index) && self.slot(index).is_listed());
+        timers.extend(parked.map(|index| (self.due(index), index)));
+        Some(timers)
     }
 
     #[inline]
