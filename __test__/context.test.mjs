@@ -106,3 +106,24 @@ testIf(isNode)('async_hooks sees a callback run in the resource of its start', a
   }
   t.true(await resultOf(t, main))
 })
+
+for (const mode of ['run', 'attach']) {
+  testIf(isNode)(
+    `each callback has a scope of its own, also while nothing is tracked (${mode})`,
+    async (t) => {
+      const main = ({ Ev, EvTimer, require, data }) => {
+        const { createHook, executionAsyncId, executionAsyncResource } = require('node:async_hooks')
+        const [entered, resources, seen] = [new Set(), new Set(), []]
+        createHook({ before: (id) => entered.add(id) }).enable()
+        const look = () => [
+          seen.push(entered.has(executionAsyncId())),
+          resources.add(executionAsyncResource()),
+        ]
+        for (const after of [-3, -2, -1]) new EvTimer(after, 0, look).start()
+        process.on('exit', () => console.log(JSON.stringify([seen, resources.size])))
+        Ev[data]()
+      }
+      t.deepEqual(await resultOf(t, main, { data: mode }), [[true, true, true], 3])
+    },
+  )
+}

@@ -157,6 +157,14 @@ test('any delay reads back exactly', (t) => {
   }
 })
 
+test('a timer that is stopped just as it falls due has no negative zero left', (t) => {
+  const loop = newLoop(t)
+  loop.suspend()
+  const timer = loop.timer(-4e-7, 0, noop)
+  timer.stop()
+  t.is(timer.remaining, 0)
+})
+
 everyMode(
   'a short timer stays precise among a crowd of long ones',
   async (t, { loop, run }) => {

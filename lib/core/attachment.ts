@@ -3,7 +3,6 @@ import { setImmediate } from 'node:timers'
 
 import { abortError } from '../errors.js'
 import { native } from '../native.js'
-import { emptyContext } from './context.js'
 import type { Driver, LoopCore } from './loop-core.js'
 
 const { STEP_DONE, STEP_WAIT } = native
@@ -18,8 +17,7 @@ interface Run {
 const busy = new Map<number, Attachment>()
 
 function raiseUncaught(error: unknown): void {
-  // The host's scope may have been given a store by an earlier callback's `enterWith`.
-  emptyContext().runInAsyncScope(nextTick, undefined, () => {
+  nextTick(() => {
     throw error
   })
 }

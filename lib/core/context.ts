@@ -11,39 +11,34 @@ const frame = Object.getOwnPropertySymbols(new AsyncResource(TYPE, { requireManu
   ({ description }) => description === 'context_frame',
 )
 
-/** The tests show that `isUntracked` is right on these versions. Elsewhere, each watcher holds a context. */
+/** The tests show that `untrackedResource` is right on these versions. Elsewhere, each watcher holds a context. */
 let mayBeUntracked = isNode && major <= 26 && (major < 24 || frame !== undefined)
 
 /** A context from before the first store. */
 let blank: AsyncResource | undefined
 
-/** Whether no hook is enabled and no store is set. */
-export function isUntracked(): boolean {
-  if (!mayBeUntracked) return false
+/** A new resource, if no `init` hook is enabled and no store is set. */
+function untrackedResource(): AsyncResource | undefined {
+  if (!mayBeUntracked) return undefined
   try {
-    // Node refuses an empty type only while a hook is enabled, and has no other way to tell.
+    // Node refuses an empty type only while such a hook is enabled, and has no other way to tell.
     const resource = new AsyncResource('', 0)
-    return frame === undefined || Reflect.get(resource, frame) === undefined
+    if (frame === undefined || Reflect.get(resource, frame) === undefined) return resource
   } catch {
-    return (mayBeUntracked = false)
+    mayBeUntracked = false
   }
-}
-
-const newContext = (): AsyncResource => new AsyncResource(TYPE)
-
-/** The current context, or `undefined` if there is nothing in it. */
-export function captureContext(): AsyncResource | undefined {
-  if (!isUntracked()) return newContext()
-  blank ??= newContext()
   return undefined
 }
 
-/** Stands in where `captureContext` gave nothing. A new one each time, since `enterWith` can change it. */
-export function emptyContext(): AsyncResource {
-  return blank === undefined || isUntracked() ? newContext() : blank.runInAsyncScope(newContext)
+/** The current context, or `undefined` if there is nothing in it. */
+export function captureContext(): AsyncResource | undefined {
+  const untracked = untrackedResource()
+  if (untracked === undefined) return new AsyncResource(TYPE)
+  blank ??= untracked
+  return undefined
 }
 
-/** While nothing is tracked, callbacks get no scope each. This one keeps their first `enterWith` from the caller. */
-export function inSharedScope<Result>(dispatchAll: () => Result): Result {
-  return isUntracked() ? newContext().runInAsyncScope(dispatchAll) : dispatchAll()
+/** Stands in where `captureContext` gave nothing. A new one for each callback, since `enterWith` and hooks can tell. */
+export function emptyContext(): AsyncResource {
+  return untrackedResource() ?? blank!.runInAsyncScope(() => new AsyncResource(TYPE))
 }

@@ -3,7 +3,6 @@ import { isMainThread } from 'node:worker_threads'
 
 import { refusal } from '../errors.js'
 import { native } from '../native.js'
-import { inSharedScope } from './context.js'
 import { LookAhead } from './look-ahead.js'
 import { type Member, deliver, release, reschedule } from './protocol.js'
 import { SlotTable } from './slot-table.js'
@@ -113,7 +112,7 @@ export class LoopCore {
     else this.#contexts.set(handle & INDEX_MASK, context)
   }
 
-  /** Carries out a step of the binding; src/binding/steps.rs has its layout. It needs the host's scope or `inSharedScope`. */
+  /** Carries out a step of the binding; src/binding/steps.rs has its layout. */
   dispatch(step: number): void {
     if (this.#memberCount > CROWD) this.#lookAhead.advance(this.id, this.#members)
     const member = this.#members.get(step >> 7)
@@ -130,7 +129,13 @@ export class LoopCore {
     const level = native.runEnter(id, flags, !isMainThread)
     this.depth++
     try {
-      inSharedScope(() => this.#pullUntilDone(id))
+      while (!this.isClosed) {
+        const step = native.runNext(id)
+        if (step >= 0) this.dispatch(step)
+        // V8 notices that a Worker is being terminated when a function is entered.
+        else if (step === STEP_AGAIN) reserveStack(0)
+        else break
+      }
     } finally {
       this.depth--
       if (!this.isClosed) native.runLeave(id, level)
@@ -138,23 +143,11 @@ export class LoopCore {
     return !this.isClosed && native.loopIsAlive(id)
   }
 
-  #pullUntilDone(id: number): void {
-    while (!this.isClosed) {
-      const step = native.runNext(id)
-      if (step >= 0) this.dispatch(step)
-      // V8 notices that a Worker is being terminated when a function is entered.
-      else if (step === STEP_AGAIN) reserveStack(0)
-      else break
-    }
-  }
-
   /** Carries out the steps that `next` gives without a poll. */
   drain(next: (id: number) => number): void {
     reserveStack(64)
     const id = this.writable()
-    inSharedScope(() => {
-      for (let step; !this.isClosed && (step = next(id)) !== STEP_DONE;) this.dispatch(step)
-    })
+    for (let step; !this.isClosed && (step = next(id)) !== STEP_DONE;) this.dispatch(step)
   }
 
   close(): void {

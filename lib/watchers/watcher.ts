@@ -1,4 +1,4 @@
-import { captureContext, emptyContext, isUntracked } from '../core/context.js'
+import { captureContext, emptyContext } from '../core/context.js'
 import { defaultCore } from '../core/default-core.js'
 import { type Lane, LoopCore } from '../core/loop-core.js'
 import {
@@ -235,7 +235,6 @@ export abstract class EvWatcher<Data = unknown> {
     const context = this.#lane.core.contextOf(this.#handle)
     if (released) this[release]()
     else this[observe]()
-    if (context === undefined && isUntracked()) this.#callback(this, revents)
-    else (context ?? emptyContext()).runInAsyncScope(this.#callback, this, this, revents)
+    ;(context ?? emptyContext()).runInAsyncScope(this.#callback, this, this, revents)
   }
 }

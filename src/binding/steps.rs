@@ -57,8 +57,10 @@ pub fn step_events(env: Env, id: f64) -> Result<u32> {
 /// Fills in the slot indices of the next pending watchers, and returns their number. It is only a forecast.
 #[napi(catch_unwind)]
 pub fn upcoming(env: Env, id: f64, mut indices: Uint32ArraySlice) -> Result<u32> {
+    let found = query(env, id, |reactor| Ok(reactor.upcoming(indices.len())))?;
     // SAFETY: no JavaScript runs on this thread while the array is filled, and nothing is read from it.
-    query(env, id, |reactor| Ok(reactor.upcoming(unsafe { indices.as_mut() }) as u32))
+    unsafe { indices.as_mut()[..found.len()].copy_from_slice(&found) };
+    Ok(found.len() as u32)
 }
 
 /// Begins a blocking run, and returns the level for `runLeave`.

@@ -152,14 +152,12 @@ impl Reactor {
         }
     }
 
-    /// Fills in the slots of the next pending watchers, and gives their number.
-    pub fn upcoming(&self, indices: &mut [Index]) -> usize {
-        let count = self.engine.upcoming(indices);
-        // Fetches the far end of each slot too, which may lie in another cache line.
-        std::hint::black_box(
-            indices[..count].iter().filter(|&&index| self.role(index) == Role::Timer).count(),
-        );
-        count
+    /// The slots of the next pending watchers, `limit` at most. It brings them into the processor's cache.
+    pub fn upcoming(&self, limit: usize) -> Vec<Index> {
+        let indices = self.engine.upcoming(limit);
+        // The far end of a slot may lie in another cache line.
+        std::hint::black_box(indices.iter().filter(|&&index| self.role(index) == Role::Timer).count());
+        indices
     }
 
     pub(super) fn before_poll(&mut self, phase: Phase) -> Result<Phase> {

@@ -49,7 +49,7 @@ pub fn read(fd: i32, buffer: &mut [u8]) -> Result<Option<usize>> {
     })
 }
 
-/// `None` if the call would block.
+/// `None` if the call would block. Unlike `write`, `send` sets no `MSG_EOR` on a packet socket.
 #[inline]
 pub fn write(fd: i32, bytes: &[u8]) -> Result<Option<usize>> {
     transfer("write", fd, |fd, as_socket| {

@@ -2,6 +2,8 @@
 
 use super::{INDEX_BITS, Index};
 
+pub type Tick = u64;
+
 const TICKS_PER_SECOND: f64 = 1024.0;
 const TICK_BITS: u32 = u64::BITS - INDEX_BITS;
 /// Each level sorts by one digit of the tick.
@@ -10,8 +12,12 @@ const RADIX: usize = 1 << DIGIT_BITS;
 const LEVELS: usize = TICK_BITS.div_ceil(DIGIT_BITS) as usize;
 
 #[inline]
-fn tick_of(time: f64) -> u64 {
+fn tick_of(time: f64) -> Tick {
     ((time * TICKS_PER_SECOND) as i64).max(0) as u64
+}
+
+pub fn start_of(tick: Tick) -> f64 {
+    tick as f64 / TICKS_PER_SECOND
 }
 
 /// A tick, and below it a slot's index.
@@ -20,7 +26,7 @@ struct Entry(u64);
 
 impl Entry {
     #[inline]
-    fn tick(self) -> u64 {
+    fn tick(self) -> Tick {
         self.0 >> INDEX_BITS
     }
 
@@ -34,7 +40,7 @@ impl Entry {
 #[derive(Default)]
 pub struct Calendar {
     /// No entry has an earlier tick.
-    current: u64,
+    current: Tick,
     /// `RADIX` for each level, from the first `reset` on.
     buckets: Vec<Vec<Entry>>,
     /// A bit for each bucket that has entries.
@@ -53,14 +59,13 @@ impl Calendar {
         self.length == 0
     }
 
-    /// Of the tick that it has reached.
-    pub fn end_of_tick(&self) -> f64 {
-        (self.current + 1) as f64 / TICKS_PER_SECOND
+    /// No entry is earlier. Infinite if there is none.
+    pub fn lower_bound(&self) -> f64 {
+        self.first_bucket().map_or(f64::INFINITY, |(.., tick)| start_of(tick))
     }
 
-    /// The beginning of each entry's tick, and its slot.
-    pub fn entries(&self) -> impl Iterator<Item = (f64, Index)> {
-        self.buckets.iter().flatten().map(|entry| (entry.tick() as f64 / TICKS_PER_SECOND, entry.index()))
+    pub fn entries(&self) -> impl Iterator<Item = (Tick, Index)> {
+        self.buckets.iter().flatten().map(|entry| (entry.tick(), entry.index()))
     }
 
     /// Drops every entry, and moves to `time`.
@@ -74,14 +79,11 @@ impl Calendar {
 
     /// Refuses a time that it has reached, or that is decades away. Needs an earlier `reset`.
     #[inline]
-    pub fn add(&mut self, index: Index, time: f64) -> bool {
-        let tick = tick_of(time);
-        let fits = tick > self.current && tick < 1 << TICK_BITS;
-        if fits {
-            self.file(Entry(tick << INDEX_BITS | u64::from(index)));
-            self.length += 1;
-        }
-        fits
+    pub fn add(&mut self, index: Index, time: f64) -> Option<Tick> {
+        let tick = Some(tick_of(time)).filter(|&tick| tick > self.current && tick < 1 << TICK_BITS)?;
+        self.file(Entry(tick << INDEX_BITS | u64::from(index)));
+        self.length += 1;
+        Some(tick)
     }
 
     #[inline]
@@ -94,7 +96,7 @@ impl Calendar {
     }
 
     /// The level, digit and first tick of the earliest bucket.
-    fn first_bucket(&self) -> Option<(usize, usize, u64)> {
+    fn first_bucket(&self) -> Option<(usize, usize, Tick)> {
         let level = self.occupied.iter().position(|&bits| bits != 0)?;
         let (digit, shift) = (self.occupied[level].trailing_zeros(), level as u32 * DIGIT_BITS);
         let higher_digits = self.current >> shift & !(RADIX as u64 - 1);
@@ -107,14 +109,17 @@ impl Calendar {
     }
 
     /// Moves to the earliest tick and takes out its slots, unless that begins after `time`.
-    pub fn take_earliest(&mut self, time: f64) -> Option<impl ExactSizeIterator<Item = Index> + use<>> {
+    pub fn take_earliest(
+        &mut self,
+        time: f64,
+    ) -> Option<(Tick, impl ExactSizeIterator<Item = Index> + use<>)> {
         loop {
             let (level, digit, tick) = self.first_bucket().filter(|&(.., tick)| tick <= tick_of(time))?;
             let entries = self.take_bucket(level, digit);
             self.current = tick;
             if level == 0 {
                 self.length -= entries.len();
-                return Some(entries.into_iter().map(Entry::index));
+                return Some((tick, entries.into_iter().map(Entry::index)));
             }
             entries.into_iter().for_each(|entry| self.file(entry));
         }

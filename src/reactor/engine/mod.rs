@@ -174,19 +174,13 @@ impl Engine {
         unsafe { evx_drop_cancelled(self.ev) }
     }
 
-    /// The last to be invoked comes first.
-    pub fn pending_watchers(&self) -> Vec<Index> {
-        let mut indices = vec![0; self.queue_length() as usize];
-        let count = self.upcoming(&mut indices);
-        indices.truncate(count);
-        indices.reverse();
-        indices
-    }
-
-    /// Fills in the watchers that `pop` will give next, if nothing changes, and gives their number.
-    pub fn upcoming(&self, indices: &mut [Index]) -> usize {
+    /// The watchers that `pop` will give next if nothing changes, `limit` at most.
+    pub fn upcoming(&self, limit: usize) -> Vec<Index> {
+        let mut indices = vec![0; limit.min(self.queue_length() as usize)];
         // SAFETY: rules 1 and 3, and the shim keeps to the room that it is given.
-        unsafe { evx_list_pending(self.ev, indices.as_mut_ptr(), indices.len()) }
+        let count = unsafe { evx_list_pending(self.ev, indices.as_mut_ptr(), indices.len()) };
+        indices.truncate(count);
+        indices
     }
 
     /// Stops the watchers of `fd` with `EV_ERROR`.

@@ -1,16 +1,27 @@
 //! Timers beyond the first thousand wait in a calendar, because a large heap misses the cache at every level.
 //! The rules cited are those of the parent module.
 //!
-//! Each parked timer has an entry in the calendar that is no later than its deadline. Stopping
-//! a timer or putting it off leaves the entry as it is, so an entry is only a reason to look at a slot.
+//! Each parked timer has an entry in the calendar that is no later than its deadline, and holds a stamp of that
+//! entry in libev's `active` field. Stopping a timer or putting it off leaves the entry as it is.
+
+use std::collections::BTreeSet;
 
 use libev_sys::*;
 
-use super::calendar::Calendar;
+use super::calendar::{Calendar, Tick, start_of};
 use super::{Engine, Index, Kind};
 
 /// A heap of this many timers fits the cache. The checked build parks nearly all, so that every test covers that.
 const FULL_HEAP: i32 = if cfg!(feature = "checked") { 1 } else { 1024 };
+
+/// The calendar refuses times that it has reached, so it goes no further ahead of the clock than this.
+const LEAD: f64 = 0.1;
+
+/// Negative, which libev's own values never are. Two ticks that share a stamp only cost a second look.
+#[inline]
+fn stamp(tick: Tick) -> i32 {
+    tick as i32 | i32::MIN
+}
 
 #[derive(Default)]
 pub struct Parking {
@@ -38,10 +49,8 @@ impl Engine {
             self.drop_stale_entries();
         }
         let at = self.cached_clock() + after;
-        if !self.parking.calendar.add(index, at) {
-            return false;
-        }
-        let fill = |header| ev_timer { watcher: ev_watcher { active: 1, ..header }, at, repeat };
+        let Some(tick) = self.parking.calendar.add(index, at) else { return false };
+        let fill = |header| ev_timer { watcher: ev_watcher { active: stamp(tick), ..header }, at, repeat };
         self.configure(index, Kind::Parked, fill);
         self.parking.count += 1;
         true
@@ -58,11 +67,25 @@ impl Engine {
         self.parking.count -= 1;
     }
 
-    /// Moves the timers of the calendar's earliest tick to the heap. Gives false if that begins after `time`.
+    /// Moves timers to the heap until its top is the earliest, or that is some way off. Gives a time before which no parked one is due.
     #[inline]
+    pub(super) fn admit_near(&mut self) -> f64 {
+        if self.parking.calendar.is_empty() {
+            return f64::INFINITY;
+        }
+        let horizon = self.clock() + LEAD;
+        while self.admit_earliest(self.heap_top().min(horizon)) {}
+        self.parking.calendar.lower_bound()
+    }
+
+    /// Moves the timers of the calendar's earliest tick to the heap. Gives false if that begins after `time`.
     pub(super) fn admit_earliest(&mut self, time: f64) -> bool {
-        let Some(timers) = self.take_tick(time) else { return false };
-        timers.into_iter().for_each(|(_, index)| self.refile(index));
+        let Some((tick, timers)) = self.take_tick(time) else { return false };
+        for (_, index) in timers {
+            if self.is_filed_under(tick, index) {
+                self.refile(index);
+            }
+        }
         true
     }
 
@@ -71,12 +94,14 @@ impl Engine {
     #[inline]
     pub(super) fn expire_parked(&mut self) -> Vec<Index> {
         let (now, mut expired) = (self.cached_clock(), Vec::new());
-        while let Some(mut timers) = self.take_tick(now) {
-            let limit = self.parking.calendar.end_of_tick().min(now);
+        while let Some((tick, mut timers)) = self.take_tick(now) {
+            let limit = start_of(tick + 1).min(now);
             timers.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
             for (due, index) in timers {
-                // A second entry of a timer that has just expired finds it changed.
-                if due >= limit || !self.is_parked(index) || self.due(index) != due {
+                if !self.is_filed_under(tick, index) {
+                    continue;
+                }
+                if due >= limit {
                     self.refile(index);
                     continue;
                 }
@@ -93,21 +118,21 @@ impl Engine {
         expired
     }
 
-    /// The deadline and slot of each parked timer with an entry in the earliest tick, unless that begins after `time`.
+    /// The earliest tick, unless it begins after `time`, with its timers' deadlines and slots. One may be listed twice.
     #[inline]
-    fn take_tick(&mut self, time: f64) -> Option<Vec<(f64, Index)>> {
+    fn take_tick(&mut self, time: f64) -> Option<(Tick, Vec<(f64, Index)>)> {
         if self.parking.calendar.is_empty() {
             return None;
         }
         if self.parking.count == 0 {
             self.drop_stale_entries();
         }
-        let indices = self.parking.calendar.take_earliest(time)?;
+        let (tick, indices) = self.parking.calendar.take_earliest(time)?;
         let mut timers = Vec::with_capacity(indices.len());
-        // In a loop this short, the processor fetches many slots at a time. The two tests read both ends of one.
-        let parked = indices.filter(|&index| self.is_parked(index) && self.slot(index).is_listed());
+        // In a loop this short, the processor fetches many slots at a time.
+        let parked = indices.filter(|&index| self.is_filed_under(tick, index));
         timers.extend(parked.map(|index| (self.due(index), index)));
-        Some(timers)
+        Some((tick, timers))
     }
 
     #[inline]
@@ -115,10 +140,19 @@ impl Engine {
         self.slot(index).kind() == Kind::Parked
     }
 
+    #[inline]
+    fn is_filed_under(&self, tick: Tick, index: Index) -> bool {
+        self.slot(index).header().active == stamp(tick)
+    }
+
     /// Gives a parked timer a new entry, or to libev where the calendar has moved on.
     #[inline]
     fn refile(&mut self, index: Index) {
-        if self.is_parked(index) && !self.parking.calendar.add(index, self.due(index)) {
+        assert!(self.is_parked(index));
+        if let Some(tick) = self.parking.calendar.add(index, self.due(index)) {
+            // SAFETY: the slot holds a timer, which libev does not list.
+            unsafe { (*self.listed_timer(index)).watcher.active = stamp(tick) }
+        } else {
             self.unpark(index);
             self.list(index);
         }
@@ -128,20 +162,28 @@ impl Engine {
     #[cold]
     fn drop_stale_entries(&mut self) {
         self.parking.calendar.reset(self.cached_clock());
-        if self.parking.count > 0 {
-            (0..self.slab.len() as Index).for_each(|index| self.refile(index));
+        let slots = if self.parking.count == 0 { 0 } else { self.slab.len() as Index };
+        for index in 0..slots {
+            if self.is_parked(index) {
+                self.refile(index);
+            }
         }
+    }
+
+    #[cfg(test)]
+    pub fn calendar_length(&self) -> usize {
+        self.parking.calendar.len()
     }
 
     /// What is wrong with the parked timers, if anything.
     pub(super) fn verify_parking(&self) -> Option<String> {
-        let calendar = &self.parking.calendar;
-        let on_time =
-            calendar.entries().filter(|&(time, index)| self.is_parked(index) && time <= self.due(index));
-        let listed = on_time.map(|(_, index)| index).collect::<std::collections::BTreeSet<_>>().len();
+        let entries = self.parking.calendar.entries();
+        let timely = entries
+            .filter(|&(tick, index)| self.is_filed_under(tick, index) && start_of(tick) <= self.due(index));
+        let filed = timely.map(|(_, index)| index).collect::<BTreeSet<_>>().len();
         let parked = self.slots().filter(|slot| slot.kind() == Kind::Parked).count();
         let count = self.parking.count;
-        (listed != count || parked != count)
-            .then(|| format!("{parked} parked timers count as {count}, and {listed} have an entry"))
+        (filed != count || parked != count)
+            .then(|| format!("{parked} parked timers count as {count}, and {filed} have an entry"))
     }
 }

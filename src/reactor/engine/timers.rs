@@ -9,10 +9,9 @@ impl Engine {
         self.heap_size() as usize + self.parking.count()
     }
 
-    /// When the first timer is due by the monotonic clock, or infinity.
+    /// When the first timer is due by the monotonic clock, or infinity. A distant time may be too early.
     pub fn next_timer(&mut self) -> f64 {
-        while self.admit_earliest(self.heap_top()) {}
-        self.heap_top()
+        self.admit_near().min(self.heap_top())
     }
 
     /// `after` counts from the cached clock.

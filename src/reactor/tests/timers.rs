@@ -44,11 +44,14 @@ fn change_one(engine: &mut Engine, model: &mut BTreeMap<Index, Expected>, random
             model.insert(index, expected);
         }
         Some(index) if choice < 0.57 => engine.set_priority(index, 0),
+        // Likely to leave two entries in one tick.
+        Some(index) if choice < 0.65 && model[&index].due > engine.cached_clock() + 1e-5 => {
+            let due = model[&index].due - 1e-6;
+            engine.move_timer(index, due - engine.cached_clock(), after);
+            model.insert(index, Expected { due, repeat: after });
+        }
         _ => {
-            let index = engine.allocate(0).unwrap();
-            engine.slot(index).role.set(Role::Timer);
-            engine.start_timer(index, after, repeat);
-            model.insert(index, expected);
+            model.insert(start(engine, after, repeat), expected);
         }
     }
 }
@@ -83,7 +86,8 @@ fn parked_timers_fire_exactly_as_a_sorted_list_says() {
         }
         if round % 3 == 0 {
             let earliest = model.values().map(|timer| timer.due).fold(f64::INFINITY, f64::min);
-            assert!(is_near(engine.next_timer(), earliest));
+            let (now, next) = (engine.clock(), engine.next_timer());
+            assert!(is_near(next, earliest) || (now + 0.1..earliest).contains(&next));
         }
         fired += poll_and_compare(&mut engine, &mut model, if round % 10 == 0 { 0.02 } else { 0.0 });
         assert_eq!(engine.timer_count(), model.len());
@@ -94,4 +98,41 @@ fn parked_timers_fire_exactly_as_a_sorted_list_says() {
         assert_eq!(engine.verify(), None);
     }
     assert!(fired > 10_000 && engine.timer_count() > engine.heap_size() as usize, "{fired} fired");
+}
+
+fn start(engine: &mut Engine, after: f64, repeat: f64) -> Index {
+    let index = engine.allocate(0).unwrap();
+    engine.slot(index).role.set(Role::Timer);
+    engine.start_timer(index, after, repeat);
+    index
+}
+
+#[test]
+fn waiting_for_a_distant_timer_leaves_the_calendar_open_to_nearer_ones() {
+    let mut engine = Engine::new(EVBACKEND_SELECT).unwrap();
+    for place in 0..2000 {
+        start(&mut engine, 36_000.0 - f64::from(place), 0.0);
+    }
+    assert!(engine.next_timer() <= engine.cached_clock() + 34_001.0);
+    let in_heap = engine.heap_size();
+    for _ in 0..100 {
+        start(&mut engine, 3000.0, 0.0);
+    }
+    assert_eq!(engine.heap_size(), in_heap);
+}
+
+#[test]
+fn the_entries_of_stopped_timers_do_not_pass_to_the_next_in_their_slot() {
+    let mut engine = Engine::new(EVBACKEND_SELECT).unwrap();
+    for _ in 0..2000 {
+        start(&mut engine, 36_000.0, 0.0);
+    }
+    for _ in 0..1000 {
+        let index = start(&mut engine, 0.002, 0.0);
+        engine.release(index);
+    }
+    let watchdog = start(&mut engine, 0.002, 0.0);
+    engine.move_timer(watchdog, 3000.0, 0.0);
+    engine.poll(0.01).unwrap();
+    assert_eq!(engine.calendar_length(), engine.timer_count() - engine.heap_size() as usize);
 }
