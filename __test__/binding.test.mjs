@@ -140,7 +140,9 @@ test('the hot reads and writes keep within their array', (t) => {
     return registers[0]
   }
   for (const name of ['read', 'write']) {
-    for (const unfit of [[], [null], ['text'], [new ArrayBuffer(8)], [new DataView(new ArrayBuffer(8))]])
+    // Bun takes these two for arrays of bytes.
+    const others = isNode ? [[new ArrayBuffer(8)], [new DataView(new ArrayBuffer(8))]] : []
+    for (const unfit of [[], [null], ['text'], ...others])
       t.throws(() => transfer(name, near, ...unfit), { message: 'Expected a typed array' })
     t.throws(() => transfer(name, -1, new Uint8Array(1)), { code: 'ERR_OUT_OF_RANGE' })
   }

@@ -61,12 +61,14 @@ for (const way of ['attached', 'thread']) {
     const main = ({ Ev, EvTimer, require }) => {
       const [storage, seen] = [new (require('node:async_hooks').AsyncLocalStorage)(), []]
       const look = () => seen.push(storage.getStore() ?? null)
-      process.on('uncaughtException', look).on('exit', () => console.log(JSON.stringify(seen)))
+      process
+        .on('uncaughtException', look)
+        .on('beforeExit', look)
+        .on('exit', () => console.log(JSON.stringify(seen)))
       new EvTimer(-3, 0, () => [storage.enterWith('first'), look()]).start()
       new EvTimer(-2, 0, look).start()
       new EvTimer(-1, 0, () => null.fails).start()
       new EvTimer(0.05, 0, look).start()
-      setTimeout(look, 20)
       Ev.attach()
     }
     t.deepEqual(await resultOf(t, main), ['first', null, null, null, null])

@@ -3,6 +3,7 @@
 use std::fs;
 use std::mem::zeroed;
 use std::os::fd::{AsRawFd, OwnedFd};
+use std::time::Duration;
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::process::{Pid, PidfdFlags, pidfd_open};
@@ -24,14 +25,25 @@ impl ExitWatch {
 
     /// The wait status of a process that someone has reaped. Linux keeps it since 6.15.
     pub fn status(&self) -> Option<i32> {
+        // It is recorded a moment after `waitid` has ceased to see a process that another thread is reaping.
+        for _ in (0..500).take_while(|_| self.info().is_some_and(|info| !has_status(&info))) {
+            std::thread::sleep(Duration::from_micros(100));
+        }
+        self.info().filter(has_status).map(|info| info.exit_code)
+    }
+
+    fn info(&self) -> Option<libc::pidfd_info> {
         // SAFETY: zeroes are a valid `pidfd_info`, and the request carries its size.
-        let info = unsafe {
+        unsafe {
             let mut info: libc::pidfd_info = zeroed();
             info.mask = libc::PIDFD_INFO_EXIT.into();
-            (libc::ioctl(self.fd(), libc::PIDFD_GET_INFO, &mut info) == 0).then_some(info)?
-        };
-        (info.mask & u64::from(libc::PIDFD_INFO_EXIT) != 0).then_some(info.exit_code)
+            (libc::ioctl(self.fd(), libc::PIDFD_GET_INFO, &mut info) == 0).then_some(info)
+        }
     }
+}
+
+fn has_status(info: &libc::pidfd_info) -> bool {
+    info.mask & u64::from(libc::PIDFD_INFO_EXIT) != 0
 }
 
 /// Process ids that include all of our children.

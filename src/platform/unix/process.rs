@@ -46,11 +46,13 @@ impl Process {
     }
 
     pub fn state(&self) -> ProcessState {
+        // First, or a child that exits between the two calls would seem to have been reaped.
+        let has_exited = self.exit.as_ref().is_some_and(ExitWatch::has_exited);
         match (peek(self.pid.as_raw_pid()), &self.exit) {
             (Some(state @ ProcessState::Exited(_)), _) => state,
             // Another's status would depend on who is faster, so only a child's is given.
-            (_, Some(exit)) if exit.has_exited() => {
-                ProcessState::Exited(exit.status().filter(|_| self.is_child))
+            (_, Some(exit)) if has_exited => {
+                ProcessState::Exited(self.is_child.then(|| exit.status()).flatten())
             }
             (Some(state), _) => state,
             (None, None) if self.is_child || !exists(self.pid) => ProcessState::Exited(None),

@@ -2,6 +2,7 @@
 
 mod fork;
 mod limits;
+mod process;
 mod signal_mask;
 mod timers;
 
