@@ -37,6 +37,7 @@ function clampPriority(priority: unknown): number {
   return clamped
 }
 
+/** This and `noKind` keep the constructor small enough for V8 to inline. */
 function firstLane(priority: number, placement: Placement): Lane {
   const options = (priority === 0 ? 0 : clampPriority(priority) << 1) | KEEPALIVE
   return (placement instanceof LoopCore ? placement : defaultCore()).lane(options)
