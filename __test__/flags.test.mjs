@@ -67,6 +67,8 @@ for (const names of [['FLAG_SIGNALFD'], ['FLAG_NOSIGMASK'], ['FLAG_SIGNALFD', 'F
         )
         process.kill(process.pid, 'SIGTERM')
         loop.run()
+        // Deno by itself can die of a signal that comes just before it exits.
+        if (process.versions.deno) await new Promise((resolve) => setTimeout(resolve, 150))
         console.log(count)
       }
       t.is(await resultOf(t, main, { data: names }), 200)
