@@ -1,3 +1,14 @@
+#![expect(clippy::disallowed_methods, reason = "a build has no JavaScript to race with")]
+
+use std::env::{var, var_os};
+
 fn main() {
     napi_build::setup();
+    println!("cargo::rustc-check-cfg=cfg(rich_linux, plain_unix)");
+    if var("CARGO_CFG_TARGET_OS").is_ok_and(|os| os == "linux") && var_os("CARGO_FEATURE_PORTABLE").is_none()
+    {
+        println!("cargo::rustc-cfg=rich_linux");
+    } else if var_os("CARGO_CFG_UNIX").is_some() {
+        println!("cargo::rustc-cfg=plain_unix");
+    }
 }

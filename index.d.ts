@@ -12,10 +12,6 @@ export declare const __napiBindingTarget: 'native' | 'wasm32-wasi' | 'wasm32-was
 export declare namespace Ev {
   /** Event: someone has sent to an `EvAsync`. */
   export const ASYNC: number
-  /** Lets Node's loop drive the default loop until `detach`. A callback's exception is then uncaught. */
-  export function attach(): void
-  /** The default loop's backend: one of the `BACKEND_*` values. */
-  export function backend(): number
   /** The six backends together: the loop takes the best that it can get. */
   export const BACKEND_ALL: number
   /** Backend: Solaris's `/dev/poll`. No supported platform has it. */
@@ -44,20 +40,14 @@ export declare namespace Ev {
   export const CHILD: number
   /** Event: yours to use with `feed` and `invoke`; the loop never raises it. */
   export const CUSTOM: number
-  /** How many runs of the default loop are under way. */
-  export function depth(): number
-  /** Undoes `attach`. The watchers stay as they are. */
-  export function detach(): void
   /** Event: an embedded loop needs a sweep. */
   export const EMBED: number
   /** The mask of the backends whose loops `EvEmbed` accepts. */
   export function embeddableBackends(): number
   /** Event: the watcher was stopped, because its descriptor or embedded loop is closed. */
   export const ERROR: number
-  /** As if a signal had arrived, for whichever loop watches it, on any thread. */
-  export function feedSignal(signal: number | NodeJS.Signals | 'SIGRTMIN' | 'SIGRTMAX'): void
-  /** Makes the default loop's watchers of a signal pending, as if it had arrived. */
-  export function feedSignalEvent(signal: number | NodeJS.Signals | 'SIGRTMIN' | 'SIGRTMAX'): void
+  /** As if a signal had arrived, for every loop that watches it, on any thread. */
+  export function feedSignal(signal: number | NodeJS.Signals | `SIGRTMIN${'' | `+${number}`}` | `SIGRTMAX${'' | `-${number}`}`): void
   /** Loop flag: the best backend of this system, and no other option. */
   export const FLAG_AUTO: number
   /** Loop flag: compare the process id in each iteration, to notice a `fork()`. */
@@ -76,16 +66,10 @@ export declare namespace Ev {
   export const FORK: number
   /** Event: nothing of this priority or above is pending. */
   export const IDLE: number
-  /** How often the default loop has polled. */
-  export function iteration(): number
   /** The highest priority, 2. */
   export const MAXPRI: number
   /** The lowest priority, -2. */
   export const MINPRI: number
-  /** The default loop's cached time since the epoch. It stays the same for all callbacks of an iteration. */
-  export function now(): number
-  /** Refreshes the time that `now` returns. */
-  export function nowUpdate(): void
   /** Event: an `EvPeriodic` is due. */
   export const PERIODIC: number
   /** Event: the loop is about to wait. */
@@ -94,46 +78,39 @@ export declare namespace Ev {
   export const READ: number
   /** The mask of the backends that `FLAG_AUTO` chooses from. */
   export function recommendedBackends(): number
-  /** Ends a `suspend`: timers are delayed by its length, and periodics skip the times that they missed. */
-  export function resume(): void
-  /**
-   * Blocks and calls callbacks until no keepalive watcher is active, or `stop` is called.
-   * `flags` is 0 (the default), `RUN_ONCE` or `RUN_NOWAIT`. Returns whether keepalive watchers remain.
-   */
-  export function run(flags?: number): boolean
   /** For `run`: one iteration, which does not wait. */
   export const RUN_NOWAIT: number
   /** For `run`: one iteration, which waits until there is an event. */
   export const RUN_ONCE: number
-  /** As `run`, while Node's own loop goes on. Rejects with a callback's exception, or an `AbortError`. */
-  export function runAsync(options?: { signal?: AbortSignal | undefined }): Promise<boolean>
   /** Event: a signal has arrived. */
   export const SIGNAL: number
   /** Blocks this thread for at least `seconds`. */
   export function sleep(seconds: number): void
   /** Event: a path has changed. */
   export const STAT: number
-  /**
-   * Ends the innermost run after this iteration (`BREAK_ONE`, the default) or all runs (`BREAK_ALL`),
-   * or takes such a request back (`BREAK_CANCEL`).
-   */
-  export function stop(how?: number): void
   /** The mask of the backends that this system has. */
   export function supportedBackends(): number
-  /** Stops the clock of the default loop's timers until `resume`. The loop cannot run in between. */
-  export function suspend(): void
   /** The real time since the epoch. */
   export function time(): number
   /** Event: an `EvTimer` is due. */
   export const TIMER: number
-  /** Checks the default loop's internal structures, and throws if they are inconsistent. */
-  export function verify(): void
+  /** Event: POLLPRI, as for a changed mount table, a pressure trigger, a sysfs file or TCP's urgent data. Linux only. */
+  export const URGENT: number
   /** Event: the descriptor can be written without blocking. */
   export const WRITE: number
 }
 
-/** Whether a descriptor is open for reading, and for writing. */
-export declare function access(fd: number): [boolean, boolean]
+/** An action: have a timer fire after its `repeat`. */
+export declare const ACTION_RESTART: number
+
+/** An action: start a timer that has no handle. */
+export declare const ACTION_START: number
+
+/** An action: stop a timer. */
+export declare const ACTION_STOP: number
+
+/** Carries out the first `count` entries. `compareClocks` comes first. */
+export declare function applyJournal(id: number, entries: Float64Array, count: number): void
 
 /** An address that no other async watcher of the process has had. */
 export declare function asyncAddress(): number
@@ -145,21 +122,33 @@ export declare function asyncSend(address: number): void
 export declare function asyncStart(id: number, handle: number, options: number, address: number): number
 
 /**
- * Has the host drive the loop. `onStep` gets each step, or an error. Where the host cannot
- * run promise jobs between such calls, it gets nothing, and must pull the turn with `attachedNext`.
+ * Has the host drive the loop. After each wait, `takeTurn` must call `attachedNext` until that gives `STEP_WAIT`.
+ * It may return true before, and is then called again once the waiting ticks and promise jobs have run.
  */
-export declare function attach(id: number, onStep: (step?: number | Error) => void): void
+export declare function attach(id: number, takeTurn: () => boolean, wantsThread: boolean): void
 
-/** The next step of an attached loop's turn. */
-export declare function attachedNext(id: number): number
+/** The next events of an attached loop's turn. A loop that the last callback has closed or detached simply has none. */
+export declare function attachedNext(id: number, events: Uint32Array, room: number): number
 
 /** Whether an attached loop gives `STEP_DONE`, once, where a blocking run would return. */
 export declare function attachedWantDone(id: number, wanted: boolean): void
 
+/** Tells this binary from any other in the process, however often it is loaded. */
+export declare function binaryId(): string
+
 /** Throws unless a loop could watch the descriptor. */
 export declare function checkPollable(fd: number): void
 
-/** Tells all loops that the runtime has reaped a child. */
+/** The status that came with SIGCHLD, if it is known. */
+export declare function childNotedStatus(pid: number): number | null
+
+/** Collects a process that has exited, and returns its status. It leaves alone what libuv or `spawnChild` has started. */
+export declare function childReap(pid: number): number | null
+
+/** Brings that status up to date for a new child, whose number may have been another's. */
+export declare function childRenewStatus(pid: number): void
+
+/** Tells all loops of this thread that the runtime has reaped a child. */
 export declare function childReportExit(pid: number, status: number): void
 
 /** Starts a child watcher. `pid` 0 means every child. */
@@ -171,14 +160,37 @@ export declare function childStartExited(id: number, handle: number, options: nu
 /** The change that a child watcher's event is about, or null if the event was fed. */
 export declare function childTakeChange(id: number, handle: number): ProcessChange | null
 
-/** Closes a descriptor that the runtime does not know of. */
+/** The monotonic clock that timers go by, in seconds. */
+export declare function clock(): number
+
+/** Closes a descriptor behind the runtime's back. */
 export declare function close(fd: number): void
 
-/** An event code: ask `stepEvents`. Codes 0 to 3 are the events themselves, and 4 to 33 are `2 ** (code - 2)`. */
-export declare const CODE_MIXED: number
+/** Puts the null device in the place of 0, 1 or 2. With `isAnothers`, another thread's loop may yet poll the number. */
+export declare function closeStandard(fd: number, isAnothers: boolean): void
 
-/** An event code: the watcher is a periodic that needs its next time. */
-export declare const CODE_RESCHEDULE: number
+/** How a child has ended. */
+export interface Collected {
+  /** Absent if something else has reaped it. */
+  status?: number
+  /** The signal that it was killed with, where the status cannot say. */
+  signal?: number
+}
+
+/** `now` is JavaScript's clock. Returns false if earlier measures no longer count, so that more are needed. */
+export declare function compareClocks(now: number): boolean
+
+/** A number that tells an open descriptor from most later ones with its number. */
+export declare function descriptorIdentity(fd: number): number
+
+/** What a stream needs to know of a descriptor. */
+export interface DescriptorTraits {
+  canRead: boolean
+  canWrite: boolean
+  isBlocking: boolean
+  /** For `streamRead` and `streamWrite`. */
+  medium: number
+}
 
 /** Undoes `attach`. */
 export declare function detach(id: number): void
@@ -189,30 +201,63 @@ export declare function embedStart(id: number, handle: number, options: number, 
 /** Tells a socket's peer that nothing more will come. Does nothing to other descriptors. */
 export declare function endWriting(fd: number): void
 
+/** A field: one of the `ACTION_*` values. Any other does nothing. */
+export declare const ENTRY_ACTION: number
+
+/** A field of a start. */
+export declare const ENTRY_AFTER: number
+
+/** A field: the timer's handle. It gets the result: a start's handle, or the time that a stop found left, or NaN. */
+export declare const ENTRY_HANDLE: number
+
+/** A field: when the call was made, in seconds by JavaScript's monotonic clock. */
+export declare const ENTRY_MOMENT: number
+
+/** A field: as for any start. */
+export declare const ENTRY_OPTIONS: number
+
+/** A field of a start or restart. */
+export declare const ENTRY_REPEAT: number
+
+/** How many numbers an entry has. */
+export declare const ENTRY_SIZE: number
+
 /** The low bits of a handle that are its slot's index. */
 export declare const HANDLE_INDEX_BITS: number
 
 /** Starts the idle, prepare, check or fork watcher that `event` names. */
 export declare function hookStart(id: number, handle: number, options: number, event: number): number
 
-/**
- * Makes calls that take their arguments from `registers`. Returns null unless that is five
- * numbers in a `SharedArrayBuffer`: any other memory could be transferred away, and freed.
- */
-export declare function hotCalls(registers: Float64Array): HotCalls | null
+/** From `streamRead`: the end of the input. */
+export declare const INPUT_END: number
 
-/** Each is the function of that name. The result goes to the first register, with NaN for null and 1 for true. */
-export interface HotCalls {
-  timerStart: () => void
-  timerStop: () => void
-  timerRestart: () => void
-  runNext: () => void
-  read: (buffer: Uint8Array) => void
-  write: (bytes: Uint8Array) => void
-}
+/** From `streamRead`: the end of a terminal that takes no more output either. */
+export declare const INPUT_HANG_UP: number
+
+/** From `streamRead`: there is nothing to read now. */
+export declare const INPUT_NOTHING: number
 
 /** Starts an I/O watcher. */
 export declare function ioStart(id: number, handle: number, options: number, fd: number, events: number): number
+
+/** A child that has been started. */
+export interface Launched {
+  pid: number
+  /** Our end of each pipe, by the child's descriptor. */
+  pipes: Array<number | undefined | null>
+}
+
+/** To be called before the runtime closes a descriptor. Returns true if it cannot, and `close` must. */
+export declare function letGo(fd: number): boolean
+
+/** For `statStart`: the attributes are the link's, and a change of its target fires too. */
+export declare const LINKS_BOTH: number
+
+/** For `statStart`: a link at the end of the path is itself what is watched. */
+export declare const LINKS_OWN: number
+
+/** For `statStart`: a link stands for its target. */
+export declare const LINKS_TARGET: number
 
 /** The backend in use. */
 export declare function loopBackend(id: number): number
@@ -235,8 +280,8 @@ export declare function loopIteration(id: number): number
 /** The cached time, refreshed first if `update`. */
 export declare function loopNow(id: number, update: boolean): number
 
-/** Opens a loop, and returns its id. */
-export declare function loopOpen(flags: number, isDefault: boolean): number
+/** Opens a loop, and returns its id. `setting` is the value of `LIBEV_FLAGS`. */
+export declare function loopOpen(flags: number, isDefault: boolean, setting?: string | undefined | null): number
 
 /** How many watchers are pending. */
 export declare function loopPending(id: number): number
@@ -253,11 +298,20 @@ export declare function loopSuspend(id: number): void
 /** Throws if the loop's structures are inconsistent. */
 export declare function loopVerify(id: number): void
 
-/** The next step that needs no poll. */
-export declare function nextPending(id: number): number
+/** A medium: a pipe or a stream socket. */
+export declare const MEDIUM_CHANNEL: number
 
-/** The next step whose code is `CODE_RESCHEDULE`. */
-export declare function nextReschedule(id: number): number
+/** A medium: each read and write may be a message of its own. */
+export declare const MEDIUM_MESSAGES: number
+
+/** A medium: a terminal. */
+export declare const MEDIUM_TERMINAL: number
+
+/** The next events that need no poll. */
+export declare function nextPending(id: number, events: Uint32Array, room: number): number
+
+/** Only the next `STEP_RESCHEDULE`. */
+export declare function nextReschedule(id: number, events: Uint32Array, room: number): number
 
 /** When the periodic fires next, or null if it has stopped. */
 export declare function periodicAt(id: number, handle: number): number | null
@@ -274,6 +328,9 @@ export declare function periodicStart(id: number, handle: number, options: numbe
 /** Opens a pipe. */
 export declare function pipe(): [number, number]
 
+/** The backend that takes any descriptor, and needs none of its own. */
+export declare const PLAIN_BACKEND: number
+
 /** What happened to a process. */
 export interface ProcessChange {
   pid: number
@@ -281,8 +338,8 @@ export interface ProcessChange {
   status?: number
 }
 
-/** Gives `Ev` the function that returns this thread's default `EvLoop`. */
-export declare function provideDefaultLoop(provider: () => object): void
+/** Has the runtime treat `error` as thrown here and caught nowhere. Returns if a handler took it. */
+export declare function raiseUncaught(error: unknown): void
 
 /** Returns the number of bytes read, or null where `fs.readSync` would throw `EAGAIN`, which is slow. */
 export declare function read(fd: number, buffer: Uint8Array): number | null
@@ -293,17 +350,32 @@ export declare function runEnter(id: number, flags: number, mayBeTerminated: boo
 /** Ends a run, finished or not. */
 export declare function runLeave(id: number, level: number): void
 
-/** The next step of the innermost run. It may block. */
-export declare function runNext(id: number): number
+/** The next events of the innermost run, `room` at most. It may block. */
+export declare function runNext(id: number, events: Uint32Array, room: number): number
+
+/** Whether the runtime has a stream of its own on the descriptor, on this thread. */
+export declare function runtimeUses(fd: number): boolean
 
 /** Sets or clears `O_NONBLOCK`. */
 export declare function setNonBlocking(fd: number, on: boolean): void
+
+/** How often the signal has been passed on to the runtime while it was held or watched, modulo 2 ** 32. */
+export declare function signalArrivals(signal: number): number
 
 /** A promise to call `signalListenerAdded` from now on. */
 export declare function signalExpectListeners(): void
 
 /** Makes a loop's watchers of a signal pending. */
 export declare function signalFeed(id: number, signal: number): void
+
+/** The runtime has emptied its queue of signals. */
+export declare function signalHeard(signal: number): void
+
+/**
+ * Keeps our handler on a signal for the stand-in listener, or ends that. Only the last to let go puts the earlier
+ * disposition back. Gives whether the runtime gets no more of the signal until `signalHeard`.
+ */
+export declare function signalHold(signal: number, isHeld: boolean): boolean
 
 /** Follows `process.on`. Does nothing for an event that is no signal that can be watched. */
 export declare function signalListenerAdded(event: unknown): void
@@ -316,6 +388,38 @@ export declare function signalStart(id: number, handle: number, options: number,
 
 /** Opens two connected sockets. */
 export declare function socketpair(): [number, number]
+
+/** Closes its pipes, and has it reaped whenever it exits. */
+export declare function spawnAbandon(pid: number): void
+
+/** Starts a program. The caller must end with `spawnCollect` or `spawnAbandon`. */
+export declare function spawnChild(settings: SpawnSettings): Launched
+
+/** Closes our end of the pipe that is the child's descriptor `number`. */
+export declare function spawnClosePipe(pid: number, number: number): void
+
+/** Kills the child if it still runs, reaps it, and closes its pipes. Returns null for an id that is not ours. */
+export declare function spawnCollect(pid: number): Collected | null
+
+/** Returns whether the signal was sent. */
+export declare function spawnKill(pid: number, signal: number): boolean
+
+/** How to start a program. */
+export interface SpawnSettings {
+  command: string
+  args: Array<string>
+  cwd?: string
+  /** Each is a name and a value. */
+  env: Array<Array<string>>
+  /** Each is a descriptor, `STDIO_IGNORE` or `STDIO_PIPE`. */
+  stdio: Array<number>
+  /** After this many seconds the child gets `killSignal`, whatever this thread is doing. */
+  timeout?: number
+  killSignal: number
+}
+
+/** The number of a signal that can be sent. `name` is for the error. */
+export declare function spawnSignalNumber(name: string, signal: unknown): number
 
 /** A watcher's attributes now and before the last change, or null if it has stopped. */
 export declare function statAttributes(id: number, handle: number): [StatAttributes | null, StatAttributes | null] | null
@@ -350,44 +454,59 @@ export interface StatAttributes {
   ctime: number
 }
 
-/** Throws if a path is too long for the system. */
-export declare function statCheckPath(path: string): void
-
 /** A path's attributes, or null if it cannot be reached. */
-export declare function statPath(path: string): StatAttributes | null
+export declare function statPath(path: Uint8Array, followsLinks: boolean): StatAttributes | null
+
+/** The bytes of a path that no longer depends on the working folder. Throws if it is too long for the system. */
+export declare function statResolve(path: Uint8Array): Array<number>
 
 /** Starts a stat watcher of an absolute path. */
-export declare function statStart(id: number, handle: number, options: number, path: string, interval: number): number
+export declare function statStart(id: number, handle: number, options: number, path: Uint8Array, interval: number, links: number): number
 
-/** A step: nothing has happened; pull again. */
+/** For `stdio`: the null device. */
+export declare const STDIO_IGNORE: number
+
+/** For `stdio`: a new pipe, from us for descriptor 0 and to us for the others. */
+export declare const STDIO_PIPE: number
+
+/** Likewise: nothing has happened; pull again. */
 export declare const STEP_AGAIN: number
 
-/** A step: the run is over, or nothing is pending. */
+/** In place of a number of events: the run is over, or nothing is pending. */
 export declare const STEP_DONE: number
 
-/** A step: the turn of an attached loop is over. */
+/** Likewise: the first pair names a periodic that needs its next time. */
+export declare const STEP_RESCHEDULE: number
+
+/** Likewise: the turn of an attached loop is over. */
 export declare const STEP_WAIT: number
 
-/** The events of the last step whose code was `CODE_MIXED`. */
-export declare function stepEvents(id: number): number
+/** Returns the number of bytes read, which is 0 for an empty message, or an `INPUT_*` value. */
+export declare function streamRead(fd: number, buffer: Uint8Array, medium: number): number
+
+/** Throws unless the descriptor is open. */
+export declare function streamTraits(fd: number): DescriptorTraits
+
+/** At least the size of a socket's next message, or 0. */
+export declare function streamWaitingBytes(fd: number): number
+
+/** Returns the number of bytes written, or null if the descriptor is full. Throws if it has hung up. */
+export declare function streamWrite(fd: number, bytes: Uint8Array, medium: number): number | null
+
+/** As `streamWrite`, for UTF-8. Returns how many bytes were written if that was not all, and otherwise null. */
+export declare function streamWriteText(fd: number, text: string, medium: number): number | null
+
+/** Takes so many events of the last forecast off the pending queue. */
+export declare function takeForecast(id: number, count: number): void
 
 /** The time left, or null if the timer has stopped. */
 export declare function timerRemaining(id: number, handle: number): number | null
 
-/** Clears an active timer and has it fire after `repeat`. Returns false if it has stopped. */
-export declare function timerRestart(id: number, handle: number, repeat: number): boolean
-
 /** Takes effect when the timer next fires. */
 export declare function timerSetRepeat(id: number, handle: number, repeat: number): void
 
-/** Starts a timer. */
+/** Starts a timer now. Most starts come through `applyJournal`. */
 export declare function timerStart(id: number, handle: number, options: number, after: number, repeat: number): number
-
-/** As `watcherStop`. Returns the time that was left, or null if the timer had stopped. */
-export declare function timerStop(id: number, handle: number): number | null
-
-/** Fills in the slot indices of the next pending watchers, and returns their number. It is only a forecast. */
-export declare function upcoming(id: number, indices: Uint32Array): number
 
 /** Returns the pending events and drops them. The handle of a stopped watcher is stale afterwards. */
 export declare function watcherClear(id: number, handle: number): number

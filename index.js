@@ -92,8 +92,8 @@ function requireNative() {
         loadErrors.push(e)
       }
       try {
-        const binding = require('libev-android-arm64')
-        const bindingPackageVersion = require('libev-android-arm64/package.json').version
+        const binding = require('@libev/binding-android-arm64')
+        const bindingPackageVersion = require('@libev/binding-android-arm64/package.json').version
         if (bindingPackageVersion !== '0.1.0' && process.env.NAPI_RS_ENFORCE_VERSION_CHECK && process.env.NAPI_RS_ENFORCE_VERSION_CHECK !== '0') {
           throw new Error(`Native binding package version mismatch, expected 0.1.0 but got ${bindingPackageVersion}. You can reinstall dependencies to fix this issue.`)
         }
@@ -108,8 +108,8 @@ function requireNative() {
         loadErrors.push(e)
       }
       try {
-        const binding = require('libev-android-arm-eabi')
-        const bindingPackageVersion = require('libev-android-arm-eabi/package.json').version
+        const binding = require('@libev/binding-android-arm-eabi')
+        const bindingPackageVersion = require('@libev/binding-android-arm-eabi/package.json').version
         if (bindingPackageVersion !== '0.1.0' && process.env.NAPI_RS_ENFORCE_VERSION_CHECK && process.env.NAPI_RS_ENFORCE_VERSION_CHECK !== '0') {
           throw new Error(`Native binding package version mismatch, expected 0.1.0 but got ${bindingPackageVersion}. You can reinstall dependencies to fix this issue.`)
         }
@@ -129,8 +129,8 @@ function requireNative() {
           loadErrors.push(e)
         }
         try {
-          const binding = require('libev-win32-x64-gnu')
-          const bindingPackageVersion = require('libev-win32-x64-gnu/package.json').version
+          const binding = require('@libev/binding-win32-x64-gnu')
+          const bindingPackageVersion = require('@libev/binding-win32-x64-gnu/package.json').version
           if (bindingPackageVersion !== '0.1.0' && process.env.NAPI_RS_ENFORCE_VERSION_CHECK && process.env.NAPI_RS_ENFORCE_VERSION_CHECK !== '0') {
             throw new Error(`Native binding package version mismatch, expected 0.1.0 but got ${bindingPackageVersion}. You can reinstall dependencies to fix this issue.`)
           }
@@ -145,8 +145,8 @@ function requireNative() {
           loadErrors.push(e)
         }
         try {
-          const binding = require('libev-win32-x64-msvc')
-          const bindingPackageVersion = require('libev-win32-x64-msvc/package.json').version
+          const binding = require('@libev/binding-win32-x64-msvc')
+          const bindingPackageVersion = require('@libev/binding-win32-x64-msvc/package.json').version
           if (bindingPackageVersion !== '0.1.0' && process.env.NAPI_RS_ENFORCE_VERSION_CHECK && process.env.NAPI_RS_ENFORCE_VERSION_CHECK !== '0') {
             throw new Error(`Native binding package version mismatch, expected 0.1.0 but got ${bindingPackageVersion}. You can reinstall dependencies to fix this issue.`)
           }
@@ -162,8 +162,8 @@ function requireNative() {
         loadErrors.push(e)
       }
       try {
-        const binding = require('libev-win32-ia32-msvc')
-        const bindingPackageVersion = require('libev-win32-ia32-msvc/package.json').version
+        const binding = require('@libev/binding-win32-ia32-msvc')
+        const bindingPackageVersion = require('@libev/binding-win32-ia32-msvc/package.json').version
         if (bindingPackageVersion !== '0.1.0' && process.env.NAPI_RS_ENFORCE_VERSION_CHECK && process.env.NAPI_RS_ENFORCE_VERSION_CHECK !== '0') {
           throw new Error(`Native binding package version mismatch, expected 0.1.0 but got ${bindingPackageVersion}. You can reinstall dependencies to fix this issue.`)
         }
@@ -178,8 +178,8 @@ function requireNative() {
         loadErrors.push(e)
       }
       try {
-        const binding = require('libev-win32-arm64-msvc')
-        const bindingPackageVersion = require('libev-win32-arm64-msvc/package.json').version
+        const binding = require('@libev/binding-win32-arm64-msvc')
+        const bindingPackageVersion = require('@libev/binding-win32-arm64-msvc/package.json').version
         if (bindingPackageVersion !== '0.1.0' && process.env.NAPI_RS_ENFORCE_VERSION_CHECK && process.env.NAPI_RS_ENFORCE_VERSION_CHECK !== '0') {
           throw new Error(`Native binding package version mismatch, expected 0.1.0 but got ${bindingPackageVersion}. You can reinstall dependencies to fix this issue.`)
         }
@@ -197,8 +197,8 @@ function requireNative() {
       loadErrors.push(e)
     }
     try {
-      const binding = require('libev-darwin-universal')
-      const bindingPackageVersion = require('libev-darwin-universal/package.json').version
+      const binding = require('@libev/binding-darwin-universal')
+      const bindingPackageVersion = require('@libev/binding-darwin-universal/package.json').version
       if (bindingPackageVersion !== '0.1.0' && process.env.NAPI_RS_ENFORCE_VERSION_CHECK && process.env.NAPI_RS_ENFORCE_VERSION_CHECK !== '0') {
         throw new Error(`Native binding package version mismatch, expected 0.1.0 but got ${bindingPackageVersion}. You can reinstall dependencies to fix this issue.`)
       }
@@ -213,8 +213,8 @@ function requireNative() {
         loadErrors.push(e)
       }
       try {
-        const binding = require('libev-darwin-x64')
-        const bindingPackageVersion = require('libev-darwin-x64/package.json').version
+        const binding = require('@libev/binding-darwin-x64')
+        const bindingPackageVersion = require('@libev/binding-darwin-x64/package.json').version
         if (bindingPackageVersion !== '0.1.0' && process.env.NAPI_RS_ENFORCE_VERSION_CHECK && process.env.NAPI_RS_ENFORCE_VERSION_CHECK !== '0') {
           throw new Error(`Native binding package version mismatch, expected 0.1.0 but got ${bindingPackageVersion}. You can reinstall dependencies to fix this issue.`)
         }
@@ -229,8 +229,8 @@ function requireNative() {
         loadErrors.push(e)
       }
       try {
-        const binding = require('libev-darwin-arm64')
-        const bindingPackageVersion = require('libev-darwin-arm64/package.json').version
+        const binding = require('@libev/binding-darwin-arm64')
+        const bindingPackageVersion = require('@libev/binding-darwin-arm64/package.json').version
         if (bindingPackageVersion !== '0.1.0' && process.env.NAPI_RS_ENFORCE_VERSION_CHECK && process.env.NAPI_RS_ENFORCE_VERSION_CHECK !== '0') {
           throw new Error(`Native binding package version mismatch, expected 0.1.0 but got ${bindingPackageVersion}. You can reinstall dependencies to fix this issue.`)
         }
@@ -249,8 +249,8 @@ function requireNative() {
         loadErrors.push(e)
       }
       try {
-        const binding = require('libev-freebsd-x64')
-        const bindingPackageVersion = require('libev-freebsd-x64/package.json').version
+        const binding = require('@libev/binding-freebsd-x64')
+        const bindingPackageVersion = require('@libev/binding-freebsd-x64/package.json').version
         if (bindingPackageVersion !== '0.1.0' && process.env.NAPI_RS_ENFORCE_VERSION_CHECK && process.env.NAPI_RS_ENFORCE_VERSION_CHECK !== '0') {
           throw new Error(`Native binding package version mismatch, expected 0.1.0 but got ${bindingPackageVersion}. You can reinstall dependencies to fix this issue.`)
         }
@@ -265,8 +265,8 @@ function requireNative() {
         loadErrors.push(e)
       }
       try {
-        const binding = require('libev-freebsd-arm64')
-        const bindingPackageVersion = require('libev-freebsd-arm64/package.json').version
+        const binding = require('@libev/binding-freebsd-arm64')
+        const bindingPackageVersion = require('@libev/binding-freebsd-arm64/package.json').version
         if (bindingPackageVersion !== '0.1.0' && process.env.NAPI_RS_ENFORCE_VERSION_CHECK && process.env.NAPI_RS_ENFORCE_VERSION_CHECK !== '0') {
           throw new Error(`Native binding package version mismatch, expected 0.1.0 but got ${bindingPackageVersion}. You can reinstall dependencies to fix this issue.`)
         }
@@ -281,8 +281,8 @@ function requireNative() {
         loadErrors.push(e)
       }
       try {
-        const binding = require('libev-freebsd-ppc64')
-        const bindingPackageVersion = require('libev-freebsd-ppc64/package.json').version
+        const binding = require('@libev/binding-freebsd-ppc64')
+        const bindingPackageVersion = require('@libev/binding-freebsd-ppc64/package.json').version
         if (bindingPackageVersion !== '0.1.0' && process.env.NAPI_RS_ENFORCE_VERSION_CHECK && process.env.NAPI_RS_ENFORCE_VERSION_CHECK !== '0') {
           throw new Error(`Native binding package version mismatch, expected 0.1.0 but got ${bindingPackageVersion}. You can reinstall dependencies to fix this issue.`)
         }
@@ -302,8 +302,8 @@ function requireNative() {
           loadErrors.push(e)
         }
         try {
-          const binding = require('libev-linux-x64-musl')
-          const bindingPackageVersion = require('libev-linux-x64-musl/package.json').version
+          const binding = require('@libev/binding-linux-x64-musl')
+          const bindingPackageVersion = require('@libev/binding-linux-x64-musl/package.json').version
           if (bindingPackageVersion !== '0.1.0' && process.env.NAPI_RS_ENFORCE_VERSION_CHECK && process.env.NAPI_RS_ENFORCE_VERSION_CHECK !== '0') {
             throw new Error(`Native binding package version mismatch, expected 0.1.0 but got ${bindingPackageVersion}. You can reinstall dependencies to fix this issue.`)
           }
@@ -318,8 +318,8 @@ function requireNative() {
           loadErrors.push(e)
         }
         try {
-          const binding = require('libev-linux-x64-gnu')
-          const bindingPackageVersion = require('libev-linux-x64-gnu/package.json').version
+          const binding = require('@libev/binding-linux-x64-gnu')
+          const bindingPackageVersion = require('@libev/binding-linux-x64-gnu/package.json').version
           if (bindingPackageVersion !== '0.1.0' && process.env.NAPI_RS_ENFORCE_VERSION_CHECK && process.env.NAPI_RS_ENFORCE_VERSION_CHECK !== '0') {
             throw new Error(`Native binding package version mismatch, expected 0.1.0 but got ${bindingPackageVersion}. You can reinstall dependencies to fix this issue.`)
           }
@@ -336,8 +336,8 @@ function requireNative() {
           loadErrors.push(e)
         }
         try {
-          const binding = require('libev-linux-arm64-musl')
-          const bindingPackageVersion = require('libev-linux-arm64-musl/package.json').version
+          const binding = require('@libev/binding-linux-arm64-musl')
+          const bindingPackageVersion = require('@libev/binding-linux-arm64-musl/package.json').version
           if (bindingPackageVersion !== '0.1.0' && process.env.NAPI_RS_ENFORCE_VERSION_CHECK && process.env.NAPI_RS_ENFORCE_VERSION_CHECK !== '0') {
             throw new Error(`Native binding package version mismatch, expected 0.1.0 but got ${bindingPackageVersion}. You can reinstall dependencies to fix this issue.`)
           }
@@ -352,8 +352,8 @@ function requireNative() {
           loadErrors.push(e)
         }
         try {
-          const binding = require('libev-linux-arm64-gnu')
-          const bindingPackageVersion = require('libev-linux-arm64-gnu/package.json').version
+          const binding = require('@libev/binding-linux-arm64-gnu')
+          const bindingPackageVersion = require('@libev/binding-linux-arm64-gnu/package.json').version
           if (bindingPackageVersion !== '0.1.0' && process.env.NAPI_RS_ENFORCE_VERSION_CHECK && process.env.NAPI_RS_ENFORCE_VERSION_CHECK !== '0') {
             throw new Error(`Native binding package version mismatch, expected 0.1.0 but got ${bindingPackageVersion}. You can reinstall dependencies to fix this issue.`)
           }
@@ -370,8 +370,8 @@ function requireNative() {
           loadErrors.push(e)
         }
         try {
-          const binding = require('libev-linux-arm-musleabihf')
-          const bindingPackageVersion = require('libev-linux-arm-musleabihf/package.json').version
+          const binding = require('@libev/binding-linux-arm-musleabihf')
+          const bindingPackageVersion = require('@libev/binding-linux-arm-musleabihf/package.json').version
           if (bindingPackageVersion !== '0.1.0' && process.env.NAPI_RS_ENFORCE_VERSION_CHECK && process.env.NAPI_RS_ENFORCE_VERSION_CHECK !== '0') {
             throw new Error(`Native binding package version mismatch, expected 0.1.0 but got ${bindingPackageVersion}. You can reinstall dependencies to fix this issue.`)
           }
@@ -386,8 +386,8 @@ function requireNative() {
           loadErrors.push(e)
         }
         try {
-          const binding = require('libev-linux-arm-gnueabihf')
-          const bindingPackageVersion = require('libev-linux-arm-gnueabihf/package.json').version
+          const binding = require('@libev/binding-linux-arm-gnueabihf')
+          const bindingPackageVersion = require('@libev/binding-linux-arm-gnueabihf/package.json').version
           if (bindingPackageVersion !== '0.1.0' && process.env.NAPI_RS_ENFORCE_VERSION_CHECK && process.env.NAPI_RS_ENFORCE_VERSION_CHECK !== '0') {
             throw new Error(`Native binding package version mismatch, expected 0.1.0 but got ${bindingPackageVersion}. You can reinstall dependencies to fix this issue.`)
           }
@@ -404,8 +404,8 @@ function requireNative() {
           loadErrors.push(e)
         }
         try {
-          const binding = require('libev-linux-loong64-musl')
-          const bindingPackageVersion = require('libev-linux-loong64-musl/package.json').version
+          const binding = require('@libev/binding-linux-loong64-musl')
+          const bindingPackageVersion = require('@libev/binding-linux-loong64-musl/package.json').version
           if (bindingPackageVersion !== '0.1.0' && process.env.NAPI_RS_ENFORCE_VERSION_CHECK && process.env.NAPI_RS_ENFORCE_VERSION_CHECK !== '0') {
             throw new Error(`Native binding package version mismatch, expected 0.1.0 but got ${bindingPackageVersion}. You can reinstall dependencies to fix this issue.`)
           }
@@ -420,8 +420,8 @@ function requireNative() {
           loadErrors.push(e)
         }
         try {
-          const binding = require('libev-linux-loong64-gnu')
-          const bindingPackageVersion = require('libev-linux-loong64-gnu/package.json').version
+          const binding = require('@libev/binding-linux-loong64-gnu')
+          const bindingPackageVersion = require('@libev/binding-linux-loong64-gnu/package.json').version
           if (bindingPackageVersion !== '0.1.0' && process.env.NAPI_RS_ENFORCE_VERSION_CHECK && process.env.NAPI_RS_ENFORCE_VERSION_CHECK !== '0') {
             throw new Error(`Native binding package version mismatch, expected 0.1.0 but got ${bindingPackageVersion}. You can reinstall dependencies to fix this issue.`)
           }
@@ -438,8 +438,8 @@ function requireNative() {
           loadErrors.push(e)
         }
         try {
-          const binding = require('libev-linux-riscv64-musl')
-          const bindingPackageVersion = require('libev-linux-riscv64-musl/package.json').version
+          const binding = require('@libev/binding-linux-riscv64-musl')
+          const bindingPackageVersion = require('@libev/binding-linux-riscv64-musl/package.json').version
           if (bindingPackageVersion !== '0.1.0' && process.env.NAPI_RS_ENFORCE_VERSION_CHECK && process.env.NAPI_RS_ENFORCE_VERSION_CHECK !== '0') {
             throw new Error(`Native binding package version mismatch, expected 0.1.0 but got ${bindingPackageVersion}. You can reinstall dependencies to fix this issue.`)
           }
@@ -454,8 +454,8 @@ function requireNative() {
           loadErrors.push(e)
         }
         try {
-          const binding = require('libev-linux-riscv64-gnu')
-          const bindingPackageVersion = require('libev-linux-riscv64-gnu/package.json').version
+          const binding = require('@libev/binding-linux-riscv64-gnu')
+          const bindingPackageVersion = require('@libev/binding-linux-riscv64-gnu/package.json').version
           if (bindingPackageVersion !== '0.1.0' && process.env.NAPI_RS_ENFORCE_VERSION_CHECK && process.env.NAPI_RS_ENFORCE_VERSION_CHECK !== '0') {
             throw new Error(`Native binding package version mismatch, expected 0.1.0 but got ${bindingPackageVersion}. You can reinstall dependencies to fix this issue.`)
           }
@@ -471,8 +471,8 @@ function requireNative() {
         loadErrors.push(e)
       }
       try {
-        const binding = require('libev-linux-ppc64-gnu')
-        const bindingPackageVersion = require('libev-linux-ppc64-gnu/package.json').version
+        const binding = require('@libev/binding-linux-ppc64-gnu')
+        const bindingPackageVersion = require('@libev/binding-linux-ppc64-gnu/package.json').version
         if (bindingPackageVersion !== '0.1.0' && process.env.NAPI_RS_ENFORCE_VERSION_CHECK && process.env.NAPI_RS_ENFORCE_VERSION_CHECK !== '0') {
           throw new Error(`Native binding package version mismatch, expected 0.1.0 but got ${bindingPackageVersion}. You can reinstall dependencies to fix this issue.`)
         }
@@ -487,8 +487,8 @@ function requireNative() {
         loadErrors.push(e)
       }
       try {
-        const binding = require('libev-linux-s390x-gnu')
-        const bindingPackageVersion = require('libev-linux-s390x-gnu/package.json').version
+        const binding = require('@libev/binding-linux-s390x-gnu')
+        const bindingPackageVersion = require('@libev/binding-linux-s390x-gnu/package.json').version
         if (bindingPackageVersion !== '0.1.0' && process.env.NAPI_RS_ENFORCE_VERSION_CHECK && process.env.NAPI_RS_ENFORCE_VERSION_CHECK !== '0') {
           throw new Error(`Native binding package version mismatch, expected 0.1.0 but got ${bindingPackageVersion}. You can reinstall dependencies to fix this issue.`)
         }
@@ -507,8 +507,8 @@ function requireNative() {
         loadErrors.push(e)
       }
       try {
-        const binding = require('libev-openharmony-arm64')
-        const bindingPackageVersion = require('libev-openharmony-arm64/package.json').version
+        const binding = require('@libev/binding-openharmony-arm64')
+        const bindingPackageVersion = require('@libev/binding-openharmony-arm64/package.json').version
         if (bindingPackageVersion !== '0.1.0' && process.env.NAPI_RS_ENFORCE_VERSION_CHECK && process.env.NAPI_RS_ENFORCE_VERSION_CHECK !== '0') {
           throw new Error(`Native binding package version mismatch, expected 0.1.0 but got ${bindingPackageVersion}. You can reinstall dependencies to fix this issue.`)
         }
@@ -523,8 +523,8 @@ function requireNative() {
         loadErrors.push(e)
       }
       try {
-        const binding = require('libev-openharmony-x64')
-        const bindingPackageVersion = require('libev-openharmony-x64/package.json').version
+        const binding = require('@libev/binding-openharmony-x64')
+        const bindingPackageVersion = require('@libev/binding-openharmony-x64/package.json').version
         if (bindingPackageVersion !== '0.1.0' && process.env.NAPI_RS_ENFORCE_VERSION_CHECK && process.env.NAPI_RS_ENFORCE_VERSION_CHECK !== '0') {
           throw new Error(`Native binding package version mismatch, expected 0.1.0 but got ${bindingPackageVersion}. You can reinstall dependencies to fix this issue.`)
         }
@@ -539,8 +539,8 @@ function requireNative() {
         loadErrors.push(e)
       }
       try {
-        const binding = require('libev-openharmony-arm')
-        const bindingPackageVersion = require('libev-openharmony-arm/package.json').version
+        const binding = require('@libev/binding-openharmony-arm')
+        const bindingPackageVersion = require('@libev/binding-openharmony-arm/package.json').version
         if (bindingPackageVersion !== '0.1.0' && process.env.NAPI_RS_ENFORCE_VERSION_CHECK && process.env.NAPI_RS_ENFORCE_VERSION_CHECK !== '0') {
           throw new Error(`Native binding package version mismatch, expected 0.1.0 but got ${bindingPackageVersion}. You can reinstall dependencies to fix this issue.`)
         }
@@ -678,16 +678,16 @@ if (!nativeBinding || forceWasi) {
     let candidateError = null
     let candidateFailed = false
     try {
-      candidateError = __napiWasiResolveCandidate('libev-wasm32-wasi', true, undefined)
+      candidateError = __napiWasiResolveCandidate('@libev/binding-wasm32-wasi', true, undefined)
       candidateFailed = candidateError !== null
       if (!candidateFailed) {
         if (process.env.NAPI_RS_ENFORCE_VERSION_CHECK && process.env.NAPI_RS_ENFORCE_VERSION_CHECK !== '0') {
-          const bindingPackageVersion = require('libev-wasm32-wasi/package.json').version
+          const bindingPackageVersion = require('@libev/binding-wasm32-wasi/package.json').version
           if (bindingPackageVersion !== '0.1.0') {
             throw new Error(`WASI binding package version mismatch, expected 0.1.0 but got ${bindingPackageVersion}. You can reinstall dependencies to fix this issue.`)
           }
         }
-        wasiBinding = require('libev-wasm32-wasi')
+        wasiBinding = require('@libev/binding-wasm32-wasi')
         nativeBinding = wasiBinding
         __napiLoadedBindingTarget = 'wasm32-wasi'
         wasiBindingLoaded = true
@@ -836,28 +836,50 @@ function __napiStampBindingTarget(exportsObject, target) {
 module.exports.__napiBindingTarget = __napiStampBindingTarget(nativeBinding, __napiLoadedBindingTarget)
 module.exports = nativeBinding
 module.exports.Ev = nativeBinding.Ev
-module.exports.access = nativeBinding.access
+module.exports.ACTION_RESTART = nativeBinding.ACTION_RESTART
+module.exports.ACTION_START = nativeBinding.ACTION_START
+module.exports.ACTION_STOP = nativeBinding.ACTION_STOP
+module.exports.applyJournal = nativeBinding.applyJournal
 module.exports.asyncAddress = nativeBinding.asyncAddress
 module.exports.asyncSend = nativeBinding.asyncSend
 module.exports.asyncStart = nativeBinding.asyncStart
 module.exports.attach = nativeBinding.attach
 module.exports.attachedNext = nativeBinding.attachedNext
 module.exports.attachedWantDone = nativeBinding.attachedWantDone
+module.exports.binaryId = nativeBinding.binaryId
 module.exports.checkPollable = nativeBinding.checkPollable
+module.exports.childNotedStatus = nativeBinding.childNotedStatus
+module.exports.childReap = nativeBinding.childReap
+module.exports.childRenewStatus = nativeBinding.childRenewStatus
 module.exports.childReportExit = nativeBinding.childReportExit
 module.exports.childStart = nativeBinding.childStart
 module.exports.childStartExited = nativeBinding.childStartExited
 module.exports.childTakeChange = nativeBinding.childTakeChange
+module.exports.clock = nativeBinding.clock
 module.exports.close = nativeBinding.close
-module.exports.CODE_MIXED = nativeBinding.CODE_MIXED
-module.exports.CODE_RESCHEDULE = nativeBinding.CODE_RESCHEDULE
+module.exports.closeStandard = nativeBinding.closeStandard
+module.exports.compareClocks = nativeBinding.compareClocks
+module.exports.descriptorIdentity = nativeBinding.descriptorIdentity
 module.exports.detach = nativeBinding.detach
 module.exports.embedStart = nativeBinding.embedStart
 module.exports.endWriting = nativeBinding.endWriting
+module.exports.ENTRY_ACTION = nativeBinding.ENTRY_ACTION
+module.exports.ENTRY_AFTER = nativeBinding.ENTRY_AFTER
+module.exports.ENTRY_HANDLE = nativeBinding.ENTRY_HANDLE
+module.exports.ENTRY_MOMENT = nativeBinding.ENTRY_MOMENT
+module.exports.ENTRY_OPTIONS = nativeBinding.ENTRY_OPTIONS
+module.exports.ENTRY_REPEAT = nativeBinding.ENTRY_REPEAT
+module.exports.ENTRY_SIZE = nativeBinding.ENTRY_SIZE
 module.exports.HANDLE_INDEX_BITS = nativeBinding.HANDLE_INDEX_BITS
 module.exports.hookStart = nativeBinding.hookStart
-module.exports.hotCalls = nativeBinding.hotCalls
+module.exports.INPUT_END = nativeBinding.INPUT_END
+module.exports.INPUT_HANG_UP = nativeBinding.INPUT_HANG_UP
+module.exports.INPUT_NOTHING = nativeBinding.INPUT_NOTHING
 module.exports.ioStart = nativeBinding.ioStart
+module.exports.letGo = nativeBinding.letGo
+module.exports.LINKS_BOTH = nativeBinding.LINKS_BOTH
+module.exports.LINKS_OWN = nativeBinding.LINKS_OWN
+module.exports.LINKS_TARGET = nativeBinding.LINKS_TARGET
 module.exports.loopBackend = nativeBinding.loopBackend
 module.exports.loopBreak = nativeBinding.loopBreak
 module.exports.loopClose = nativeBinding.loopClose
@@ -871,6 +893,9 @@ module.exports.loopResume = nativeBinding.loopResume
 module.exports.loopSetIntervals = nativeBinding.loopSetIntervals
 module.exports.loopSuspend = nativeBinding.loopSuspend
 module.exports.loopVerify = nativeBinding.loopVerify
+module.exports.MEDIUM_CHANNEL = nativeBinding.MEDIUM_CHANNEL
+module.exports.MEDIUM_MESSAGES = nativeBinding.MEDIUM_MESSAGES
+module.exports.MEDIUM_TERMINAL = nativeBinding.MEDIUM_TERMINAL
 module.exports.nextPending = nativeBinding.nextPending
 module.exports.nextReschedule = nativeBinding.nextReschedule
 module.exports.periodicAt = nativeBinding.periodicAt
@@ -878,32 +903,48 @@ module.exports.periodicReschedule = nativeBinding.periodicReschedule
 module.exports.periodicSetSchedule = nativeBinding.periodicSetSchedule
 module.exports.periodicStart = nativeBinding.periodicStart
 module.exports.pipe = nativeBinding.pipe
-module.exports.provideDefaultLoop = nativeBinding.provideDefaultLoop
+module.exports.PLAIN_BACKEND = nativeBinding.PLAIN_BACKEND
+module.exports.raiseUncaught = nativeBinding.raiseUncaught
 module.exports.read = nativeBinding.read
 module.exports.runEnter = nativeBinding.runEnter
 module.exports.runLeave = nativeBinding.runLeave
 module.exports.runNext = nativeBinding.runNext
+module.exports.runtimeUses = nativeBinding.runtimeUses
 module.exports.setNonBlocking = nativeBinding.setNonBlocking
+module.exports.signalArrivals = nativeBinding.signalArrivals
 module.exports.signalExpectListeners = nativeBinding.signalExpectListeners
 module.exports.signalFeed = nativeBinding.signalFeed
+module.exports.signalHeard = nativeBinding.signalHeard
+module.exports.signalHold = nativeBinding.signalHold
 module.exports.signalListenerAdded = nativeBinding.signalListenerAdded
 module.exports.signalNumber = nativeBinding.signalNumber
 module.exports.signalStart = nativeBinding.signalStart
 module.exports.socketpair = nativeBinding.socketpair
+module.exports.spawnAbandon = nativeBinding.spawnAbandon
+module.exports.spawnChild = nativeBinding.spawnChild
+module.exports.spawnClosePipe = nativeBinding.spawnClosePipe
+module.exports.spawnCollect = nativeBinding.spawnCollect
+module.exports.spawnKill = nativeBinding.spawnKill
+module.exports.spawnSignalNumber = nativeBinding.spawnSignalNumber
 module.exports.statAttributes = nativeBinding.statAttributes
-module.exports.statCheckPath = nativeBinding.statCheckPath
 module.exports.statPath = nativeBinding.statPath
+module.exports.statResolve = nativeBinding.statResolve
 module.exports.statStart = nativeBinding.statStart
+module.exports.STDIO_IGNORE = nativeBinding.STDIO_IGNORE
+module.exports.STDIO_PIPE = nativeBinding.STDIO_PIPE
 module.exports.STEP_AGAIN = nativeBinding.STEP_AGAIN
 module.exports.STEP_DONE = nativeBinding.STEP_DONE
+module.exports.STEP_RESCHEDULE = nativeBinding.STEP_RESCHEDULE
 module.exports.STEP_WAIT = nativeBinding.STEP_WAIT
-module.exports.stepEvents = nativeBinding.stepEvents
+module.exports.streamRead = nativeBinding.streamRead
+module.exports.streamTraits = nativeBinding.streamTraits
+module.exports.streamWaitingBytes = nativeBinding.streamWaitingBytes
+module.exports.streamWrite = nativeBinding.streamWrite
+module.exports.streamWriteText = nativeBinding.streamWriteText
+module.exports.takeForecast = nativeBinding.takeForecast
 module.exports.timerRemaining = nativeBinding.timerRemaining
-module.exports.timerRestart = nativeBinding.timerRestart
 module.exports.timerSetRepeat = nativeBinding.timerSetRepeat
 module.exports.timerStart = nativeBinding.timerStart
-module.exports.timerStop = nativeBinding.timerStop
-module.exports.upcoming = nativeBinding.upcoming
 module.exports.watcherClear = nativeBinding.watcherClear
 module.exports.watcherFeed = nativeBinding.watcherFeed
 module.exports.watcherIsActive = nativeBinding.watcherIsActive

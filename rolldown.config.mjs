@@ -1,10 +1,25 @@
-// Joins lib/ into three files, which load in half the time that its modules take.
+// Joins lib/ into a few files, which load in half the time that its modules take.
 import { defineConfig } from 'rolldown'
 
 export default defineConfig({
-  input: { index: 'lib/index.ts', 'promises/index': 'lib/promises/index.ts' },
-  external: ['../index.js'],
-  makeAbsoluteExternalsRelative: false,
+  input: {
+    index: 'lib/index.ts',
+    'promises/index': 'lib/promises/index.ts',
+    'sync/index': 'lib/sync/index.ts',
+  },
+  // The generated loader stays a file of its own, one folder above the shared chunk.
+  plugins: [
+    {
+      name: 'loader',
+      resolveId: (path) => (path === '../../index.js' ? { id: '../index.js', external: true } : null),
+    },
+  ],
   platform: 'node',
-  output: { dir: 'dist', format: 'cjs', chunkFileNames: 'core.js', strict: true },
+  output: {
+    dir: 'dist',
+    format: 'cjs',
+    chunkFileNames: '[name].js',
+    codeSplitting: { groups: [{ name: 'core', minShareCount: 2 }] },
+    strict: true,
+  },
 })

@@ -1,13 +1,19 @@
-// Prints the lines that come from a FIFO or a serial device, without tying up a pool thread.
-// Usage: read-device <path>      (set a serial port's speed first: stty -F /dev/ttyUSB0 115200 raw)
+// Prints the lines that come from a FIFO or a serial device, without tying up a pool thread. Linux and macOS.
+// Install: npm install tsx
+// Run: node --import tsx read-device.mts <path> [baud rate]
+import { execFileSync } from 'node:child_process'
 import { constants, openSync } from 'node:fs'
 import { createInterface } from 'node:readline'
+import { isatty } from 'node:tty'
 
 import { createFdStream } from 'libev/promises'
 
-const path = process.argv[2] ?? '/dev/ttyUSB0'
+const [path = '/dev/ttyUSB0', baudRate = '115200'] = process.argv.slice(2)
 // Without O_NONBLOCK, opening would wait for a writer or a carrier.
 const fd = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK | constants.O_NOCTTY)
+
+// A serial port starts out as a terminal, which echoes: the device would get back all that it sends.
+if (isatty(fd)) execFileSync('stty', [baudRate, 'raw', '-echo'], { stdio: [fd, 'inherit', 'inherit'] })
 
 for await (const line of createInterface(createFdStream(fd))) console.log(`got: ${line}`)
 console.log('The other end has closed.')

@@ -1,5 +1,6 @@
 // Keeps a program running. SIGHUP restarts it; SIGINT and SIGTERM end both it and the supervisor.
-// Usage: supervise <program> [arguments]
+// Install: npm install tsx
+// Run: node --import tsx supervise.mts <program> [arguments]
 import { type ChildProcess, spawn } from 'node:child_process'
 
 import { Ev, EvChild, EvSignal, EvTimer } from 'libev'
@@ -13,7 +14,14 @@ const gracePeriod = EvTimer.createStopped(5, 0, () => child?.kill('SIGKILL'))
 
 function launch(): void {
   afterExit = 'pause'
-  child = spawn(program, args, { stdio: 'inherit' })
+  child = spawn(program, args, { stdio: 'inherit' }).on('error', (error) =>
+    console.log(`failed: ${error.message}`),
+  )
+  // The program may be missing for a moment, as during an upgrade.
+  if (child.pid === undefined) {
+    child = undefined
+    return pause.start()
+  }
   console.log(`started ${child.pid}`)
   new EvChild(child, false, (watcher) => {
     console.log(`ended with ${watcher.signalCode ?? watcher.exitCode}`)

@@ -1,4 +1,6 @@
 // One loop watches a pipe, a child process, a signal, a file, a timer and the wall clock.
+// Install: npm install tsx
+// Run: node --import tsx tour.mts
 import { spawn } from 'node:child_process'
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'

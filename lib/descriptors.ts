@@ -1,11 +1,10 @@
-import { closeSync, fstatSync } from 'node:fs'
+import { closeSync } from 'node:fs'
 import type { Socket } from 'node:net'
-import { isMainThread } from 'node:worker_threads'
 
-import { hasCode, refusal, systemError, wrongType } from './errors.js'
-import { native } from './native.js'
-import { isDeno } from './runtime.js'
-import * as validate from './validate.js'
+import { hasCode, refusal, systemError, wrongType } from './support/errors.js'
+import { native } from './host/native.js'
+import { runtime } from './host/runtime.js'
+import * as validate from './support/validate.js'
 
 /** A descriptor's number, or something that has one: a `FileHandle`, `process.stdin`, a socket. */
 export type Descriptor = number | { readonly fd: number } | Socket
@@ -22,17 +21,17 @@ export function descriptorNumber(source: Descriptor): number {
 
 function socketNumber(handle: { fd?: unknown } | null): number {
   if (typeof handle?.fd === 'number' && handle.fd >= 0) return handle.fd
-  if (handle && (process.platform === 'win32' || handle.fd === undefined)) {
+  if (handle && (!runtime.socketsHaveNumbers || handle.fd === undefined)) {
     throw refusal('ERR_EV_UNSUPPORTED', 'A net.Socket has no descriptor on this platform')
   }
   throw systemError('EBADF', 'fcntl', '"fd" is a socket that is not open')
 }
 
-/** In a Worker, Node warns if `fs` closes what it has not opened. The inode tells ours from a later use of the number. */
-const inodes = isMainThread || process.platform === 'win32' || isDeno ? undefined : new Map<number, number>()
+/** Those that `fs` must not close, each with what tells it from a later use of its number. */
+const opened = runtime.tracksOpenedDescriptors ? new Map<number, number>() : undefined
 
 function remembered(fds: [number, number]): [number, number] {
-  for (const fd of fds) inodes?.set(fd, fstatSync(fd).ino)
+  for (const fd of fds) opened?.set(fd, native.descriptorIdentity(fd))
   return fds
 }
 
@@ -58,22 +57,30 @@ export function tryRead(fd: Descriptor, buffer: Uint8Array): number | null {
 
 /** Writes to a non-blocking descriptor. Returns the number of bytes that it took, or `null` if it is full. */
 export function tryWrite(fd: Descriptor, data: Uint8Array | string): number | null {
-  const bytes =
-    typeof data === 'string'
-      ? Buffer.from(data)
-      : validate.bytes('data', data, 'a string, Buffer or Uint8Array')
+  const bytes = validate.data('data', data)
   return native.write(descriptorNumber(fd), bytes)
 }
 
-/** `fs.closeSync`, also on Deno, whose `fs` knows only the descriptors that it has opened. */
+/** libuv would abort if it came to poll the null device, so Node's own stream must be done with the number first. */
+function closeStandard(fd: number): void {
+  if (runtime.ownsStandardIo && native.runtimeUses(fd)) {
+    const output = fd === 0 ? undefined : process[fd === 1 ? 'stdout' : 'stderr']
+    if (output === undefined) process.stdin.destroy()
+    else if (output.writableLength > 0) return void output.write('', () => closeStandard(fd))
+  }
+  native.closeStandard(fd, !runtime.ownsStandardIo)
+}
+
+/** Closes a descriptor, whoever has opened it. The null device takes the place of 0, 1 or 2. */
 export function closeFd(fd: number): void {
-  validate.natural('fd', fd)
-  const inode = inodes?.get(fd)
-  if (inode !== undefined && inode === fstatSync(fd).ino) return native.close(fd)
+  if (validate.natural('fd', fd) <= 2) return closeStandard(fd)
+  const isOurs = opened?.has(fd) && opened.get(fd) === native.descriptorIdentity(fd)
+  if (native.letGo(fd) || isOurs) return native.close(fd)
   try {
     closeSync(fd)
   } catch (error) {
-    const isUnknown = isDeno && (hasCode(error, 'EBADF') || /os error 9/.test(`${error}`))
+    const isUnknown =
+      runtime.refusesForeignDescriptors && (hasCode(error, 'EBADF') || /os error 9/.test(`${error}`))
     if (!isUnknown) throw error
     native.close(fd)
   }

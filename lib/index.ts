@@ -1,7 +1,7 @@
 /// <reference types="node" preserve="true" />
 
 export type { StatAttributes } from '../index.js'
-export type { ExitStatus } from './children.js'
+export type { ExitStatus } from './host/children.js'
 export {
   type Descriptor,
   closeFd,
@@ -18,8 +18,9 @@ export { EvChild } from './watchers/child.js'
 export { EvEmbed } from './watchers/embed.js'
 export { EvCheck, EvFork, EvIdle, EvPrepare } from './watchers/hooks.js'
 export { EvIo } from './watchers/io.js'
+export type { Once } from './watchers/once.js'
 export { EvPeriodic, type Reschedule } from './watchers/periodic.js'
 export { EvSignal, type Signal } from './watchers/signal.js'
-export { EvStat } from './watchers/stat.js'
+export { EvStat, type Path } from './watchers/stat.js'
 export { EvTimer } from './watchers/timer.js'
 export { type Callback, EvWatcher } from './watchers/watcher.js'

@@ -1,23 +1,22 @@
-import type { ChildProcess } from 'node:child_process'
-
 import { Attachment } from './core/attachment.js'
 import { defaultCore, provideDefaultCore } from './core/default-core.js'
 import { LoopCore } from './core/loop-core.js'
 import { coreOf } from './core/protocol.js'
 import type { Descriptor } from './descriptors.js'
-import { inspectable } from './inspect.js'
-import { native } from './native.js'
-import * as validate from './validate.js'
+import { inspectable } from './support/inspect.js'
+import { native } from './host/native.js'
+import * as validate from './support/validate.js'
 import { EvAsync } from './watchers/async.js'
 import { EvChild } from './watchers/child.js'
 import { EvEmbed } from './watchers/embed.js'
 import { EvCheck, EvFork, EvIdle, EvPrepare } from './watchers/hooks.js'
 import { EvIo } from './watchers/io.js'
-import { EvPeriodic, type Reschedule } from './watchers/periodic.js'
+import { type Once, startOnce } from './watchers/once.js'
+import { EvPeriodic } from './watchers/periodic.js'
+import { type Placement, placed } from './watchers/placement.js'
 import { EvSignal, type Signal } from './watchers/signal.js'
-import { EvStat } from './watchers/stat.js'
+import { EvStat, type Path } from './watchers/stat.js'
 import { EvTimer } from './watchers/timer.js'
-import type { Callback } from './watchers/watcher.js'
 
 export interface RunOptions {
   /** Ends the run with an `AbortError`. The watchers stay as they are. */
@@ -31,6 +30,7 @@ export class EvLoop<Data = unknown> {
   /** Yours to use. */
   data: Data
   readonly #core: LoopCore
+  readonly #placement: Placement
   readonly #isDefault: boolean
   #attachment: Attachment | undefined
   #ioInterval = 0
@@ -52,6 +52,7 @@ export class EvLoop<Data = unknown> {
     this.data = data as Data
     this.#isDefault = role === AS_DEFAULT
     this.#core = new LoopCore(this, validate.mask('flags', flags), this.#isDefault)
+    this.#placement = { core: this.#core }
     this.#setIntervals(ioInterval, timeoutInterval)
   }
 
@@ -149,11 +150,13 @@ export class EvLoop<Data = unknown> {
   /** Stops the clock of the timers until `resume`. The loop cannot run in between. */
   suspend(): void {
     native.loopSuspend(this.#core.writable())
+    this.#core.isSuspended = true
   }
 
   /** Ends a `suspend`: timers are delayed by its length, and periodics skip the times that they missed. */
   resume(): void {
     native.loopResume(this.#core.writable())
+    this.#core.isSuspended = false
     this.#core.drain(native.nextReschedule)
   }
 
@@ -187,105 +190,79 @@ export class EvLoop<Data = unknown> {
     this.close()
   }
 
-  /** Starts an {@link EvIo} on this loop. */
-  io<Own = unknown>(
-    fd: Descriptor,
+  /**
+   * Calls `callback` once: with the descriptor's `events`, or with `Ev.TIMER` after `timeout`, whichever comes
+   * first. One of `fd` and `timeout` may be `null`.
+   */
+  once(
+    fd: Descriptor | null,
     events: number,
-    callback: Callback<EvIo<Own>>,
-    data?: Own,
-    priority?: number,
-  ): EvIo<Own> {
-    return new EvIo(fd, events, callback, data, priority, this.#core)
+    timeout: number | null,
+    callback: (revents: number) => void,
+  ): Once {
+    return startOnce(this, fd, events, timeout, callback)
+  }
+
+  /** Starts an {@link EvIo} on this loop. */
+  io<Own = unknown>(...parameters: ConstructorParameters<typeof EvIo<Own>>): EvIo<Own> {
+    return placed(this.#placement, EvIo<Own>, parameters)
   }
 
   /** Starts an {@link EvTimer} on this loop. */
-  timer<Own = unknown>(
-    after: number,
-    repeat: number,
-    callback: Callback<EvTimer<Own>>,
-    data?: Own,
-    priority?: number,
-  ): EvTimer<Own> {
-    return new EvTimer(after, repeat, callback, data, priority, this.#core)
+  timer<Own = unknown>(...parameters: ConstructorParameters<typeof EvTimer<Own>>): EvTimer<Own> {
+    return placed(this.#placement, EvTimer<Own>, parameters)
   }
 
   /** Starts an {@link EvPeriodic} on this loop. */
-  periodic<Own = unknown>(
-    offset: number,
-    interval: number,
-    reschedule: Reschedule<EvPeriodic<Own>> | null,
-    callback: Callback<EvPeriodic<Own>>,
-    data?: Own,
-    priority?: number,
-  ): EvPeriodic<Own> {
-    return new EvPeriodic(offset, interval, reschedule, callback, data, priority, this.#core)
+  periodic<Own = unknown>(...parameters: ConstructorParameters<typeof EvPeriodic<Own>>): EvPeriodic<Own> {
+    return placed(this.#placement, EvPeriodic<Own>, parameters)
   }
 
   /** Starts an {@link EvSignal} on this loop. */
-  signal<Own = unknown>(
-    signal: Signal,
-    callback: Callback<EvSignal<Own>>,
-    data?: Own,
-    priority?: number,
-  ): EvSignal<Own> {
-    return new EvSignal(signal, callback, data, priority, this.#core)
+  signal<Own = unknown>(...parameters: ConstructorParameters<typeof EvSignal<Own>>): EvSignal<Own> {
+    return placed(this.#placement, EvSignal<Own>, parameters)
   }
 
   /** Starts an {@link EvChild} on this loop. */
-  child<Own = unknown>(
-    pid: number | ChildProcess,
-    trace: boolean,
-    callback: Callback<EvChild<Own>>,
-    data?: Own,
-    priority?: number,
-  ): EvChild<Own> {
-    return new EvChild(pid, trace, callback, data, priority, this.#core)
+  child<Own = unknown>(...parameters: ConstructorParameters<typeof EvChild<Own>>): EvChild<Own> {
+    return placed(this.#placement, EvChild<Own>, parameters)
   }
 
   /** Starts an {@link EvStat} on this loop. */
-  stat<Own = unknown>(
-    path: string | URL,
-    interval: number,
-    callback: Callback<EvStat<Own>>,
-    data?: Own,
-    priority?: number,
-  ): EvStat<Own> {
-    return new EvStat(path, interval, callback, data, priority, this.#core)
+  stat<Own = unknown, Given extends Path = string | URL>(
+    ...parameters: ConstructorParameters<typeof EvStat<Own, Given>>
+  ): EvStat<Own, Given> {
+    return placed(this.#placement, EvStat<Own, Given>, parameters)
   }
 
   /** Starts an {@link EvIdle} on this loop. */
-  idle<Own = unknown>(callback: Callback<EvIdle<Own>>, data?: Own, priority?: number): EvIdle<Own> {
-    return new EvIdle(callback, data, priority, this.#core)
+  idle<Own = unknown>(...parameters: ConstructorParameters<typeof EvIdle<Own>>): EvIdle<Own> {
+    return placed(this.#placement, EvIdle<Own>, parameters)
   }
 
   /** Starts an {@link EvPrepare} on this loop. */
-  prepare<Own = unknown>(callback: Callback<EvPrepare<Own>>, data?: Own, priority?: number): EvPrepare<Own> {
-    return new EvPrepare(callback, data, priority, this.#core)
+  prepare<Own = unknown>(...parameters: ConstructorParameters<typeof EvPrepare<Own>>): EvPrepare<Own> {
+    return placed(this.#placement, EvPrepare<Own>, parameters)
   }
 
   /** Starts an {@link EvCheck} on this loop. */
-  check<Own = unknown>(callback: Callback<EvCheck<Own>>, data?: Own, priority?: number): EvCheck<Own> {
-    return new EvCheck(callback, data, priority, this.#core)
+  check<Own = unknown>(...parameters: ConstructorParameters<typeof EvCheck<Own>>): EvCheck<Own> {
+    return placed(this.#placement, EvCheck<Own>, parameters)
   }
 
   /** Starts an {@link EvEmbed} on this loop. */
-  embed<Own = unknown>(
-    other: EvLoop,
-    callback?: Callback<EvEmbed<Own>> | null,
-    data?: Own,
-    priority?: number,
-  ): EvEmbed<Own> {
-    return new EvEmbed(other, callback, data, priority, this.#core)
+  embed<Own = unknown>(...parameters: ConstructorParameters<typeof EvEmbed<Own>>): EvEmbed<Own> {
+    return placed(this.#placement, EvEmbed<Own>, parameters)
   }
 
   /** Starts an {@link EvFork} on this loop. */
-  fork<Own = unknown>(callback: Callback<EvFork<Own>>, data?: Own, priority?: number): EvFork<Own> {
-    return new EvFork(callback, data, priority, this.#core)
+  fork<Own = unknown>(...parameters: ConstructorParameters<typeof EvFork<Own>>): EvFork<Own> {
+    return placed(this.#placement, EvFork<Own>, parameters)
   }
 
   /** Starts an {@link EvAsync} on this loop. */
-  async<Own = unknown>(callback: Callback<EvAsync<Own>>, data?: Own, priority?: number): EvAsync<Own> {
-    return new EvAsync(callback, data, priority, this.#core)
+  async<Own = unknown>(...parameters: ConstructorParameters<typeof EvAsync<Own>>): EvAsync<Own> {
+    return placed(this.#placement, EvAsync<Own>, parameters)
   }
 
   /** @internal */

@@ -61,6 +61,6 @@ process.on('exit', () => {
   if (found.length > 0) process.exitCode = 1
 })
 
-const files = behaviourTests().map((name) => `__test__/${name}.test.mjs`)
+const files = behaviourTests().map((path) => `__test__/${path}`)
 runTool('ava', 'ava', ['--timeout', '10m', ...files], { env: { ...process.env, ...env } })
 await runModel(Number(process.argv[2] ?? 1e7), 100, env)

@@ -10,7 +10,6 @@ pub enum Fault {
     OutOfRange,
     InvalidState,
     Unsupported,
-    SignalInUse,
     LoopClosed,
     System { errno: i32, syscall: &'static str },
 }
@@ -50,7 +49,12 @@ impl Error {
 
     #[cold]
     pub fn last_system(syscall: &'static str, subject: impl Display) -> Self {
-        Self::system(std::io::Error::last_os_error().raw_os_error().unwrap_or(0), syscall, subject)
+        Self::io(&std::io::Error::last_os_error(), syscall, subject)
+    }
+
+    #[cold]
+    pub fn io(error: &std::io::Error, syscall: &'static str, subject: impl Display) -> Self {
+        Self::system(error.raw_os_error().unwrap_or(0), syscall, subject)
     }
 
     pub fn fault(&self) -> Fault {

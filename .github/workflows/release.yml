@@ -104,7 +104,11 @@ jobs:
       fail-fast: false
       matrix:
         script:
-          ['test:runtimes -- bun deno', 'test:platforms -- linux-arm-gnueabihf', 'test:memory -- 1000000']
+          [
+            'test:runtimes -- bun deno',
+            'test:platforms -- linux-arm-gnueabihf portable',
+            'test:memory -- 1000000',
+          ]
     runs-on: ubuntu-24.04
     steps:
       - uses: actions/checkout@v6
@@ -127,7 +131,7 @@ jobs:
       - uses: actions/download-artifact@v7
         with: { pattern: binary-*, path: target/binaries }
       - run: for folder in target/binaries/binary-*; do cp "$folder"/*.node "npm/${folder##*/binary-}/"; done
-      - run: npm run package -- --prebuilt && npx ava --timeout 10m __test__/package.check.mjs
+      - run: npm run package -- --prebuilt && npx ava --timeout 10m __test__/package/tarballs.check.mjs
       - uses: actions/upload-artifact@v7
         with: { name: release, path: release, if-no-files-found: error }
 
@@ -161,16 +165,15 @@ jobs:
       contents: read
       id-token: write
     steps:
+      - uses: actions/checkout@v6
       - uses: actions/setup-node@v6
         with: { node-version: 24 }
       - uses: actions/download-artifact@v7
-        with: { name: release }
-      - name: Publish the platform packages, and then the one that needs them
+        with: { name: release, path: release }
+      - name: Publish what is not out yet
         env:
           NODE_AUTH_TOKEN: ${{ secrets.NPM_TOKEN }}
         run: |
           registry=$(npm config get registry)
           npm config set "${registry#*:}:_authToken" "$NODE_AUTH_TOKEN"
-          main="./libev-${GITHUB_REF_NAME#v}.tgz"
-          test -f "$main"
-          for tarball in ./libev-[a-z]*.tgz "$main"; do npm publish "$tarball" --provenance --access public; done
+          node scripts/publish.mjs "$GITHUB_REF_NAME" --provenance

@@ -1,10 +1,12 @@
-// The calls that leave the model's loops alone: the helpers, and libev/promises.
+// The calls that leave the model's loops alone: the helpers, libev/promises and libev/sync; and `once`, which leaves nothing on them.
 import assert from 'node:assert/strict'
 import { text } from 'node:stream/consumers'
 
 import { Ev, closeFd, pipe, setNonBlocking, socketpair, tryRead, tryWrite } from 'libev'
 import * as promises from 'libev/promises'
+import * as sync from 'libev/sync'
 
+import { isLinux, isUnix } from '../support/features.mjs'
 import { pick } from './kinds.mjs'
 
 export function useHelpers(number, junk) {
@@ -17,6 +19,66 @@ export function useHelpers(number, junk) {
   for (const fd of [reader, writer]) closeFd(fd)
 }
 
+function useChild(number) {
+  const child = isUnix ? sync.spawn('cat', { timeout: number % 2 }) : sync.spawn('cmd', ['/c', 'exit'])
+  try {
+    child.write('x')
+    const ending = pick(['kill', 'end', 'return'], number >> 1)
+    child[ending]()
+    assert.equal([...child].at(-1)?.type, ending === 'return' ? undefined : 'exit')
+  } finally {
+    child.return()
+  }
+}
+
+export function useSync(world, number, junk) {
+  const [near, far] = socketpair()
+  const calls = [
+    () => assert.equal(sync.readable(near, { timeout: 0 }), false),
+    () => assert.equal(sync.writable(near), true),
+    () => isLinux && assert.equal(sync.urgent(near, { timeout: 1e-5 }), false),
+    () => assert.deepEqual([sync.write(far, 'xy'), sync.read(near, Buffer.alloc(9))], [2, 2]),
+    () => [sync.sleep(1e-5), sync.until(5)],
+    () =>
+      assert.deepEqual(
+        [sync.exited(process.pid, { timeout: 0 }), sync.exited(world.exitedChild).exitCode],
+        [null, 0],
+      ),
+    () => number > 900 && assert.equal(sync.changed(`${world.folder}/never`, { timeout: 0 }), null),
+    () => number > 700 && useChild(number >> 3),
+  ]
+  try {
+    pick(calls, number)()
+  } catch (error) {
+    // The model feeds SIGHUP, for which its watchers count as listeners.
+    if (error.code !== 'EINTR') throw error
+  }
+  const refused = [
+    sync.readable,
+    sync.sleep,
+    sync.until,
+    sync.exited,
+    (it) => sync.read(near, it),
+    (it) => sync.spawn('cat', [it, 0]),
+  ]
+  assert.throws(() => pick(refused, number >> 3)(junk), { code: /^ERR_(INVALID_ARG_TYPE|OUT_OF_RANGE)$/ })
+  for (const fd of [near, far]) closeFd(fd)
+}
+
+/** It is called off at once, and the next check finds whatever that has left. */
+export function useOnce(world, home, number) {
+  const [fd, timeout] = pick(
+    [
+      [world.sockets[0].fds[0], null],
+      [null, 0],
+      [world.sockets[1].fds[0], 1e6],
+    ],
+    number,
+  )
+  const begin = () => home.loop.once(fd, Ev.WRITE, timeout, () => assert.fail('once fired after stop')).stop()
+  world.expect(home.closed ? 'ERR_EV_LOOP_CLOSED' : undefined, begin)
+}
+
 /** A wait that nothing ends is aborted, at once or a turn later. */
 export async function usePromises(world, a, b) {
   const [near, far] = socketpair()
@@ -24,6 +86,7 @@ export async function usePromises(world, a, b) {
   const { signal } = controller
   const waits = [
     () => promises.readable(near, { signal }),
+    () => (isLinux ? promises.urgent : promises.readable)(near, { signal }),
     () => promises.sleep(1e6, { signal }),
     () => promises.until(4e9, { signal }),
     () => promises.exited(process.pid, { signal }),

@@ -2,7 +2,8 @@
 // `due`: it must fire in the next iteration. `expires`: it may stop by itself. `refusal`: why it cannot start.
 import { Ev } from 'libev'
 
-const isUnix = process.platform !== 'win32'
+import { isLinux, isUnix } from '../support/features.mjs'
+
 const SIGNALS = isUnix ? ['SIGUSR2', 'SIGHUP'] : ['SIGBREAK', 'SIGHUP']
 export const pick = (choices, number) => choices[number % choices.length]
 export const signalFor = (number) => pick(SIGNALS, number)
@@ -22,7 +23,8 @@ export const KINDS = {
   io(world, number) {
     const socket = pick(world.sockets, number >> 1)
     const fires = number % 2 === 0
-    return { args: [socket.fds[0], fires ? Ev.WRITE : Ev.READ], socket, fires, due: fires }
+    const urgent = isLinux && number % 16 > 11 ? Ev.URGENT : 0
+    return { args: [socket.fds[0], urgent | (fires ? Ev.WRITE : Ev.READ)], socket, fires, due: fires }
   },
   timer: (_, number) =>
     pick(
@@ -46,22 +48,13 @@ export const KINDS = {
       ],
       number,
     ),
-  signal(world, number) {
-    const signal = signalFor(number)
-    const isTaken = (home) =>
-      world.watchers.some((it) => it.active && it.home !== home && it.settings.args[0] === signal)
-    return {
-      args: [signal],
-      fires: true,
-      refusal: (home) => (isTaken(home) ? 'ERR_EV_SIGNAL_IN_USE' : undefined),
-    }
-  },
+  signal: (_, number) => ({ args: [signalFor(number)], fires: true }),
   child: (world, number) =>
     pick(
       [
         { args: [process.pid, false] },
         { args: [world.exitedChild, false], fires: true },
-        { args: [isUnix ? 0 : process.pid, isUnix] },
+        { args: [isUnix ? 0 : process.pid, isUnix], fires: isUnix },
       ],
       number,
     ),

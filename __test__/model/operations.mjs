@@ -5,7 +5,7 @@ import { inspect } from 'node:util'
 
 import * as libev from 'libev'
 
-import { useHelpers, usePromises } from './extras.mjs'
+import { useHelpers, useOnce, usePromises, useSync } from './extras.mjs'
 import { KINDS, pick, signalFor } from './kinds.mjs'
 import { PLANNED } from './world.mjs'
 
@@ -183,6 +183,11 @@ export const OPERATIONS = {
     onWatcher((world, record, watcher, b) => {
       if (watcher.send) return b % 2 ? watcher.send() : EvAsync.send(watcher.handle)
       if (watcher.sweep && !record.settings.inner.closed) return world.tolerate(() => watcher.sweep())
+      if (watcher.reap) return assert.equal(watcher.reap(), false)
+      if (watcher.stat && b % 2 && !record.home.closed) {
+        watcher.followLinks = !watcher.followLinks
+        return record.active && dropEvents(record)
+      }
       if (watcher.stat) return assert.equal(watcher.stat(), watcher.attr() !== null)
       if (b % 8 === 0) assert.match(inspect(watcher, { depth: 0 }), /isActive/)
     }),
@@ -282,6 +287,8 @@ export const OPERATIONS = {
     },
   ],
   helpers: [1, (_, a, b) => useHelpers(a, pick(JUNK, b))],
+  sync: [1, (world, a, b) => useSync(world, a, pick(JUNK, b))],
+  once: [2, onLoop(useOnce)],
   collect: [1, (_, a) => globalThis.gc?.(a % 128 === 0 ? undefined : { type: 'minor' })],
 }
 

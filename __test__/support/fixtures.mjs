@@ -78,10 +78,10 @@ export async function collectGarbage() {
   await delay(5)
 }
 
-/** A function as a program. It gets `require`, `data`, and unless `isBare` both entry points. */
+/** A function as a program. It gets `require`, `data`, and unless `isBare` all entry points. */
 function program(main, { data, isBare }) {
   const entry = (path) => (isBare ? '...{}' : `...require(${JSON.stringify(join(root, 'dist', path))})`)
-  return `(${main})({ ${entry('index.js')}, ${entry('promises/index.js')}, require, data: ${JSON.stringify(data)} })`
+  return `(${main})({ ${entry('index.js')}, ${entry('promises/index.js')}, sync: { ${entry('sync/index.js')} }, require, data: ${JSON.stringify(data)} })`
 }
 
 function programFile(t, main, options) {
@@ -102,21 +102,32 @@ export const runtime = JSON.parse(process.env.LIBEV_TEST_RUNTIME ?? 'null') ?? [
   '--expose-gc',
 ]
 
-/** Runs `main`, a function or a path, in a process of its own. Output goes through files, because Wine's pipes do not work. */
-export function runProgram(t, main, { env, cwd, args = [], wrapper = [], ...options } = {}) {
-  const file = join(temporaryFolder(t), 'log')
-  const [command, ...rest] = [
-    ...wrapper,
-    ...runtime,
-    typeof main === 'string' ? main : programFile(t, main, options),
-    ...args,
-  ]
-  const outputs = [openSync(`${file}.out`, 'w'), openSync(`${file}.err`, 'w')]
-  const child = start(t, command, rest, {
+/** The program and the arguments that run the function `main`. */
+export const programCommand = (t, main, options) => [
+  runtime[0],
+  [...runtime.slice(1), programFile(t, main, options)],
+]
+
+/** Starts `main`, a function or a path, in a process of its own. */
+export function startProgram(
+  t,
+  main,
+  { env, cwd, stdio, flags = [], args = [], wrapper = [], ...options } = {},
+) {
+  const file = typeof main === 'string' ? main : programFile(t, main, options)
+  const [command, ...rest] = [...wrapper, ...runtime, ...flags, file, ...args]
+  return start(t, command, rest, {
     cwd,
-    stdio: ['ignore', ...outputs],
+    stdio,
     env: { ...process.env, NO_COLOR: '1', FORCE_COLOR: undefined, ...env },
   })
+}
+
+/** Runs it to its end. Output goes through files, which a grandchild cannot keep open as it would a pipe. */
+export function runProgram(t, main, options) {
+  const file = join(temporaryFolder(t), 'log')
+  const outputs = [openSync(`${file}.out`, 'w'), openSync(`${file}.err`, 'w')]
+  const child = startProgram(t, main, { ...options, stdio: ['ignore', ...outputs] })
   outputs.forEach((fd) => closeFd(fd))
   return new Promise((resolve, reject) => {
     child.on('error', reject).on('exit', (code, signal) => {
@@ -132,3 +143,10 @@ export async function resultOf(t, main, options) {
   if (code !== 0) throw new Error(`The program ended with ${code ?? signal}:\n${output}\n${errors}`)
   return JSON.parse(output)
 }
+
+/** A `wrapper` whose lines of Python open the descriptors `a` and `b`. The program gets them as 20 and 21. */
+export const withDescriptors = (lines) => [
+  'python3',
+  '-c',
+  `import os, socket, sys, termios, tty\n${lines}\nos.dup2(a, 20); os.dup2(b, 21); os.execvp(sys.argv[1], sys.argv[1:])`,
+]

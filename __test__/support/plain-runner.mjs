@@ -54,7 +54,7 @@ async function runOne(body) {
 export async function runAll() {
   const counts = { passed: 0, failed: 0, skipped: 0 }
   for (const [title, body] of tests) {
-    if (process.env.LIBEV_TEST_VERBOSE) console.log(title)
+    if (process.env.LIBEV_TEST_VERBOSE) console.log(body ? title : `skipped: ${title}`)
     const outcome = !body
       ? 'skipped'
       : await runOne(body).then(

@@ -1,20 +1,24 @@
-// The test function, and what this platform and runtime can do.
+// The test functions.
 import { EvLoop, Ev } from 'libev'
+
+import { firstLacking } from './features.mjs'
 
 // ava needs Node and working child processes; other runtimes and emulators get a plain runner.
 export const test = (await import(process.env.LIBEV_TEST_PLAIN ? './plain-runner.mjs' : 'ava')).default
 
-export const isLinux = process.platform === 'linux'
-export const isUnix = process.platform !== 'win32'
-export const isNode = !process.versions.bun && !process.versions.deno
-/** The sanitizer supplies the clock, so a loop does not ask the kernel about its steps. */
-export const isSanitized = Boolean(process.env.LIBEV_TEST_SANITIZED)
-/** Under qemu, Wine or a sanitizer, where times say little. */
-export const isEmulated = Boolean(process.env.LIBEV_TEST_EMULATED) || isSanitized
-/** Whether /proc tells the truth about a Node process. */
-export const hasProc = isLinux && isNode && !process.env.LIBEV_TEST_EMULATED
+export { hasProc, isEmulated, isLinux, isNode, isSanitized, isUnix } from './features.mjs'
 
-export const testIf = (condition) => (condition ? test : test.skip)
+function declareIf(features, backend, title, body) {
+  const lacking = firstLacking(features, backend)
+  if (lacking) test.skip(`${title} [no ${lacking}]`, body)
+  else test(title, body)
+}
+
+/** As `test`, for where all these features of features.mjs exist. */
+export const testWith =
+  (...features) =>
+  (title, body) =>
+    declareIf(features, undefined, title, body)
 
 export const backends = Object.entries({
   select: Ev.BACKEND_SELECT,
@@ -35,27 +39,35 @@ export function useWay(t, way) {
   t.teardown(() => delete process.env.LIBEV_WAIT)
 }
 
-function declare(title, body, modes, condition) {
+function declare(title, body, modes, features) {
   for (const [name, backend] of backends) {
     // Only a backend with a descriptor can be waited for in two ways.
     const usable = modes.filter((mode) => mode !== 'thread' || Ev.embeddableBackends() & backend)
     for (const mode of usable) {
-      testIf(typeof condition === 'function' ? condition(backend) : condition)(
-        `${title} (${name}, ${mode})`,
-        async (t) => {
-          useWay(t, mode)
-          const loop = newLoop(t, backend)
-          const run = async () => (mode === 'blocking' ? loop.run() : loop.runAsync())
-          await body(t, { loop, run, backend, isBlocking: mode === 'blocking' })
-        },
-      )
+      declareIf(features, backend, `${title} (${name}, ${mode})`, async (t) => {
+        useWay(t, mode)
+        const loop = newLoop(t, backend)
+        const run = async () => (mode === 'blocking' ? loop.run() : loop.runAsync())
+        await body(t, { loop, run, backend, isBlocking: mode === 'blocking' })
+      })
     }
   }
 }
 
 /** Declares a test for each backend, blocking and attached in both ways. `run` is `run` or `runAsync`. */
-export const everyMode = (title, body, condition = true) =>
-  declare(title, body, ['blocking', 'attached', 'thread'], condition)
+export const everyMode = (title, body, ...features) =>
+  declare(title, body, ['blocking', 'attached', 'thread'], features)
 
-export const everyAttachedMode = (title, body, condition = true) =>
-  declare(title, body, ['attached', 'thread'], condition)
+/** Declares a test for each backend and way of waiting, with the environment that selects it. */
+export function everyEnvironment(title, body, ...features) {
+  for (const [name, backend] of backends) {
+    for (const way of backend & Ev.embeddableBackends() ? ['attached', 'thread'] : ['attached']) {
+      declareIf(features, backend, `${title} (${name}, ${way})`, (t) =>
+        body(t, { LIBEV_FLAGS: `${backend}`, LIBEV_WAIT: way }),
+      )
+    }
+  }
+}
+
+export const everyAttachedMode = (title, body, ...features) =>
+  declare(title, body, ['attached', 'thread'], features)

@@ -1,9 +1,11 @@
-import { nextTick } from 'node:process'
-import { setImmediate } from 'node:timers'
-
-import { abortError } from '../errors.js'
-import { native } from '../native.js'
+import { abortError } from '../support/errors.js'
+import { onAbort } from '../host/abort.js'
+import { raiseUncaught, runJobs, withJobsBetween } from '../host/jobs.js'
+import { perThread } from '../host/per-thread.js'
+import { native } from '../host/native.js'
+import { journal } from './journal.js'
 import type { Driver, LoopCore } from './loop-core.js'
+import { openLoops } from './open-loops.js'
 
 const { STEP_DONE, STEP_WAIT } = native
 
@@ -13,36 +15,27 @@ interface Run {
   reject(error: unknown): void
 }
 
-/** Attached loops that have watchers or runs, by id. One that has neither can be collected. */
-const busy = new Map<number, Attachment>()
-
-function raiseUncaught(error: unknown): void {
-  nextTick(() => {
-    throw error
-  })
-}
-
-/** The function that the binding holds. It must know the loop by id only. */
-function stepHandler(id: number): (step?: number | Error) => void {
-  const take = (step: number | Error): void => {
-    const attachment = busy.get(id)
-    if (attachment) attachment.take(step)
-    else if (typeof step !== 'number') raiseUncaught(step)
-  }
-  // One step for each immediate, because Node runs ticks and promise jobs between immediates.
-  const pull = (): void => {
-    let step: number
-    try {
-      step = native.attachedNext(id)
-    } catch (error) {
-      return take(error as Error)
-    }
-    if (step === STEP_WAIT) return
-    setImmediate(pull)
-    take(step)
-  }
-  return (step) => (step === undefined ? pull() : take(step))
-}
+const { busy, turnTaker } = perThread('attachments', () => {
+  /** Attached loops that have watchers or runs, by id. One that has neither can be collected. */
+  const busy = new Map<number, Attachment>()
+  const noEvents = new Uint32Array(2)
+  /** The function that the binding holds. It must know the loop by id only. */
+  const turnTaker = (id: number) =>
+    withJobsBetween(() => {
+      const attachment = busy.get(id)
+      if (attachment) return attachment.takeTurn()
+      try {
+        return native.attachedNext(id, noEvents, 1) !== STEP_WAIT
+      } catch (error) {
+        raiseUncaught(error)
+        return false
+      }
+    })
+  /** It is also the waiting thread's async resource, which Jest calls an open handle unless `hasRef` denies it. */
+  const withHasRef = (id: number) =>
+    Object.assign(turnTaker(id), { hasRef: () => busy.has(id) && native.loopIsAlive(id) })
+  return { busy, turnTaker: withHasRef }
+})
 
 /** Has Node's loop drive a loop, for as long as `attach` or any `runAsync` asks for it. */
 export class Attachment implements Driver {
@@ -56,7 +49,7 @@ export class Attachment implements Driver {
   }
 
   attach(): void {
-    native.attach(this.#core.writable(), stepHandler(this.#core.id))
+    this.#takeOver(this.#core.writable())
     this.#isAttached = true
     this.occupancyChanged()
   }
@@ -70,14 +63,14 @@ export class Attachment implements Driver {
   run(signal: AbortSignal | undefined): Promise<boolean> {
     const id = this.#core.writable()
     if (signal?.aborted) throw abortError(signal)
-    native.attach(id, stepHandler(id))
+    this.#takeOver(id)
     native.attachedWantDone(id, true)
     return new Promise((resolve, reject) => {
-      const onAbort = (): void => run.reject(abortError(signal!))
+      const stopListening = signal && onAbort(signal, () => run.reject(abortError(signal)))
       const ending =
         <Outcome>(settle: (outcome: Outcome) => void) =>
         (outcome: Outcome): void => {
-          signal?.removeEventListener('abort', onAbort)
+          stopListening?.()
           this.#runs.delete(run)
           this.#letGoIfUnused()
           settle(outcome)
@@ -85,41 +78,58 @@ export class Attachment implements Driver {
       const run: Run = { resolve: ending(resolve), reject: ending(reject) }
       this.#runs.add(run)
       this.occupancyChanged()
-      signal?.addEventListener('abort', onAbort)
     })
   }
 
-  take(step: number | Error): void {
-    if (typeof step !== 'number') return this.#fail(step)
-    if (step === STEP_DONE) return this.#finish(native.loopIsAlive(this.#core.id))
-    this.#core.depth++
+  /** Returns whether the turn goes on, once the runtime has run what is waiting. */
+  takeTurn(): boolean {
+    do if (!this.#step()) return false
+    while (runJobs())
+    journal.settle()
+    return true
+  }
+
+  /** Returns false once the turn is over. */
+  #step(): boolean {
+    const core = this.#core
+    core.depth++
     try {
-      this.#core.dispatch(step)
+      const outcome = core.step(native.attachedNext, this.#fail)
+      if (outcome === STEP_DONE) this.#finish(native.loopIsAlive(core.id))
+      return outcome !== STEP_WAIT
     } catch (error) {
+      // The binding's own error, after which it waits for a change.
       this.#fail(error)
+      return false
     } finally {
-      this.#core.depth--
+      core.depth--
     }
   }
 
   occupancyChanged(): void {
-    if (this.#runs.size > 0 || (this.#isAttached && this.#core.isOccupied)) busy.set(this.#core.id, this)
-    else busy.delete(this.#core.id)
+    if (this.#runs.size > 0 || (this.#isAttached && this.#core.isOccupied))
+      busy.set(this.#core.unsettledId, this)
+    else busy.delete(this.#core.unsettledId)
   }
 
   closed(): void {
-    busy.delete(this.#core.id)
+    busy.delete(this.#core.unsettledId)
     // Not yet: the callback that closed the loop may still throw.
-    nextTick(() => this.#finish(false))
+    void Promise.resolve().then(() => this.#finish(false))
+  }
+
+  #takeOver(id: number): void {
+    native.attach(id, turnTaker(id), process.env.LIBEV_WAIT === 'thread')
+    openLoops.noteStart(id)
   }
 
   #finish(alive: boolean): void {
     for (const run of this.#runs) run.resolve(alive)
   }
 
-  #fail(error: unknown): void {
+  readonly #fail = (error: unknown): void => {
     if (this.#runs.size === 0) raiseUncaught(error)
-    for (const run of this.#runs) run.reject(error)
+    else for (const run of this.#runs) run.reject(error)
   }
 
   #letGoIfUnused(): void {

@@ -1,18 +1,22 @@
 // Async contexts for callbacks. Most programs track none, and then a watcher need not hold one.
 import { AsyncResource } from 'node:async_hooks'
 
-import { isNode } from '../runtime.js'
+import { runtime } from '../host/runtime.js'
 
 const TYPE = 'EvWatcher'
-const major = Number.parseInt(process.versions.node)
 
-/** Where a resource keeps its `AsyncLocalStorage` stores, from Node 24 on. Before, they travel by hooks. */
-const frame = Object.getOwnPropertySymbols(new AsyncResource(TYPE, { requireManualDestroy: true })).find(
-  ({ description }) => description === 'context_frame',
-)
+/** Where a resource keeps its `AsyncLocalStorage` stores, if it does. */
+function findFrame(): symbol | undefined {
+  const resource = new AsyncResource(TYPE, { requireManualDestroy: true })
+  // Or leak detectors would take it for an open handle.
+  resource.emitDestroy()
+  return Object.getOwnPropertySymbols(resource).find(({ description }) => description === 'context_frame')
+}
 
-/** The tests show that `untrackedResource` is right on these versions. Elsewhere, each watcher holds a context. */
-let mayBeUntracked = isNode && major <= 26 && (major < 24 || frame !== undefined)
+const frame = findFrame()
+
+/** Otherwise, each watcher holds a context. */
+let mayBeUntracked = runtime.showsEmptyContexts && (!runtime.keepsStoresInFrames || frame !== undefined)
 
 /** A context from before the first store. */
 let blank: AsyncResource | undefined

@@ -1,24 +1,21 @@
 import type { AsyncResource } from 'node:async_hooks'
-import { isMainThread } from 'node:worker_threads'
 
-import { refusal } from '../errors.js'
-import { native } from '../native.js'
-import { LookAhead } from './look-ahead.js'
-import { type Member, deliver, release, reschedule } from './protocol.js'
+import { refusal } from '../support/errors.js'
+import { native } from '../host/native.js'
+import { runtime } from '../host/runtime.js'
+import { type Pull, journal } from './journal.js'
+import { openLoops } from './open-loops.js'
+import { type ErrorHandler, type Member, deliver, handleOf, release, reschedule } from './protocol.js'
 import { SlotTable } from './slot-table.js'
+import { reserveStack, withRoomForCallbacks } from './stack.js'
 
-const { CODE_MIXED, CODE_RESCHEDULE, STEP_AGAIN, STEP_DONE } = native
+const { STEP_AGAIN, STEP_DONE, STEP_RESCHEDULE } = native
 const INDEX_MASK = 2 ** native.HANDLE_INDEX_BITS - 1
 const LOWEST_OPTIONS = native.Ev.MINPRI * 2
+/** A loop this full could refuse a start, which must throw at the call. */
+const NEARLY_FULL = INDEX_MASK / 4
 /** More watchers than this do not fit the processor's cache. */
 const CROWD = 16_384
-
-const unreachableLoops = new FinalizationRegistry<number>((id) => native.loopClose(id))
-
-/** Overflows the stack now, if it is nearly full, and not later with an event half delivered. */
-function reserveStack(frames: number): number {
-  return frames === 0 ? 0 : reserveStack(frames - 1) + 1
-}
 
 function readOnly(core: LoopCore): Error {
   return core.isClosed
@@ -42,26 +39,40 @@ export interface Driver {
 
 /** A native loop, and the watchers that have a slot in it. It pulls events and calls the callbacks. */
 export class LoopCore {
-  readonly id: number
+  /** Only for the journal. Anything else must go through `id`. */
+  readonly unsettledId: number
   /** The `EvLoop`. */
   readonly owner: object
   driver: Driver | undefined
   depth = 0
   isClosed = false
+  isSuspended = false
+  /** Keeps the compiler from dropping the reads of `#fetchBatch`. */
+  checksum = 0
   /** This is what keeps an active or pending watcher from being collected. */
   #members = new SlotTable<Member>()
   /** The async context of the code that started each watcher, if it had one. */
   #contexts = new SlotTable<AsyncResource>()
   readonly #lanes: Lane[] = []
-  readonly #lookAhead = new LookAhead()
   #memberCount = 0
   #isRescheduling = false
   #lastIteration = 0
 
   constructor(owner: object, flags: number, isDefault: boolean) {
     this.owner = owner
-    this.id = native.loopOpen(flags, isDefault)
-    unreachableLoops.register(this, this.id, this)
+    this.unsettledId = native.loopOpen(flags, isDefault, process.env.LIBEV_FLAGS)
+    openLoops.add(this, this.unsettledId, isDefault)
+  }
+
+  /** For a call of the binding, which is up to date with all loops afterwards. */
+  get id(): number {
+    journal.settle()
+    return this.unsettledId
+  }
+
+  /** Whether a timer's call may be noted in the journal: it cannot be refused, and the timers' clock runs. */
+  get takesNotes(): boolean {
+    return !(this.isClosed || this.#isRescheduling || this.isSuspended) && this.#memberCount < NEARLY_FULL
   }
 
   get isOccupied(): boolean {
@@ -112,50 +123,71 @@ export class LoopCore {
     else this.#contexts.set(handle & INDEX_MASK, context)
   }
 
-  /** Carries out a step of the binding; src/binding/steps.rs has its layout. */
-  dispatch(step: number): void {
-    if (this.#memberCount > CROWD) this.#lookAhead.advance(this.id, this.#members)
-    const member = this.#members.get(step >> 7)
-    const code = (step >> 1) & 63
-    if (code === CODE_RESCHEDULE) return member?.[reschedule]?.()
-    const revents =
-      code < 4 ? code : code === CODE_MIXED ? native.stepEvents(this.id) : (1 << (code - 2)) >>> 0
-    member?.[deliver](revents, (step & 1) === 1)
+  /**
+   * Delivers the next event that `pull` has, and returns 0; or else returns what it gave in place of one.
+   * Without `onError`, a callback's exception is thrown.
+   */
+  step(pull: Pull, onError?: ErrorHandler): number {
+    const at = journal.next(this.unsettledId, pull)
+    if (at < 0 && at !== STEP_RESCHEDULE) return at
+    if (at === 0 && this.#memberCount > CROWD) this.#fetchBatch()
+    const slot = journal.events[Math.max(at, 0)]!
+    const member = this.#members.get(slot >>> 1)
+    if (at === STEP_RESCHEDULE) member?.[reschedule]?.(onError)
+    else member?.[deliver](journal.events[at + 1]!, (slot & 1) === 1, onError)
+    return 0
+  }
+
+  /** In a tight loop the processor fetches many watchers at a time, where their callbacks would wait for each in turn. */
+  #fetchBatch(): void {
+    const [{ events, batchSize }, members] = [journal, this.#members]
+    let checksum = 0
+    for (let at = 0; at < 2 * batchSize; at += 2) checksum ^= members.get(events[at]! >>> 1)?.[handleOf] ?? 0
+    this.checksum = checksum
   }
 
   run(flags: number): boolean {
-    reserveStack(64)
+    return withRoomForCallbacks(() => this.#run(flags))
+  }
+
+  #run(flags: number): boolean {
     const id = this.writable()
-    const level = native.runEnter(id, flags, !isMainThread)
+    const level = native.runEnter(id, flags, runtime.mayBeTerminated)
+    openLoops.noteStart(id)
     this.depth++
     try {
       while (!this.isClosed) {
-        const step = native.runNext(id)
-        if (step >= 0) this.dispatch(step)
+        const outcome = this.step(native.runNext)
+        if (outcome === STEP_DONE) break
         // V8 notices that a Worker is being terminated when a function is entered.
-        else if (step === STEP_AGAIN) reserveStack(0)
-        else break
+        if (outcome === STEP_AGAIN) reserveStack(0)
       }
     } finally {
       this.depth--
-      if (!this.isClosed) native.runLeave(id, level)
+      if (!this.isClosed) native.runLeave(this.id, level)
     }
     return !this.isClosed && native.loopIsAlive(id)
   }
 
-  /** Carries out the steps that `next` gives without a poll. */
-  drain(next: (id: number) => number): void {
-    reserveStack(64)
-    const id = this.writable()
-    for (let step; !this.isClosed && (step = next(id)) !== STEP_DONE;) this.dispatch(step)
+  /** Carries out the steps that `pull` gives without a poll. */
+  drain(pull: Pull): void {
+    withRoomForCallbacks(() => this.#drain(pull))
+  }
+
+  #drain(pull: Pull): void {
+    this.writable()
+    try {
+      while (!this.isClosed && this.step(pull) !== STEP_DONE);
+    } finally {
+      journal.settle()
+    }
   }
 
   close(): void {
     if (this.isClosed) return
     this.#lastIteration = native.loopIteration(this.writable())
-    native.loopClose(this.id)
+    openLoops.close(this, this.id)
     this.isClosed = true
-    unreachableLoops.unregister(this)
     for (const member of this.#members.values()) member[release]()
     this.#members = new SlotTable()
     this.#contexts = new SlotTable()

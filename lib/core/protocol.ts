@@ -1,22 +1,38 @@
 // What loops and watchers call on one another. Symbols keep it out of the public API, and out of subclasses' way.
 
+import type { AsyncResource } from 'node:async_hooks'
+
 export const deliver: unique symbol = Symbol('deliver')
 export const reschedule: unique symbol = Symbol('reschedule')
 export const release: unique symbol = Symbol('release')
 export const handleOf: unique symbol = Symbol('handle')
 
+/** Gets a callback's exception, while still in the callback's async context. */
+export type ErrorHandler = (error: unknown) => void
+
 /** A watcher, as its loop sees it. */
 export interface Member {
   readonly [handleOf]: number
   /** Calls the callback. If `released`, the watcher's handle has gone stale. */
-  [deliver](revents: number, released: boolean): void
+  [deliver](revents: number, released: boolean, onError: ErrorHandler | undefined): void
   /** Gives a periodic its next time. */
-  [reschedule]?(): void
+  [reschedule]?(onError: ErrorHandler | undefined): void
   /** The watcher's handle has gone stale. */
   [release](): void
 }
 
+export const started: unique symbol = Symbol('started')
+export const stopped: unique symbol = Symbol('stopped')
+
+/** A timer, as the journal sees it. Each method gets the result of a call that was noted earlier. */
+export interface NotedTimer {
+  [started](handle: number, context: AsyncResource | undefined): void
+  /** `left` is in seconds, and NaN if it had run out. */
+  [stopped](left: number): void
+}
+
 export const coreOf: unique symbol = Symbol('core')
+export const optionsOf: unique symbol = Symbol('options')
 export const launch: unique symbol = Symbol('launch')
 export const activate: unique symbol = Symbol('activate')
 export const replace: unique symbol = Symbol('replace')

@@ -1,8 +1,9 @@
-import { abortError } from '../errors.js'
+import { abortError } from '../support/errors.js'
+import { onAbort } from '../host/abort.js'
 import type { EvLoop } from '../loop.js'
 import type { EvWatcher } from '../watchers/watcher.js'
 import type { Options } from './options.js'
-import { acquireLoop, releaseLoop } from './shared-loop.js'
+import { sharedLoop } from './shared-loop.js'
 
 /** What a watcher has seen and nobody has read yet. It must not grow with the number of events. */
 export interface Backlog<Value> {
@@ -21,7 +22,7 @@ const DONE = Object.freeze({ done: true, value: undefined })
 export class EventIterator<Value> implements AsyncIterableIterator<Value> {
   readonly #backlog: Backlog<Value>
   readonly #readers: Reader<Value>[] = []
-  readonly #signal: AbortSignal | undefined
+  readonly #stopListening: (() => void) | undefined
   readonly #ref: boolean
   #watcher: EvWatcher | undefined
   /** An abort that the next reader is to hear of. */
@@ -34,14 +35,13 @@ export class EventIterator<Value> implements AsyncIterableIterator<Value> {
     create: (loop: EvLoop, notify: () => void) => EvWatcher,
   ) {
     this.#backlog = backlog
-    this.#signal = signal
     this.#ref = ref
     if (signal?.aborted) {
       this.#error = abortError(signal)
       return
     }
-    this.#watcher = acquireLoop((loop) => create(loop, () => this.#serve())).unref()
-    signal?.addEventListener('abort', this.#onAbort)
+    this.#watcher = create(sharedLoop(), () => this.#serve()).unref()
+    this.#stopListening = signal && onAbort(signal, () => this.#end(abortError(signal)))
   }
 
   next(): Promise<IteratorResult<Value, undefined>> {
@@ -61,15 +61,12 @@ export class EventIterator<Value> implements AsyncIterableIterator<Value> {
     return this
   }
 
-  readonly #onAbort = (): void => this.#end(abortError(this.#signal!))
-
   #end(error: Error | undefined): void {
     this.#error = error
     if (this.#watcher) {
-      this.#signal?.removeEventListener('abort', this.#onAbort)
+      this.#stopListening?.()
       this.#watcher.stop()
       this.#watcher = undefined
-      releaseLoop()
     }
     this.#serve()
   }

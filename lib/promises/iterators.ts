@@ -1,8 +1,9 @@
 import type { StatAttributes } from '../../index.js'
-import { outOfRange } from '../errors.js'
-import { native } from '../native.js'
-import * as validate from '../validate.js'
+import { outOfRange } from '../support/errors.js'
+import { native } from '../host/native.js'
+import * as validate from '../support/validate.js'
 import type { Signal } from '../watchers/signal.js'
+import { type Path, watchingTarget } from '../watchers/stat.js'
 import { EventIterator, Latest } from './event-iterator.js'
 import { type Options, readOptions } from './options.js'
 
@@ -14,6 +15,8 @@ export interface TicksOptions extends Options {
 export interface ChangesOptions extends Options {
   /** Seconds between looks at the path, as for `EvStat`. Default: 0. */
   interval?: number | undefined
+  /** Whether `attr` and `prev` are those of what a link leads to, and not of the link. Default: `false`. */
+  followLinks?: boolean | undefined
 }
 
 /** A path's attributes after a change and before it. `null` means that it was missing. */
@@ -21,6 +24,9 @@ export interface Change {
   attr: StatAttributes | null
   prev: StatAttributes | null
 }
+
+/** After the clock is set back by less than this many seconds, `ticks` waits until it has caught up. */
+const SMALL_STEP = 60
 
 /** Yields the time of each wall-clock tick, in seconds since the epoch. A slow reader gets the latest only. */
 export function ticks(
@@ -31,9 +37,12 @@ export function ticks(
   if (validate.duration('interval', interval) === 0) throw outOfRange('interval', '> 0', interval)
   const { offset = 0, ...rest } = readOptions(options, common)
   const latest = new Latest<number>()
+  let last = -Infinity
   return new EventIterator(rest, latest, (loop, notify) =>
     loop.periodic(offset, interval, null, (watcher) => {
-      latest.value = watcher.at() - interval
+      const time = watcher.at() - interval
+      if (time > last - SMALL_STEP && time < last + interval / 2) return
+      latest.value = last = time
       notify()
     }),
   )
@@ -56,16 +65,20 @@ export function signals(signal: Signal, options?: Options): AsyncIterableIterato
   )
 }
 
-/** Yields each change of a path. For a slow reader, several become one, from the first `prev` to the last `attr`. */
+/**
+ * Yields each change of a path, and of what it leads to if it is a link.
+ * For a slow reader, several become one, from the first `prev` to the last `attr`.
+ */
 export function changes(
-  path: string | URL,
+  path: Path,
   options?: ChangesOptions,
   common?: Options,
 ): AsyncIterableIterator<Change> {
-  const { interval = 0, ...rest } = readOptions(options, common)
+  const { interval = 0, followLinks = false, ...rest } = readOptions(options, common)
+  validate.boolean('options.followLinks', followLinks)
   const latest = new Latest<Change>()
   return new EventIterator(rest, latest, (loop, notify) =>
-    loop.stat(path, interval, (watcher) => {
+    watchingTarget(loop, path, interval, followLinks, (watcher) => {
       latest.value = { attr: watcher.attr(), prev: latest.value ? latest.value.prev : watcher.prev() }
       notify()
     }),

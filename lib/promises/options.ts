@@ -1,4 +1,4 @@
-import * as validate from '../validate.js'
+import * as validate from '../support/validate.js'
 
 export interface Options {
   /** Ends the wait with an `AbortError`. */

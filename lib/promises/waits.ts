@@ -1,17 +1,18 @@
 import type { ChildProcess } from 'node:child_process'
-import { types } from 'node:util'
 
-import type { ExitStatus } from '../children.js'
+import type { ExitStatus } from '../host/children.js'
 import type { Descriptor } from '../descriptors.js'
-import { abortError, outOfRange, systemError, wrongType } from '../errors.js'
+import { abortError, outOfRange, systemError } from '../support/errors.js'
+import { onAbort } from '../host/abort.js'
 import type { EvLoop } from '../loop.js'
-import { native } from '../native.js'
-import * as validate from '../validate.js'
+import { native } from '../host/native.js'
+import * as validate from '../support/validate.js'
+import type { EvTimer } from '../watchers/timer.js'
 import type { Callback, EvWatcher } from '../watchers/watcher.js'
 import { type Options, readOptions } from './options.js'
-import { acquireLoop, releaseLoop } from './shared-loop.js'
+import { sharedLoop } from './shared-loop.js'
 
-const { READ, WRITE, ERROR } = native.Ev
+const { READ, WRITE, URGENT, ERROR } = native.Ev
 
 /** Resolves with a watcher, stopped, and the events of its first firing. */
 function firstEvent<Watcher extends EvWatcher>(
@@ -22,22 +23,20 @@ function firstEvent<Watcher extends EvWatcher>(
     const { signal, ref } = readOptions(options)
     if (signal?.aborted) throw abortError(signal)
     const end = (): void => {
-      signal?.removeEventListener('abort', onAbort)
+      stopListening?.()
       watcher.stop()
-      releaseLoop()
     }
-    const onAbort = (): void => {
+    const watcher: Watcher = create(sharedLoop(), (_, revents) => {
       end()
-      reject(abortError(signal!))
-    }
-    const watcher: Watcher = acquireLoop((loop) =>
-      create(loop, (_, revents) => {
-        end()
-        resolve([watcher, revents])
-      }),
-    )
+      resolve([watcher, revents])
+    })
     watcher.keepalive(ref)
-    signal?.addEventListener('abort', onAbort)
+    const stopListening =
+      signal &&
+      onAbort(signal, () => {
+        end()
+        reject(abortError(signal))
+      })
   })
 }
 
@@ -56,17 +55,24 @@ export function writable(fd: Descriptor, options?: Options): Promise<void> {
   return ready(fd, WRITE, options)
 }
 
+/** Resolves at the descriptor's next `Ev.URGENT` event, or at once if one has come unseen. */
+export function urgent(fd: Descriptor, options?: Options): Promise<void> {
+  return ready(fd, URGENT, options)
+}
+
+const wake = (timer: EvTimer<() => void>): void => (0, timer.data)()
+
 /** Resolves after `seconds`, from microseconds to years, and never earlier. */
-export async function sleep(seconds: number, options?: Options): Promise<void> {
-  validate.finite('seconds', seconds)
-  await firstEvent(options, (loop, callback) => loop.timer(seconds, 0, callback))
+export function sleep(seconds: number, options?: Options): Promise<void> {
+  const start = <Data>(callback: Callback<EvTimer<Data>>, data?: Data): EvTimer<Data> =>
+    sharedLoop().timer(validate.finite('seconds', seconds), 0, callback, data)
+  if (options === undefined) return new Promise((resolve) => start(wake, resolve))
+  return firstEvent(options, (_, callback) => start(callback)).then(() => {})
 }
 
 /** Resolves when the wall clock reaches `date`, whatever happens to it meanwhile. A number is seconds since the epoch. */
 export async function until(date: Date | number, options?: Options): Promise<void> {
-  if (typeof date !== 'number' && !types.isDate(date)) throw wrongType('date', 'a Date or a number', date)
-  const at = typeof date === 'number' ? date : date.getTime() / 1000
-  if (!Number.isFinite(at)) throw outOfRange('date', 'a valid time', date)
+  const at = validate.moment('date', date)
   await firstEvent(options, (loop, callback) => loop.periodic(at, 0, null, callback))
 }
 

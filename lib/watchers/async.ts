@@ -1,33 +1,25 @@
 import { activate, describe, launch } from '../core/protocol.js'
-import { native } from '../native.js'
-import * as validate from '../validate.js'
-import { type Callback, EvWatcher, type Placement, STOPPED } from './watcher.js'
+import { native } from '../host/native.js'
+import * as validate from '../support/validate.js'
+import { STOPPED, placed, takePlacement } from './placement.js'
+import { type Callback, EvWatcher } from './watcher.js'
 
 /** Fires after `send`, from any thread. Several sends before the callback count as one. */
 export class EvAsync<Data = unknown> extends EvWatcher<Data> {
   readonly #address = native.asyncAddress()
 
   /** Starts watching on the default loop. */
-  constructor(callback: Callback<EvAsync<Data>>, data?: Data, priority?: number)
-  /** @internal */
-  constructor(
-    callback: Callback<EvAsync<Data>>,
-    data: Data | undefined,
-    priority: number | undefined,
-    placement: Placement,
-  )
-  constructor(callback: Callback<EvAsync<Data>>, data?: Data, priority = 0, placement?: Placement) {
+  constructor(callback: Callback<EvAsync<Data>>, data?: Data, priority: number = 0) {
+    const placement = takePlacement()
     super(callback, data, priority, placement)
-    if (placement !== STOPPED) this[activate]()
+    if (!placement.isStopped) this[activate]()
   }
 
   /** As the constructor, without starting it. */
   static createStopped<Data = unknown>(
-    callback: Callback<EvAsync<Data>>,
-    data?: Data,
-    priority?: number,
+    ...parameters: ConstructorParameters<typeof EvAsync<Data>>
   ): EvAsync<Data> {
-    return new EvAsync(callback, data, priority, STOPPED)
+    return placed(STOPPED, EvAsync<Data>, parameters)
   }
 
   /** Wakes the watcher that `handle` names, from any thread. Does nothing if that is stopped or gone. */

@@ -1,6 +1,13 @@
 import type { ChildProcess } from 'node:child_process'
 
-import { announcedStatus, decodeStatus, follow, isChildProcess, rememberedStatus } from '../children.js'
+import {
+  announcedStatus,
+  decodeStatus,
+  follow,
+  isChildProcess,
+  reap,
+  rememberedStatus,
+} from '../host/children.js'
 import {
   type Launcher,
   activate,
@@ -11,10 +18,11 @@ import {
   observe,
   replace,
 } from '../core/protocol.js'
-import { hasCode, systemError, wrongType } from '../errors.js'
-import { native } from '../native.js'
-import * as validate from '../validate.js'
-import { type Callback, EvWatcher, type Placement, STOPPED } from './watcher.js'
+import { hasCode, systemError, wrongType } from '../support/errors.js'
+import { native } from '../host/native.js'
+import * as validate from '../support/validate.js'
+import { STOPPED, placed, takePlacement } from './placement.js'
+import { type Callback, EvWatcher } from './watcher.js'
 
 const UNKNOWN_STATUS = -1
 
@@ -59,40 +67,20 @@ export class EvChild<Data = unknown> extends EvWatcher<Data> {
     trace: boolean,
     callback: Callback<EvChild<Data>>,
     data?: Data,
-    priority?: number,
-  )
-  /** @internal */
-  constructor(
-    pid: number | ChildProcess,
-    trace: boolean,
-    callback: Callback<EvChild<Data>>,
-    data: Data | undefined,
-    priority: number | undefined,
-    placement: Placement,
-  )
-  constructor(
-    pid: number | ChildProcess,
-    trace: boolean,
-    callback: Callback<EvChild<Data>>,
-    data?: Data,
-    priority = 0,
-    placement?: Placement,
+    priority: number = 0,
   ) {
+    const placement = takePlacement()
     const target = toTarget(pid, trace)
     super(callback, data, priority, placement)
     this.#target = target
-    if (placement !== STOPPED) this[activate]()
+    if (!placement.isStopped) this[activate]()
   }
 
   /** As the constructor, without starting it. */
   static createStopped<Data = unknown>(
-    pid: number | ChildProcess,
-    trace: boolean,
-    callback: Callback<EvChild<Data>>,
-    data?: Data,
-    priority?: number,
+    ...parameters: ConstructorParameters<typeof EvChild<Data>>
   ): EvChild<Data> {
-    return new EvChild(pid, trace, callback, data, priority, STOPPED)
+    return placed(STOPPED, EvChild<Data>, parameters)
   }
 
   /** The process that it watches, or 0 for every child. */
@@ -125,6 +113,14 @@ export class EvChild<Data = unknown> extends EvWatcher<Data> {
     const target = toTarget(pid, trace)
     this[replace](launcher(target))
     this.#target = target
+  }
+
+  /**
+   * Collects the process that the last event was about, so that it is no zombie, and returns whether it did.
+   * It leaves alone what `child_process`, `libev/sync` or another thread has started.
+   */
+  reap(): boolean {
+    return this.#rpid !== 0 && reap(this.#rpid)
   }
 
   /** @internal */

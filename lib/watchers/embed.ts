@@ -1,9 +1,10 @@
 import type { LoopCore } from '../core/loop-core.js'
 import { activate, coreOf, launch, replace } from '../core/protocol.js'
-import { wrongType } from '../errors.js'
+import { wrongType } from '../support/errors.js'
 import type { EvLoop } from '../loop.js'
-import { native } from '../native.js'
-import { type Callback, EvWatcher, type Placement, STOPPED } from './watcher.js'
+import { native } from '../host/native.js'
+import { STOPPED, placed, takePlacement } from './placement.js'
+import { type Callback, EvWatcher } from './watcher.js'
 
 function coreOfLoop(other: EvLoop): LoopCore {
   const core = other?.[coreOf]
@@ -21,36 +22,19 @@ export class EvEmbed<Data = unknown> extends EvWatcher<Data> {
   #other: LoopCore
 
   /** Starts watching on the default loop. The callback must call `sweep()`; with `null`, that happens by itself. */
-  constructor(other: EvLoop, callback?: Callback<EvEmbed<Data>> | null, data?: Data, priority?: number)
-  /** @internal */
-  constructor(
-    other: EvLoop,
-    callback: Callback<EvEmbed<Data>> | null | undefined,
-    data: Data | undefined,
-    priority: number | undefined,
-    placement: Placement,
-  )
-  constructor(
-    other: EvLoop,
-    callback?: Callback<EvEmbed<Data>> | null,
-    data?: Data,
-    priority = 0,
-    placement?: Placement,
-  ) {
+  constructor(other: EvLoop, callback?: Callback<EvEmbed<Data>> | null, data?: Data, priority: number = 0) {
+    const placement = takePlacement()
     const core = coreOfLoop(other)
     super(callback ?? sweepByItself, data, priority, placement)
     this.#other = core
-    if (placement !== STOPPED) this[activate]()
+    if (!placement.isStopped) this[activate]()
   }
 
   /** As the constructor, without starting it. */
   static createStopped<Data = unknown>(
-    other: EvLoop,
-    callback?: Callback<EvEmbed<Data>> | null,
-    data?: Data,
-    priority?: number,
+    ...parameters: ConstructorParameters<typeof EvEmbed<Data>>
   ): EvEmbed<Data> {
-    return new EvEmbed(other, callback, data, priority, STOPPED)
+    return placed(STOPPED, EvEmbed<Data>, parameters)
   }
 
   /** The embedded loop. */

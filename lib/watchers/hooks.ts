@@ -1,31 +1,23 @@
 // The four kinds that have no settings, and mark a moment in the loop's iteration.
 import { activate, launch } from '../core/protocol.js'
-import { native } from '../native.js'
-import { type Callback, EvWatcher, type Placement, STOPPED } from './watcher.js'
+import { native } from '../host/native.js'
+import { STOPPED, placed, takePlacement } from './placement.js'
+import { type Callback, EvWatcher } from './watcher.js'
 
 /** Fires in each iteration in which nothing of its priority or above is pending. The loop does not sleep while one is active. */
 export class EvIdle<Data = unknown> extends EvWatcher<Data> {
   /** Starts watching on the default loop. */
-  constructor(callback: Callback<EvIdle<Data>>, data?: Data, priority?: number)
-  /** @internal */
-  constructor(
-    callback: Callback<EvIdle<Data>>,
-    data: Data | undefined,
-    priority: number | undefined,
-    placement: Placement,
-  )
-  constructor(callback: Callback<EvIdle<Data>>, data?: Data, priority = 0, placement?: Placement) {
+  constructor(callback: Callback<EvIdle<Data>>, data?: Data, priority: number = 0) {
+    const placement = takePlacement()
     super(callback, data, priority, placement)
-    if (placement !== STOPPED) this[activate]()
+    if (!placement.isStopped) this[activate]()
   }
 
   /** As the constructor, without starting it. */
   static createStopped<Data = unknown>(
-    callback: Callback<EvIdle<Data>>,
-    data?: Data,
-    priority?: number,
+    ...parameters: ConstructorParameters<typeof EvIdle<Data>>
   ): EvIdle<Data> {
-    return new EvIdle(callback, data, priority, STOPPED)
+    return placed(STOPPED, EvIdle<Data>, parameters)
   }
 
   /** @internal */
@@ -37,26 +29,17 @@ export class EvIdle<Data = unknown> extends EvWatcher<Data> {
 /** Fires in each iteration, before the loop waits. */
 export class EvPrepare<Data = unknown> extends EvWatcher<Data> {
   /** Starts watching on the default loop. */
-  constructor(callback: Callback<EvPrepare<Data>>, data?: Data, priority?: number)
-  /** @internal */
-  constructor(
-    callback: Callback<EvPrepare<Data>>,
-    data: Data | undefined,
-    priority: number | undefined,
-    placement: Placement,
-  )
-  constructor(callback: Callback<EvPrepare<Data>>, data?: Data, priority = 0, placement?: Placement) {
+  constructor(callback: Callback<EvPrepare<Data>>, data?: Data, priority: number = 0) {
+    const placement = takePlacement()
     super(callback, data, priority, placement)
-    if (placement !== STOPPED) this[activate]()
+    if (!placement.isStopped) this[activate]()
   }
 
   /** As the constructor, without starting it. */
   static createStopped<Data = unknown>(
-    callback: Callback<EvPrepare<Data>>,
-    data?: Data,
-    priority?: number,
+    ...parameters: ConstructorParameters<typeof EvPrepare<Data>>
   ): EvPrepare<Data> {
-    return new EvPrepare(callback, data, priority, STOPPED)
+    return placed(STOPPED, EvPrepare<Data>, parameters)
   }
 
   /** @internal */
@@ -68,26 +51,17 @@ export class EvPrepare<Data = unknown> extends EvWatcher<Data> {
 /** Fires in each iteration, after the loop has waited and before the other watchers of its priority. */
 export class EvCheck<Data = unknown> extends EvWatcher<Data> {
   /** Starts watching on the default loop. */
-  constructor(callback: Callback<EvCheck<Data>>, data?: Data, priority?: number)
-  /** @internal */
-  constructor(
-    callback: Callback<EvCheck<Data>>,
-    data: Data | undefined,
-    priority: number | undefined,
-    placement: Placement,
-  )
-  constructor(callback: Callback<EvCheck<Data>>, data?: Data, priority = 0, placement?: Placement) {
+  constructor(callback: Callback<EvCheck<Data>>, data?: Data, priority: number = 0) {
+    const placement = takePlacement()
     super(callback, data, priority, placement)
-    if (placement !== STOPPED) this[activate]()
+    if (!placement.isStopped) this[activate]()
   }
 
   /** As the constructor, without starting it. */
   static createStopped<Data = unknown>(
-    callback: Callback<EvCheck<Data>>,
-    data?: Data,
-    priority?: number,
+    ...parameters: ConstructorParameters<typeof EvCheck<Data>>
   ): EvCheck<Data> {
-    return new EvCheck(callback, data, priority, STOPPED)
+    return placed(STOPPED, EvCheck<Data>, parameters)
   }
 
   /** @internal */
@@ -99,26 +73,17 @@ export class EvCheck<Data = unknown> extends EvWatcher<Data> {
 /** Fires in the first iteration after a `fork()` or `loopFork()`. Spawning a child process is neither. */
 export class EvFork<Data = unknown> extends EvWatcher<Data> {
   /** Starts watching on the default loop. */
-  constructor(callback: Callback<EvFork<Data>>, data?: Data, priority?: number)
-  /** @internal */
-  constructor(
-    callback: Callback<EvFork<Data>>,
-    data: Data | undefined,
-    priority: number | undefined,
-    placement: Placement,
-  )
-  constructor(callback: Callback<EvFork<Data>>, data?: Data, priority = 0, placement?: Placement) {
+  constructor(callback: Callback<EvFork<Data>>, data?: Data, priority: number = 0) {
+    const placement = takePlacement()
     super(callback, data, priority, placement)
-    if (placement !== STOPPED) this[activate]()
+    if (!placement.isStopped) this[activate]()
   }
 
   /** As the constructor, without starting it. */
   static createStopped<Data = unknown>(
-    callback: Callback<EvFork<Data>>,
-    data?: Data,
-    priority?: number,
+    ...parameters: ConstructorParameters<typeof EvFork<Data>>
   ): EvFork<Data> {
-    return new EvFork(callback, data, priority, STOPPED)
+    return placed(STOPPED, EvFork<Data>, parameters)
   }
 
   /** @internal */

@@ -1,15 +1,17 @@
 import { activate, describe, launch, replace } from '../core/protocol.js'
 import { type Descriptor, descriptorNumber } from '../descriptors.js'
-import { outOfRange } from '../errors.js'
-import { native } from '../native.js'
-import * as validate from '../validate.js'
-import { type Callback, EvWatcher, type Placement, STOPPED } from './watcher.js'
+import { outOfRange } from '../support/errors.js'
+import { native } from '../host/native.js'
+import * as validate from '../support/validate.js'
+import { STOPPED, placed, takePlacement } from './placement.js'
+import { type Callback, EvWatcher } from './watcher.js'
 
-const READ_OR_WRITE = native.Ev.READ | native.Ev.WRITE
+const ALL_EVENTS = native.Ev.READ | native.Ev.WRITE | native.Ev.URGENT
 
-function ioEvents(events: unknown): number {
+/** @internal */
+export function ioEvents(events: unknown): number {
   const mask = validate.mask('events', events)
-  if (mask > READ_OR_WRITE) throw outOfRange('events', 'made of Ev.READ and Ev.WRITE', events)
+  if (mask > ALL_EVENTS) throw outOfRange('events', 'made of Ev.READ, Ev.WRITE and Ev.URGENT', events)
   return mask
 }
 
@@ -18,41 +20,25 @@ export class EvIo<Data = unknown> extends EvWatcher<Data> {
   /** `source` is held because a `FileHandle` closes its descriptor when it is collected. */
   #target: { source: Descriptor; fd: number; events: number }
 
-  /** Starts watching on the default loop. `events` is `Ev.READ`, `Ev.WRITE`, or both. */
-  constructor(fd: Descriptor, events: number, callback: Callback<EvIo<Data>>, data?: Data, priority?: number)
-  /** @internal */
-  constructor(
-    fd: Descriptor,
-    events: number,
-    callback: Callback<EvIo<Data>>,
-    data: Data | undefined,
-    priority: number | undefined,
-    placement: Placement,
-  )
+  /** Starts watching on the default loop. `events` is made of `Ev.READ`, `Ev.WRITE` and `Ev.URGENT`. */
   constructor(
     fd: Descriptor,
     events: number,
     callback: Callback<EvIo<Data>>,
     data?: Data,
-    priority = 0,
-    placement?: Placement,
+    priority: number = 0,
   ) {
+    const placement = takePlacement()
     const target = { source: fd, fd: descriptorNumber(fd), events: ioEvents(events) }
     super(callback, data, priority, placement)
     this.#target = target
-    if (placement === STOPPED) native.checkPollable(target.fd)
+    if (placement.isStopped) native.checkPollable(target.fd)
     else this[activate]()
   }
 
   /** As the constructor, without starting it. */
-  static createStopped<Data = unknown>(
-    fd: Descriptor,
-    events: number,
-    callback: Callback<EvIo<Data>>,
-    data?: Data,
-    priority?: number,
-  ): EvIo<Data> {
-    return new EvIo(fd, events, callback, data, priority, STOPPED)
+  static createStopped<Data = unknown>(...parameters: ConstructorParameters<typeof EvIo<Data>>): EvIo<Data> {
+    return placed(STOPPED, EvIo<Data>, parameters)
   }
 
   /** The descriptor's number. */

@@ -1,5 +1,6 @@
 import { emptyContext } from '../core/context.js'
 import {
+  type ErrorHandler,
   activate,
   coreOf,
   describe,
@@ -10,12 +11,16 @@ import {
   replace,
   reschedule as onReschedule,
 } from '../core/protocol.js'
-import { outOfRange, wrongType } from '../errors.js'
-import { native } from '../native.js'
-import * as validate from '../validate.js'
-import { type Callback, EvWatcher, type Placement, STOPPED } from './watcher.js'
+import { wrongType } from '../support/errors.js'
+import { native } from '../host/native.js'
+import * as validate from '../support/validate.js'
+import { STOPPED, placed, takePlacement } from './placement.js'
+import { type Callback, EvWatcher } from './watcher.js'
 
-/** Returns the next time to fire, `now` or later, in seconds since the epoch. It must not change the loop. */
+/**
+ * Returns the next time to fire, in seconds since the epoch; one in the past counts as `now`.
+ * It may stop its own watcher, and must not change the loop otherwise.
+ */
 export type Reschedule<Watcher> = (watcher: Watcher, now: number) => number
 
 interface Schedule {
@@ -36,6 +41,8 @@ function toSchedule(offset: number, interval: number, reschedule: Reschedule<nev
 export class EvPeriodic<Data = unknown> extends EvWatcher<Data> {
   #schedule: Schedule
   #at = 0
+  /** From when the reschedule callback is called, until a `stop` of its own has been carried out. */
+  #asking: 'answers' | 'has stopped' | undefined
 
   /**
    * Starts a periodic on the default loop. It fires at the times that `reschedule` returns; without that, at
@@ -47,43 +54,20 @@ export class EvPeriodic<Data = unknown> extends EvWatcher<Data> {
     reschedule: Reschedule<EvPeriodic<Data>> | null,
     callback: Callback<EvPeriodic<Data>>,
     data?: Data,
-    priority?: number,
-  )
-  /** @internal */
-  constructor(
-    offset: number,
-    interval: number,
-    reschedule: Reschedule<EvPeriodic<Data>> | null,
-    callback: Callback<EvPeriodic<Data>>,
-    data: Data | undefined,
-    priority: number | undefined,
-    placement: Placement,
-  )
-  constructor(
-    offset: number,
-    interval: number,
-    reschedule: Reschedule<EvPeriodic<Data>> | null,
-    callback: Callback<EvPeriodic<Data>>,
-    data?: Data,
-    priority = 0,
-    placement?: Placement,
+    priority: number = 0,
   ) {
+    const placement = takePlacement()
     const schedule = toSchedule(offset, interval, reschedule ?? null)
     super(callback, data, priority, placement)
     this.#schedule = schedule
-    if (placement !== STOPPED) this[activate]()
+    if (!placement.isStopped) this[activate]()
   }
 
   /** As the constructor, without starting it. */
   static createStopped<Data = unknown>(
-    offset: number,
-    interval: number,
-    reschedule: Reschedule<EvPeriodic<Data>> | null,
-    callback: Callback<EvPeriodic<Data>>,
-    data?: Data,
-    priority?: number,
+    ...parameters: ConstructorParameters<typeof EvPeriodic<Data>>
   ): EvPeriodic<Data> {
-    return new EvPeriodic(offset, interval, reschedule, callback, data, priority, STOPPED)
+    return placed(STOPPED, EvPeriodic<Data>, parameters)
   }
 
   /** Seconds since the epoch. A change takes effect at the next firing, or at `again()`. */
@@ -102,6 +86,17 @@ export class EvPeriodic<Data = unknown> extends EvWatcher<Data> {
 
   set interval(interval: number) {
     this.#adjust(this.offset, interval)
+  }
+
+  /** Whether it has been started, and has not stopped since. */
+  override get isActive(): boolean {
+    return this.#asking !== 'has stopped' && super.isActive
+  }
+
+  /** Also drops pending events. */
+  override stop(): void {
+    if (this.#asking) this.#asking = 'has stopped'
+    else super.stop()
   }
 
   /** Changes the schedule. `reschedule` stays as it is unless given. An active watcher restarts. */
@@ -136,17 +131,34 @@ export class EvPeriodic<Data = unknown> extends EvWatcher<Data> {
     // The reschedule callback may read the new offset and interval.
     this.#schedule = schedule
     try {
-      return this[replace]((...slot) => this[launch](...slot))
+      return this.#allowingStop(() => this[replace]((...slot) => this[launch](...slot)))
     } catch (error) {
       this.#schedule = earlier
       throw error
     }
   }
 
+  /** The loop is read-only while `action` asks for a time, so a `stop` from the callback waits until after it. */
+  #allowingStop<Result>(action: () => Result): Result {
+    this[coreOf].writable()
+    try {
+      return action()
+    } finally {
+      const hasStopped = this.#asking === 'has stopped'
+      this.#asking = undefined
+      if (hasStopped) this.stop()
+    }
+  }
+
   #askNextTime(reschedule: Reschedule<never>, now: number): number {
+    this.#asking = 'answers'
     const next: unknown = this[coreOf].rescheduling(() => reschedule(this as never, now))
-    if (validate.finite('reschedule()', next) < now) throw outOfRange('reschedule()', `>= now (${now})`, next)
-    return next as number
+    return this.#asking === 'answers' ? Math.max(validate.finite('reschedule()', next), now) : now
+  }
+
+  /** @internal */
+  override [activate](): void {
+    this.#allowingStop(() => super[activate]())
   }
 
   /** @internal */
@@ -159,15 +171,23 @@ export class EvPeriodic<Data = unknown> extends EvWatcher<Data> {
   }
 
   /** @internal If the callback fails, the watcher stops. A firing that was due stays pending. */
-  [onReschedule](): void {
+  [onReschedule](onError: ErrorHandler | undefined): void {
+    const context = this[coreOf].contextOf(this[handleOf]) ?? emptyContext()
+    context.runInAsyncScope(() => {
+      try {
+        this.#allowingStop(() => this.#moveOn())
+      } catch (error) {
+        if (!onError) throw error
+        onError(error)
+      }
+    })
+  }
+
+  #moveOn(): void {
     const { id } = this[coreOf]
-    const reschedule = this.#schedule.reschedule!
-    const context = this[coreOf].contextOf(this[handleOf])
-    const inContext: Reschedule<never> = (watcher, now) =>
-      (context ?? emptyContext()).runInAsyncScope(() => reschedule(watcher, now))
     let next: number | null = null
     try {
-      next = this.#askNextTime(inContext, native.loopNow(id, false))
+      next = this.#askNextTime(this.#schedule.reschedule!, native.loopNow(id, false))
     } finally {
       if (!native.periodicReschedule(id, this[handleOf], next)) this[release]()
     }

@@ -1,47 +1,49 @@
-import { activate, describe, launch, release, replace } from '../core/protocol.js'
-import { native } from '../native.js'
-import { pinned, unpin } from '../signal-pins.js'
-import { type Callback, EvWatcher, type Placement, STOPPED } from './watcher.js'
+import { activate, coreOf, describe, launch, release, replace } from '../core/protocol.js'
+import { standInFor } from '../host/signal-listeners.js'
+import { native } from '../host/native.js'
+import { STOPPED, placed, takePlacement } from './placement.js'
+import { type Callback, EvWatcher } from './watcher.js'
 
-/** A signal's number or name. */
-export type Signal = number | NodeJS.Signals | 'SIGRTMIN' | 'SIGRTMAX'
+/** A signal's number or name. Real-time signals are named as `kill -l` names them. */
+export type Signal =
+  | number
+  | NodeJS.Signals
+  | 'SIGRTMIN'
+  | 'SIGRTMAX'
+  | `SIGRTMIN+${number}`
+  | `SIGRTMAX-${number}`
 
-/** Fires after a signal has arrived. `process.on` listeners get it too. Only one loop may watch a given signal. */
+/** Starts a watcher natively, and has it count as a listener. */
+function startCounted(signum: number, id: number, handle: number, options: number): number {
+  const standIn = standInFor(signum)
+  standIn?.join(id)
+  try {
+    return native.signalStart(id, handle, options, signum)
+  } catch (error) {
+    standIn?.leave(id)
+    throw error
+  }
+}
+
+/** Fires after a signal has arrived. `process.on` listeners get it too. */
 export class EvSignal<Data = unknown> extends EvWatcher<Data> {
   #signum: number
-  #isPinned = false
+  #isCounted = false
 
   /** Starts watching on the default loop. */
-  constructor(signal: Signal, callback: Callback<EvSignal<Data>>, data?: Data, priority?: number)
-  /** @internal */
-  constructor(
-    signal: Signal,
-    callback: Callback<EvSignal<Data>>,
-    data: Data | undefined,
-    priority: number | undefined,
-    placement: Placement,
-  )
-  constructor(
-    signal: Signal,
-    callback: Callback<EvSignal<Data>>,
-    data?: Data,
-    priority = 0,
-    placement?: Placement,
-  ) {
+  constructor(signal: Signal, callback: Callback<EvSignal<Data>>, data?: Data, priority: number = 0) {
+    const placement = takePlacement()
     const signum = native.signalNumber(signal)
     super(callback, data, priority, placement)
     this.#signum = signum
-    if (placement !== STOPPED) this[activate]()
+    if (!placement.isStopped) this[activate]()
   }
 
   /** As the constructor, without starting it. */
   static createStopped<Data = unknown>(
-    signal: Signal,
-    callback: Callback<EvSignal<Data>>,
-    data?: Data,
-    priority?: number,
+    ...parameters: ConstructorParameters<typeof EvSignal<Data>>
   ): EvSignal<Data> {
-    return new EvSignal(signal, callback, data, priority, STOPPED)
+    return placed(STOPPED, EvSignal<Data>, parameters)
   }
 
   /** The signal's number. */
@@ -52,23 +54,25 @@ export class EvSignal<Data = unknown> extends EvWatcher<Data> {
   /** Changes the signal. An active watcher restarts. */
   set(signal: Signal): void {
     const signum = native.signalNumber(signal)
-    if (this[replace]((...slot) => pinned(signum, () => native.signalStart(...slot, signum))))
-      unpin(this.#signum)
+    const earlier = this.#signum
+    const hasRestarted = this[replace]((...slot) => startCounted(signum, ...slot))
     this.#signum = signum
+    if (hasRestarted) standInFor(earlier)?.leave(this[coreOf].id)
   }
 
   /** @internal */
   [launch](id: number, handle: number, options: number): number {
-    const started = pinned(this.#signum, () => native.signalStart(id, handle, options, this.#signum))
-    this.#isPinned = true
+    const started = startCounted(this.#signum, id, handle, options)
+    this.#isCounted = true
     return started
   }
 
   /** @internal */
   override [release](): void {
     super[release]()
-    if (this.#isPinned) unpin(this.#signum)
-    this.#isPinned = false
+    if (!this.#isCounted) return
+    this.#isCounted = false
+    standInFor(this.#signum)?.leave(this[coreOf].id)
   }
 
   /** @internal */

@@ -1,34 +1,53 @@
-import { isAbsolute, resolve } from 'node:path'
 import { fileURLToPath } from 'node:url'
+import { types } from 'node:util'
 
 import type { StatAttributes } from '../../index.js'
 import { activate, coreOf, describe, handleOf, launch, observe, replace } from '../core/protocol.js'
-import { outOfRange, wrongType } from '../errors.js'
-import { native } from '../native.js'
-import * as validate from '../validate.js'
-import { type Callback, EvWatcher, type Placement, STOPPED } from './watcher.js'
+import { outOfRange, wrongType } from '../support/errors.js'
+import type { EvLoop } from '../loop.js'
+import { native } from '../host/native.js'
+import * as validate from '../support/validate.js'
+import { STOPPED, placed, takePlacement } from './placement.js'
+import { type Callback, EvWatcher } from './watcher.js'
+
+/** A path as `fs` takes it. Bytes are for a name that is not UTF-8. */
+export type Path = string | Uint8Array | URL
+
+const { LINKS_OWN, LINKS_BOTH, LINKS_TARGET } = native
+
+const setLinks = Symbol('set links')
 
 interface Target {
-  path: string
-  absolute: string
+  path: string | Buffer
+  absolute: Uint8Array
   interval: number
+  /** What a link at the end of the path stands for. */
+  links: number
 }
 
-function toTarget(given: string | URL, interval: number): Target {
-  const path = given instanceof URL && given.protocol === 'file:' ? fileURLToPath(given) : given
-  if (typeof path !== 'string') throw wrongType('path', 'a string or a file URL', path)
-  if (path === '' || path.includes('\0'))
+function toName(given: Path): string | Buffer {
+  if (typeof given === 'string') return given
+  if (types.isUint8Array(given)) return Buffer.from(given)
+  // Not `instanceof`: a test environment may have a URL class of its own.
+  if (given?.protocol === 'file:' && typeof given.href === 'string') return fileURLToPath(given.href)
+  throw wrongType('path', 'a string, a Buffer or a file URL', given)
+}
+
+/** @internal */
+export function absolutePath(given: Path): Uint8Array {
+  const path = toName(given)
+  if (path.length === 0 || path.includes('\0'))
     throw outOfRange('path', 'neither empty nor contain a null byte', path)
-  validate.duration('interval', interval)
-  // Outside Windows, `resolve` would be wrong about ".." after a symbolic link.
-  const absolute =
-    process.platform === 'win32' ? resolve(path) : isAbsolute(path) ? path : `${process.cwd()}/${path}`
-  native.statCheckPath(absolute)
-  return { path, absolute, interval }
+  return Uint8Array.from(native.statResolve(Buffer.from(path)))
+}
+
+function toTarget(given: Path, interval: number, links: number): Target {
+  const path = toName(given)
+  return { path, absolute: absolutePath(path), interval: validate.duration('interval', interval), links }
 }
 
 /** Fires when what `lstat` says of a path changes, which includes its coming and going. */
-export class EvStat<Data = unknown> extends EvWatcher<Data> {
+export class EvStat<Data = unknown, Given extends Path = string | URL> extends EvWatcher<Data> {
   #target: Target
   #attr: StatAttributes | null = null
   #prev: StatAttributes | null = null
@@ -38,49 +57,29 @@ export class EvStat<Data = unknown> extends EvWatcher<Data> {
    * with 0, every second, and only where the kernel does not report.
    */
   constructor(
-    path: string | URL,
+    path: Given,
     interval: number,
-    callback: Callback<EvStat<Data>>,
+    callback: Callback<EvStat<Data, Given>>,
     data?: Data,
-    priority?: number,
-  )
-  /** @internal */
-  constructor(
-    path: string | URL,
-    interval: number,
-    callback: Callback<EvStat<Data>>,
-    data: Data | undefined,
-    priority: number | undefined,
-    placement: Placement,
-  )
-  constructor(
-    path: string | URL,
-    interval: number,
-    callback: Callback<EvStat<Data>>,
-    data?: Data,
-    priority = 0,
-    placement?: Placement,
+    priority: number = 0,
   ) {
-    const target = toTarget(path, interval)
+    const placement = takePlacement()
+    const target = toTarget(path, interval, LINKS_OWN)
     super(callback, data, priority, placement)
     this.#target = target
-    if (placement !== STOPPED) this[activate]()
+    if (!placement.isStopped) this[activate]()
   }
 
   /** As the constructor, without starting it. */
-  static createStopped<Data = unknown>(
-    path: string | URL,
-    interval: number,
-    callback: Callback<EvStat<Data>>,
-    data?: Data,
-    priority?: number,
-  ): EvStat<Data> {
-    return new EvStat(path, interval, callback, data, priority, STOPPED)
+  static createStopped<Data = unknown, Given extends Path = string | URL>(
+    ...parameters: ConstructorParameters<typeof EvStat<Data, Given>>
+  ): EvStat<Data, Given> {
+    return placed(STOPPED, EvStat<Data, Given>, parameters)
   }
 
-  /** The path, as given. */
-  get path(): string {
-    return this.#target.path
+  /** The path, as given. A URL becomes a string. */
+  get path(): Given extends Uint8Array ? Buffer : string {
+    return this.#target.path as Given extends Uint8Array ? Buffer : string
   }
 
   /** The interval, as given. */
@@ -88,16 +87,24 @@ export class EvStat<Data = unknown> extends EvWatcher<Data> {
     return this.#target.interval
   }
 
+  /** Whether it watches what a link at the end of the path leads to, and not the link. A change restarts an active watcher. */
+  get followLinks(): boolean {
+    return this.#target.links === LINKS_TARGET
+  }
+
+  set followLinks(follows: boolean) {
+    if (validate.boolean('followLinks', follows) === this.followLinks) return
+    this.#moveTo({ ...this.#target, links: follows ? LINKS_TARGET : LINKS_OWN })
+  }
+
   /** Changes what it watches. An active watcher restarts. */
-  set(path: string | URL, interval: number): void {
-    const target = toTarget(path, interval)
-    if (!this[replace]((...slot) => this.#launch(target, ...slot))) this.#attr = this.#prev = null
-    this.#target = target
+  set(path: Path, interval: number): void {
+    this.#moveTo(toTarget(path, interval, this.#target.links))
   }
 
   /** Refreshes `attr()` now, and returns whether the path exists. A change that it finds still fires. */
   stat(): boolean {
-    this.#attr = native.statPath(this.#target.absolute)
+    this.#attr = native.statPath(this.#target.absolute, this.followLinks)
     return this.#attr !== null
   }
 
@@ -111,8 +118,18 @@ export class EvStat<Data = unknown> extends EvWatcher<Data> {
     return this.#prev
   }
 
-  #launch({ absolute, interval }: Target, id: number, handle: number, options: number): number {
-    const started = native.statStart(id, handle, options, absolute, interval)
+  /** @internal For a stopped watcher. */
+  [setLinks](links: number): void {
+    this.#target = { ...this.#target, links }
+  }
+
+  #moveTo(target: Target): void {
+    if (!this[replace]((...slot) => this.#launch(target, ...slot))) this.#attr = this.#prev = null
+    this.#target = target
+  }
+
+  #launch({ absolute, interval, links }: Target, id: number, handle: number, options: number): number {
+    const started = native.statStart(id, handle, options, absolute, interval, links)
     this.#fetch(started)
     return started
   }
@@ -133,6 +150,24 @@ export class EvStat<Data = unknown> extends EvWatcher<Data> {
 
   /** @internal */
   override [describe](): object {
-    return { path: this.path, interval: this.interval }
+    return { path: this.#target.path, interval: this.interval, followLinks: this.followLinks }
   }
+}
+
+/** @internal A watcher that fires for what a link leads to, whichever of the two it has the attributes of. */
+export function watchingTarget(
+  loop: EvLoop,
+  path: Path,
+  interval: number,
+  followLinks: boolean,
+  callback: Callback<EvStat<unknown, Path>>,
+): EvWatcher {
+  const watcher = placed({ core: loop[coreOf], isStopped: true }, EvStat<unknown, Path>, [
+    path,
+    interval,
+    callback,
+  ])
+  watcher[setLinks](followLinks ? LINKS_TARGET : LINKS_BOTH)
+  watcher.start()
+  return watcher
 }

@@ -1,7 +1,8 @@
 import { captureContext, emptyContext } from '../core/context.js'
 import { defaultCore } from '../core/default-core.js'
-import { type Lane, LoopCore } from '../core/loop-core.js'
+import type { Lane, LoopCore } from '../core/loop-core.js'
 import {
+  type ErrorHandler,
   type Launcher,
   activate,
   coreOf,
@@ -10,22 +11,20 @@ import {
   handleOf,
   launch,
   observe,
+  optionsOf,
   release,
   replace,
 } from '../core/protocol.js'
-import { outOfRange, wrongType } from '../errors.js'
-import { inspectable } from '../inspect.js'
+import { withRoomForCallbacks } from '../core/stack.js'
+import { outOfRange, wrongType } from '../support/errors.js'
+import { inspectable } from '../support/inspect.js'
 import type { EvLoop } from '../loop.js'
-import { native } from '../native.js'
-import * as validate from '../validate.js'
+import { native } from '../host/native.js'
+import * as validate from '../support/validate.js'
+import type { Placement } from './placement.js'
 
 /** Gets the watcher, and the mask of the events that occurred. */
 export type Callback<Watcher> = (watcher: Watcher, revents: number) => void
-
-/** @internal For `createStopped`. */
-export const STOPPED: unique symbol = Symbol('stopped')
-/** @internal The hidden last argument of each constructor: the loop to start on, if not the default one. */
-export type Placement = LoopCore | typeof STOPPED | undefined
 
 const { MINPRI, MAXPRI } = native.Ev
 /** `options` holds this bit, and above it the priority. */
@@ -40,7 +39,20 @@ function clampPriority(priority: unknown): number {
 /** This and `noKind` keep the constructor small enough for V8 to inline. */
 function firstLane(priority: number, placement: Placement): Lane {
   const options = (priority === 0 ? 0 : clampPriority(priority) << 1) | KEEPALIVE
-  return (placement instanceof LoopCore ? placement : defaultCore()).lane(options)
+  return (placement.core ?? defaultCore()).lane(options)
+}
+
+function callGuarded(
+  this: unknown,
+  callback: Callback<unknown>,
+  revents: number,
+  onError: ErrorHandler,
+): void {
+  try {
+    callback.call(this, this, revents)
+  } catch (error) {
+    onError(error)
+  }
 }
 
 const noKind = (): Error => wrongType('new.target', 'a kind of watcher, such as EvTimer', EvWatcher)
@@ -51,7 +63,7 @@ export abstract class EvWatcher<Data = unknown> {
   data: Data
   #lane: Lane
   #callback: Callback<unknown>
-  /** Not 0 while the watcher is active or pending. */
+  /** Not 0 while the watcher is active or pending. For a timer whose start is in the journal, the position's complement. */
   #handle: number
 
   /** @internal */
@@ -120,8 +132,10 @@ export abstract class EvWatcher<Data = unknown> {
     const events = validate.mask('revents', revents)
     this.#lane.core.writable()
     if (this.#handle === 0) return void this.#callback(this, events)
-    const context = this.#lane.core.contextOf(this.#handle) ?? emptyContext()
-    context.runInAsyncScope(this.#callback, this, this, events)
+    withRoomForCallbacks(() => {
+      const context = this.#lane.core.contextOf(this.#handle) ?? emptyContext()
+      context.runInAsyncScope(this.#callback, this, this, events)
+    })
   }
 
   /** The loop that it belongs to. */
@@ -182,8 +196,18 @@ export abstract class EvWatcher<Data = unknown> {
   }
 
   /** @internal */
+  get [optionsOf](): number {
+    return this.#lane.options
+  }
+
+  /** @internal It is the binding's once the loop's `id` has been asked for. */
   get [handleOf](): number {
     return this.#handle
+  }
+
+  /** @internal */
+  set [handleOf](handle: number) {
+    this.#handle = handle
   }
 
   /** @internal Starts the watcher natively, with the settings that it has. */
@@ -232,10 +256,12 @@ export abstract class EvWatcher<Data = unknown> {
   }
 
   /** @internal */
-  [deliver](revents: number, released: boolean): void {
+  [deliver](revents: number, released: boolean, onError: ErrorHandler | undefined): void {
     const context = this.#lane.core.contextOf(this.#handle)
     if (released) this[release]()
     else this[observe]()
-    ;(context ?? emptyContext()).runInAsyncScope(this.#callback, this, this, revents)
+    const scope = context ?? emptyContext()
+    if (onError) scope.runInAsyncScope(callGuarded, this, this.#callback, revents, onError)
+    else scope.runInAsyncScope(this.#callback, this, this, revents)
   }
 }

@@ -1,5 +1,7 @@
 //! Unpacks libev's release archive and compiles it through `c/shim.c`.
 
+#![expect(clippy::disallowed_methods, reason = "a build has no JavaScript to race with")]
+
 mod archive;
 
 use std::path::{Path, PathBuf};
@@ -41,6 +43,9 @@ fn build() -> archive::Result<()> {
     }
     if env::var_os("CARGO_FEATURE_CHECKED").is_some() {
         compiler.define("EVX_CHECKED", None);
+    }
+    if env::var_os("CARGO_FEATURE_PORTABLE").is_some() {
+        compiler.define("EVX_PORTABLE", None);
     }
     compiler.try_compile("ev")?;
     if env::var_os("CARGO_CFG_WINDOWS").is_some() {

@@ -1,4 +1,6 @@
 /* Every build option of libev. Its own defaults test for glibc, and would lose epoll on musl. */
+/* For descriptors above 1023 on macOS. It must come before any header. */
+#define _DARWIN_UNLIMITED_SELECT 1
 #include <stdint.h>
 
 #define EV_STANDALONE 1
@@ -47,8 +49,13 @@
 #define EV_USE_LINUXAIO 0
 
 #if defined __linux__
+#ifdef EVX_PORTABLE
+#define EV_USE_POLL 0
+#define EV_USE_EPOLL 0
+#else
 #define EV_USE_POLL 1
 #define EV_USE_EPOLL 1
+#endif
 #define EV_USE_KQUEUE 0
 #define EV_USE_REALTIME 1
 #define EV_USE_NANOSLEEP 1
@@ -67,13 +74,16 @@
 #define EV_USE_REALTIME 1
 #define EV_USE_NANOSLEEP 1
 #define EV_SELECT_USE_FD_SET 0
+/* CLOCK_MONOTONIC counts sleep there and a timeout does not, so a timer would be overdue and yet wait on. */
+#include <time.h>
+#undef CLOCK_MONOTONIC
+#define CLOCK_MONOTONIC CLOCK_UPTIME_RAW
 #elif defined _WIN32
 #define EV_USE_POLL 0
 #define EV_USE_EPOLL 0
 #define EV_USE_KQUEUE 0
 #define EV_USE_REALTIME 0
 #define EV_USE_NANOSLEEP 0
-#define FD_SETSIZE 16384
 #else
 #error "libev-sys supports Linux, macOS and Windows"
 #endif

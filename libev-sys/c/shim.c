@@ -5,6 +5,9 @@
 #ifdef _WIN32
 #include "win32.h"
 #endif
+/* The environment may change under a reader on another thread. */
+#include <stdlib.h>
+#define getenv(name) ((char *)0)
 #include "ev.c"
 /* ev.c ends by undefining the names of the loop's fields; this brings them back. */
 #include "ev_wrap.h"
@@ -19,8 +22,8 @@ static THREAD_LOCAL const char *failed_assertion;
 static THREAD_LOCAL int failed_errno;
 
 void evx_assertion_failed(const char *condition) {
-  /* After these libev goes on to stop the descriptor's watchers with EV_ERROR, as we want. */
-  if (strstr(condition, "invalid fd") || strstr(condition, "only socket fds")) return;
+  /* After this libev goes on to stop the descriptor's watchers with EV_ERROR, as we want. */
+  if (strstr(condition, "invalid fd")) return;
 #ifdef EVX_CHECKED
   fprintf(stderr, "libev assertion failed: %s\n", condition);
   abort();
@@ -42,6 +45,9 @@ static void record_errno(const char *message) { failed_errno = errno; }
 static void distrust_wall_clock(EV_P) { now_floor = mn_now - MIN_TIMEJUMP; }
 
 void evx_setup(void) {
+#ifdef _WIN32
+  evx_find_clock();
+#endif
   ev_set_syserr_cb(record_errno);
   /* The first loop sets libev's globals; made here, it cannot race with another thread's. */
   ev_loop_destroy(ev_loop_new(EVFLAG_NOENV | EVBACKEND_SELECT));
@@ -81,7 +87,9 @@ int evx_poll(EV_P_ ev_tstamp timeout) {
 #endif
   /* A flush that has stopped a closed descriptor's watchers leaves that change behind. */
   if (fdchangecnt) fd_reify(EV_A);
+#ifndef _WIN32
   backend_poll(EV_A_ timeout);
+#endif
   if (periodiccnt) distrust_wall_clock(EV_A);
   time_update(EV_A_ timeout);
   error = failed_errno;
@@ -117,12 +125,15 @@ int64_t evx_pop(EV_P_ int lowest_priority, int *revents) {
   return -1;
 }
 
-size_t evx_list_pending(EV_P_ uint32_t *slots, size_t room) {
+size_t evx_list_pending(EV_P_ uint32_t (*entries)[2], size_t room) {
   int level, i;
   size_t count = 0, seen = 0;
   for (level = NUMPRI - 1; level >= 0; level--)
     for (i = pendingcnt[level] - 1; i >= 0 && seen++ < room; i--)
-      if (!is_cancelled(EV_A_ pendings[level][i].w)) slots[count++] = pendings[level][i].w->slot;
+      if (!is_cancelled(EV_A_ pendings[level][i].w)) {
+        entries[count][0] = pendings[level][i].w->slot;
+        entries[count++][1] = pendings[level][i].events;
+      }
   return count;
 }
 
@@ -170,15 +181,17 @@ int evx_must_poll(EV_P) {
   return 0;
 }
 
+int evx_hook_count(EV_P) { return preparecnt + checkcnt; }
+
 int evx_idle_count(EV_P) { return idleall; }
 
-int evx_timer_count(EV_P) { return timercnt; }
+int evx_heap_size(EV_P) { return timercnt; }
 
 int evx_periodic_count(EV_P) { return periodiccnt; }
 
 uint32_t evx_first_timer(EV_P) { return ANHE_w(timers[HEAP0])->slot; }
 
-ev_tstamp evx_next_timer(EV_P) { return timercnt ? ANHE_at(timers[HEAP0]) : HUGE_VAL; }
+ev_tstamp evx_heap_top(EV_P) { return timercnt ? ANHE_at(timers[HEAP0]) : HUGE_VAL; }
 
 ev_tstamp evx_next_periodic(EV_P) { return periodiccnt ? ANHE_at(periodics[HEAP0]) - rtmn_diff : HUGE_VAL; }
 

@@ -1,4 +1,5 @@
-/* Gives libev a monotonic clock, a precise wall clock and sockets without the C runtime's table. */
+/* Gives libev a monotonic clock and a precise wall clock. The embedder waits in its place, so libev's
+ * descriptors are mere numbers here, which its select backend keeps in bit vectors and never polls. */
 #define WIN32_LEAN_AND_MEAN
 #undef _WIN32_WINNT
 #define _WIN32_WINNT 0x0A00
@@ -7,10 +8,23 @@
 #include <winsock2.h>
 #include <windows.h>
 
+/* It stands still while the machine sleeps, as the timeouts of waits do. Windows has it from version 10 on. */
+static void(WINAPI *evx_waking_time)(PULONGLONG);
+
+static void evx_find_clock(void) {
+  evx_waking_time = (void(WINAPI *)(PULONGLONG))GetProcAddress(GetModuleHandleA("kernelbase.dll"),
+                                                               "QueryUnbiasedInterruptTimePrecise");
+}
+
 static int evx_monotonic(struct timespec *now) {
   LARGE_INTEGER ticks, rate;
-  QueryPerformanceCounter(&ticks);
-  QueryPerformanceFrequency(&rate);
+  if (evx_waking_time) {
+    evx_waking_time((PULONGLONG)&ticks.QuadPart);
+    rate.QuadPart = 10000000;
+  } else {
+    QueryPerformanceCounter(&ticks);
+    QueryPerformanceFrequency(&rate);
+  }
   now->tv_sec = ticks.QuadPart / rate.QuadPart;
   now->tv_nsec = (long)(ticks.QuadPart % rate.QuadPart * 1000000000 / rate.QuadPart);
   return 0;
@@ -21,19 +35,11 @@ static int evx_monotonic(struct timespec *now) {
 #define clock_gettime(clock, now) evx_monotonic(now)
 #define GetSystemTimeAsFileTime GetSystemTimePreciseAsFileTime
 
-/* A descriptor is its socket's handle divided by four: node.exe does not share its C runtime. */
-static SOCKET evx_socket(int fd) {
-  SOCKET handle = (SOCKET)fd * 4;
-  int type, size = sizeof type;
-  unsigned long waiting;
-  /* libev makes the second call next, and asserts that it works. Under Wine, it works on files too. */
-  if (getsockopt(handle, SOL_SOCKET, SO_TYPE, (char *)&type, &size) == 0 &&
-      ioctlsocket(handle, FIONREAD, &waiting) == 0)
-    return handle;
-  errno = EBADF;
-  return INVALID_SOCKET;
-}
-
-#define EV_FD_TO_WIN32_HANDLE(fd) evx_socket(fd)
-#define EV_WIN32_HANDLE_TO_FD(handle) ((int)((handle) / 4))
-#define EV_WIN32_CLOSE_FD(fd) closesocket(evx_socket(fd))
+#define EV_SELECT_IS_WINSOCKET 0
+#define EV_SELECT_USE_FD_SET 0
+#define NFDBITS 32
+#define fd_mask uint32_t
+#define select(...) 0
+#define EV_FD_TO_WIN32_HANDLE(fd) (fd)
+#define EV_WIN32_HANDLE_TO_FD(handle) ((int)(handle))
+#define EV_WIN32_CLOSE_FD(fd) ((void)0)

@@ -119,6 +119,7 @@ unsafe extern "C" {
     pub fn ev_resume(ev: *mut ev_loop);
     pub fn ev_pending_count(ev: *mut ev_loop) -> c_uint;
     pub fn ev_feed_event(ev: *mut ev_loop, watcher: *mut ev_watcher, revents: c_int);
+    pub fn ev_feed_fd_event(ev: *mut ev_loop, fd: c_int, revents: c_int);
     pub fn ev_clear_pending(ev: *mut ev_loop, watcher: *mut ev_watcher) -> c_int;
 
     pub fn ev_io_start(ev: *mut ev_loop, watcher: *mut ev_io);
@@ -145,7 +146,7 @@ unsafe extern "C" {
     /// Tells the kernel of changed descriptors. Gives 1 if the backend is new, else 0, or `-errno`.
     pub fn evx_flush(ev: *mut ev_loop) -> c_int;
     /// Waits `timeout` at most, queues I/O events and updates the cached clocks. Gives `errno` or 0.
-    /// It must follow a successful [`evx_flush`].
+    /// It must follow a successful [`evx_flush`]. On Windows it only updates the clocks, after the embedder's own wait.
     pub fn evx_poll(ev: *mut ev_loop, timeout: f64) -> c_int;
     /// This and the next queue what is due by the cached clocks.
     pub fn evx_queue_timers(ev: *mut ev_loop);
@@ -156,8 +157,8 @@ unsafe extern "C" {
 
     /// Takes the entry that libev would invoke next, and gives its `slot` or an `EVX_POP_*` value.
     pub fn evx_pop(ev: *mut ev_loop, lowest_priority: c_int, revents: *mut c_int) -> i64;
-    /// Writes the `slot` of each watcher among the next `room` entries of the queue, and gives their number.
-    pub fn evx_list_pending(ev: *mut ev_loop, slots: *mut u32, room: usize) -> usize;
+    /// Writes the `slot` and the events of each watcher among the next `room` entries of the queue, and gives their number.
+    pub fn evx_list_pending(ev: *mut ev_loop, entries: *mut [u32; 2], room: usize) -> usize;
     /// Removes the entries that stopped and cleared watchers left in the pending queue.
     pub fn evx_drop_cancelled(ev: *mut ev_loop);
 
@@ -174,13 +175,14 @@ unsafe extern "C" {
     /// Whether a poll has work that the backend descriptor does not show.
     pub fn evx_must_poll(ev: *mut ev_loop) -> c_int;
 
+    pub fn evx_hook_count(ev: *mut ev_loop) -> c_int;
     pub fn evx_idle_count(ev: *mut ev_loop) -> c_int;
-    pub fn evx_timer_count(ev: *mut ev_loop) -> c_int;
+    pub fn evx_heap_size(ev: *mut ev_loop) -> c_int;
     pub fn evx_periodic_count(ev: *mut ev_loop) -> c_int;
     /// The `slot` of the earliest timer. There must be one.
     pub fn evx_first_timer(ev: *mut ev_loop) -> u32;
     /// When the first timer is due by [`evx_clock`], or infinity.
-    pub fn evx_next_timer(ev: *mut ev_loop) -> f64;
+    pub fn evx_heap_top(ev: *mut ev_loop) -> f64;
     /// When the first periodic is due by [`evx_clock`], or infinity.
     pub fn evx_next_periodic(ev: *mut ev_loop) -> f64;
     /// The monotonic clock.

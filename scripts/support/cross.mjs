@@ -3,7 +3,7 @@ import { copyFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 
 import { root, run } from './commands.mjs'
-import { WINDOWS_GNU } from './targets.mjs'
+import { PORTABLE } from './targets.mjs'
 import { standardLibrary, tool, zigEnvironment } from './tools.mjs'
 
 /** @typedef {import('./targets.mjs').Target} Target */
@@ -11,8 +11,8 @@ import { standardLibrary, tool, zigEnvironment } from './tools.mjs'
 const OLDEST_GLIBC = '2.17'
 
 /** Apart from target/release, so that builds with other compilers do not invalidate it.
- * @type {(target: Target, args: string[], env?: NodeJS.ProcessEnv) => string} */
-const cargo = ({ triple }, args, env) => {
+ * @type {(triple: string, args: string[], env?: NodeJS.ProcessEnv) => string} */
+const cargo = (triple, args, env) => {
   const library = standardLibrary(triple)
   const folder = join(root, 'target', library.args.length > 0 ? 'cross-std' : 'cross')
   const [command = '', ...rest] = args
@@ -24,7 +24,7 @@ const cargo = ({ triple }, args, env) => {
 
 /** @type {(target: Target) => string} */
 export const binaryPath = (target) =>
-  join(root, target === WINDOWS_GNU ? 'target' : `npm/${target.name}`, `libev.${target.name}.node`)
+  join(root, target === PORTABLE ? 'target' : `npm/${target.name}`, `libev.${target.name}.node`)
 
 /** For MinGW, napi-rs insists on a library to link to, though it looks every symbol up at run time;
  * and Debian's Rust names two that zig has built in.
@@ -41,13 +41,18 @@ const emptyLibnode = () => ({
 export const buildBinary = (target) => {
   console.log(`Building ${target.name}`)
   const isNative = process.platform !== 'linux' && target.name.startsWith(process.platform)
-  const triple = /linux-gnu/.test(target.triple) ? `${target.triple}.${OLDEST_GLIBC}` : target.triple
+  const isMinGw = !isNative && target.name.startsWith('win32')
+  const triple = isMinGw ? target.triple.replace('msvc', 'gnu') : target.triple
+  const versioned = /linux-gnu/.test(triple) ? `${triple}.${OLDEST_GLIBC}` : triple
+  const options = [
+    '--release',
+    '--target',
+    versioned,
+    ...(target === PORTABLE ? ['--features', 'portable'] : []),
+  ]
   const folder = isNative
-    ? cargo(target, ['build', '--release', '--target', triple])
-    : cargo(target, ['zigbuild', '--release', '--target', triple], {
-        ...zigEnvironment(),
-        ...(target === WINDOWS_GNU && emptyLibnode()),
-      })
+    ? cargo(triple, ['build', ...options])
+    : cargo(triple, ['zigbuild', ...options], { ...zigEnvironment(), ...(isMinGw && emptyLibnode()) })
   copyFileSync(join(folder, 'release', target.library), binaryPath(target))
   return binaryPath(target)
 }
@@ -56,5 +61,5 @@ export const buildBinary = (target) => {
  * @type {(target: Target) => void} */
 export const checkTypes = (target) => {
   console.log(`Type-checking ${target.name}`)
-  cargo(target, ['check', '--target', target.triple], { LIBEV_SKIP_C: '1' })
+  cargo(target.triple, ['check', '--target', target.triple], { LIBEV_SKIP_C: '1' })
 }

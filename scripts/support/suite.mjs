@@ -1,18 +1,18 @@
 // Runs the behaviour tests on another runtime, one file at a time, with the plain runner.
 import { spawnSync } from 'node:child_process'
 import { closeSync, mkdirSync, openSync, readFileSync, readdirSync } from 'node:fs'
-import { join } from 'node:path'
+import { basename, join } from 'node:path'
 
 import { root } from './commands.mjs'
 
-/** These start the development tools, and say nothing about a runtime. */
-const TOOL_TESTS = ['docs', 'examples', 'types']
-
-/** Their names. `LIBEV_TEST_FILES=io,timer` picks some.
+/** Their paths within __test__. `LIBEV_TEST_FILES=io,timer` picks some. Those in package/ start the development tools.
  * @type {() => string[]} */
 export const behaviourTests = () => {
-  const all = readdirSync(join(root, '__test__')).flatMap((file) => /^(.*)\.test\.mjs$/.exec(file)?.[1] ?? [])
-  return process.env.LIBEV_TEST_FILES?.split(',') ?? all.filter((file) => !TOOL_TESTS.includes(file))
+  const picked = process.env.LIBEV_TEST_FILES?.split(',')
+  return readdirSync(join(root, '__test__'), { recursive: true, encoding: 'utf8' })
+    .filter((path) => path.endsWith('.test.mjs') && !path.startsWith('package'))
+    .filter((path) => picked?.includes(basename(path, '.test.mjs')) ?? true)
+    .sort()
 }
 
 /**
@@ -27,10 +27,12 @@ export const behaviourTests = () => {
 export const runSuite = ({ name, command, env }) => {
   const [program = '', ...args] = command
   const totals = { passed: 0, failed: 0, skipped: 0 }
+  /** @type {Record<string, number>} */
+  const lacks = {}
   mkdirSync(join(root, 'target/logs'), { recursive: true })
   for (const file of behaviourTests()) {
-    // A file, because Node under Wine cannot write to a pipe.
-    const log = join(root, `target/logs/${name}.${file}.log`)
+    // A file, because Node under Wine cannot write to a pipe of Linux.
+    const log = join(root, `target/logs/${name}.${basename(file, '.test.mjs')}.log`)
     const fd = openSync(log, 'w')
     const { status } = spawnSync(program, [...args, '__test__/support/run-plain.mjs', file], {
       cwd: root,
@@ -48,12 +50,15 @@ export const runSuite = ({ name, command, env }) => {
     closeSync(fd)
     const [, passed = 0, failed = 0, skipped = 0] =
       /(\d+) passed, (\d+) failed, (\d+) skipped/.exec(readFileSync(log, 'utf8'))?.map(Number) ?? []
+    for (const [, lack = ''] of readFileSync(log, 'utf8').matchAll(/^skipped: .*\[no (.*)\]/gm))
+      lacks[lack] = (lacks[lack] ?? 0) + 1
     totals.passed += passed
     totals.skipped += skipped
     totals.failed += status === 0 ? failed : Math.max(failed, 1)
     if (status !== 0) console.log(`${name}: ${file} failed. See ${log}`)
   }
   console.log(`${name}: ${totals.passed} passed, ${totals.failed} failed, ${totals.skipped} skipped`)
+  for (const [lack, count] of Object.entries(lacks)) console.log(`  ${count} for want of ${lack}`)
   return totals.failed === 0
 }
 

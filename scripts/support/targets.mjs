@@ -1,4 +1,8 @@
-// The platforms that have a package in npm/, and one that only serves to test the Windows code under Wine.
+// The platforms that have a package in npm/.
+import { readFileSync } from 'node:fs'
+import { join } from 'node:path'
+
+import { root } from './commands.mjs'
 
 /**
  * @typedef {object} Target
@@ -28,7 +32,8 @@ export const TARGETS = [
   target('win32-arm64-msvc', 'aarch64-pc-windows-msvc'),
 ]
 
-export const WINDOWS_GNU = target('win32-x64-gnu', 'x86_64-pc-windows-gnu')
+/** A Linux build that makes macOS's choices. It is only for tests. */
+export const PORTABLE = target('portable', 'x86_64-unknown-linux-gnu')
 
 /** @type {(name: string) => Target} */
 export const targetNamed = (name) => {
@@ -48,6 +53,14 @@ export const hostTarget = () => {
   )
 }
 
-/** MSVC needs Microsoft's SDK, and so a Windows machine.
+/** MSVC needs Microsoft's SDK, and so a Windows machine. Elsewhere MinGW makes the binary for x64, which loads just as well.
  * @type {(target: Target) => boolean} */
-export const canBuild = ({ name }) => name.endsWith('msvc') === (process.platform === 'win32')
+export const canBuild = ({ name }) =>
+  name === 'win32-x64-msvc' || name.endsWith('msvc') === (process.platform === 'win32')
+
+/** Where `npm run package` puts a platform's package, or without one the main package.
+ * @type {(name?: string) => string} */
+export const tarballPath = (name) => {
+  const { version } = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'))
+  return join(root, 'release', `libev-${name ? `${name}-` : ''}${version}.tgz`)
+}

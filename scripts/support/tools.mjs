@@ -32,6 +32,20 @@ export const installDebianPackages = (...packages) => {
   aptAsRoot(['install', '-y', '--no-install-recommends', ...packages])
 }
 
+/** The unpacked contents of Debian's current kernel and of busybox. Neither is installed.
+ * @type {() => string} */
+export const debianKernel = () =>
+  tool('kernel', (cwd) => {
+    aptAsRoot(['update'])
+    const image = /linux-image-\d\S+/.exec(succeeds('apt-cache', ['depends', 'linux-image-amd64']) ?? '')?.[0]
+    run(
+      'apt-get',
+      ['-qq', 'download', image ?? fail("This check needs Debian's kernel for amd64."), 'busybox-static'],
+      { cwd },
+    )
+    for (const archive of readdirSync(cwd)) run('dpkg', ['-x', archive, '.'], { cwd })
+  })
+
 /** The unpacked contents of a package from another release of Debian. The system's own lists stay as they are.
  * @type {(name: string, release: string) => string} */
 export const debianPackage = (name, release) =>

@@ -94,6 +94,16 @@ pub fn number(name: &str, value: &Unknown) -> Result<f64> {
     as_number(value).ok_or_else(|| wrong_type(name, "of type number", value))
 }
 
+/// The number of a signal that can be sent, from its number or its name.
+pub fn kill_signal(name: &str, value: &Unknown) -> Result<i32> {
+    let (number, shown) = match (as_number(value), as_string(value)) {
+        (Some(number), _) => (platform::kill_signal(Ok(natural(name, number)?)), as_javascript(number)),
+        (_, Some(text)) => (platform::kill_signal(Err(&text)), format!("'{text}'")),
+        _ => return Err(wrong_type(name, "of type number or string", value)),
+    };
+    number.ok_or_else(|| Error::out_of_range(name, "a signal that this system can send", shown))
+}
+
 /// The number of a signal that can be watched, from its number or its name.
 pub fn signal(value: &Unknown) -> Result<i32> {
     let signal = match (as_number(value), as_string(value)) {

@@ -4,7 +4,8 @@ use napi::bindgen_prelude::Uint8ArraySlice;
 use napi::{Env, Result};
 use napi_derive::napi;
 
-use super::arguments::natural;
+use super::arguments::{integer, natural};
+use super::environment::environment;
 use super::errors::throwing;
 use crate::platform;
 
@@ -29,31 +30,40 @@ pub fn set_non_blocking(env: Env, fd: f64, on: bool) -> Result<()> {
 /// Throws unless a loop could watch the descriptor.
 #[napi(catch_unwind)]
 pub fn check_pollable(env: Env, fd: f64) -> Result<()> {
-    throwing(env, || platform::pollable(natural("fd", fd)?).map(drop))
+    throwing(env, || platform::pollable(natural("fd", fd)?, 0).map(drop))
 }
 
-/// Whether a descriptor is open for reading, and for writing.
-#[napi(catch_unwind, ts_return_type = "[boolean, boolean]")]
-pub fn access(env: Env, fd: f64) -> Result<Vec<bool>> {
-    throwing(env, || platform::access(natural("fd", fd)?).map(Vec::from))
-}
-
-/// Tells a socket's peer that nothing more will come. Does nothing to other descriptors.
+/// Whether the runtime has a stream of its own on the descriptor, on this thread.
 #[napi(catch_unwind)]
-pub fn end_writing(env: Env, fd: f64) -> Result<()> {
-    throwing(env, || natural("fd", fd).map(platform::end_writing))
+pub fn runtime_uses(env: Env, fd: f64) -> Result<bool> {
+    let runtime = environment(env)?.runtime;
+    throwing(env, || Ok(runtime.has_stream_on(natural("fd", fd)?)))
 }
 
-/// Gives a pipe room for `bytes`, where the system can. Does nothing to other descriptors.
+/// A number that tells an open descriptor from most later ones with its number.
 #[napi(catch_unwind)]
-pub fn widen_pipe(env: Env, fd: f64, bytes: f64) -> Result<()> {
+pub fn descriptor_identity(env: Env, fd: f64) -> Result<f64> {
+    throwing(env, || Ok(platform::identity(natural("fd", fd)?)? as f64))
+}
+
+/// To be called before the runtime closes a descriptor. Returns true if it cannot, and `close` must.
+#[napi(catch_unwind)]
+pub fn let_go(env: Env, fd: f64) -> Result<bool> {
+    throwing(env, || natural("fd", fd).map(platform::let_go))
+}
+
+/// Puts the null device in the place of 0, 1 or 2. With `isAnothers`, another thread's loop may yet poll the number.
+#[napi(catch_unwind)]
+pub fn close_standard(env: Env, fd: f64, is_anothers: bool) -> Result<()> {
+    let runtime = environment(env)?.runtime;
     throwing(env, || {
-        platform::widen_pipe(natural("fd", fd)?, natural("bytes", bytes)?);
-        Ok(())
+        let fd = integer("fd", fd, 0, 2)? as i32;
+        runtime.forget_descriptor(fd);
+        platform::close_standard(fd, is_anothers)
     })
 }
 
-/// Closes a descriptor that the runtime does not know of.
+/// Closes a descriptor behind the runtime's back.
 #[napi(catch_unwind)]
 pub fn close(env: Env, fd: f64) -> Result<()> {
     throwing(env, || platform::close(natural("fd", fd)?))
@@ -63,21 +73,12 @@ pub fn close(env: Env, fd: f64) -> Result<()> {
 #[napi(catch_unwind)]
 pub fn read(env: Env, fd: f64, mut buffer: Uint8ArraySlice) -> Result<Option<f64>> {
     // SAFETY: no JavaScript runs on this thread while the kernel fills the buffer.
-    read_into(env, fd, unsafe { buffer.as_mut() })
+    let buffer = unsafe { buffer.as_mut() };
+    throwing(env, || Ok(platform::read(natural("fd", fd)?, buffer)?.map(|count| count as f64)))
 }
 
 /// Returns the number of bytes written, or null if the descriptor is full.
 #[napi(catch_unwind)]
 pub fn write(env: Env, fd: f64, bytes: Uint8ArraySlice) -> Result<Option<f64>> {
-    write_from(env, fd, &bytes)
-}
-
-#[inline]
-pub(super) fn read_into(env: Env, fd: f64, buffer: &mut [u8]) -> Result<Option<f64>> {
-    throwing(env, || Ok(platform::read(natural("fd", fd)?, buffer)?.map(|count| count as f64)))
-}
-
-#[inline]
-pub(super) fn write_from(env: Env, fd: f64, bytes: &[u8]) -> Result<Option<f64>> {
-    throwing(env, || Ok(platform::write(natural("fd", fd)?, bytes)?.map(|count| count as f64)))
+    throwing(env, || Ok(platform::write(natural("fd", fd)?, &bytes)?.map(|count| count as f64)))
 }

@@ -1,98 +1,84 @@
 //! What we keep for each JavaScript environment: the main thread, a Worker, a renderer's page.
 
 use std::cell::RefCell;
+use std::collections::BTreeMap;
+use std::mem::ManuallyDrop;
 use std::ptr::null_mut;
 use std::rc::Rc;
+use std::sync::Once;
 
-use napi::bindgen_prelude::{Function, JsObjectValue, JsValue, Object, Unknown};
+use napi::bindgen_prelude::{JsObjectValue, JsValue, Object, Unknown};
 use napi::{Env, sys};
 use napi_derive::napi;
 
-use super::errors::{already_thrown, throwing};
-use super::registry;
-use crate::error::Error;
-use crate::host::{Callback, Runtime};
+use super::{registry, spawn};
+use crate::host::Runtime;
 use crate::platform;
+use crate::reactor::SignalHold;
 
 pub struct Environment {
     pub runtime: Runtime,
-    default_loop: RefCell<Option<Callback>>,
+    pub signal_holds: RefCell<BTreeMap<i32, SignalHold>>,
+}
+
+type Known = (sys::napi_env, Rc<Environment>);
+
+thread_local! {
+    // Each is dropped by its cleanup hook. At process exit it would be too late to call the host.
+    static ENVIRONMENTS: ManuallyDrop<RefCell<Vec<Known>>> =
+        const { ManuallyDrop::new(RefCell::new(Vec::new())) };
+}
+
+fn set_up_process() {
+    static ONCE: Once = Once::new();
+    ONCE.call_once(|| {
+        platform::stay_loaded();
+        // The default hook reads RUST_BACKTRACE, which would race with `process.env`.
+        std::panic::set_hook(Box::new(|panic| {
+            use std::io::Write;
+            let _ = writeln!(std::io::stderr(), "libev {panic}");
+        }));
+    });
 }
 
 /// Sets the environment up at its first use.
 pub(super) fn environment(env: Env) -> napi::Result<Rc<Environment>> {
-    if let Some(known) = env.get_instance_data::<Rc<Environment>>()? {
-        return Ok(known.clone());
+    let known = ENVIRONMENTS.with(|all| all.borrow().iter().find(|(raw, _)| *raw == env.raw()).cloned());
+    if let Some((_, known)) = known {
+        return Ok(known);
     }
     let process: Object = env.get_global()?.get_named_property_unchecked("process")?;
     let versions: Object = process.get_named_property_unchecked("versions")?;
     let has_libuv = !versions.has_named_property("bun")? && !versions.has_named_property("deno")?;
-    platform::stay_loaded();
+    set_up_process();
 
-    let fresh = Rc::new(Environment {
-        runtime: Runtime::new(env.raw(), has_libuv),
-        default_loop: RefCell::new(None),
-    });
-    env.set_instance_data(fresh.clone(), (), |_| {})?;
-    env.add_env_cleanup_hook((env.raw(), fresh.clone()), |(raw, environment)| {
-        environment.default_loop.take();
-        registry::ids_of(raw).into_iter().for_each(|id| drop(registry::remove(id)));
+    env.add_env_cleanup_hook(env.raw(), |ending| {
+        registry::ids_of(ending).into_iter().for_each(|id| drop(registry::remove(id)));
+        spawn::abandon_all(ending);
+        ENVIRONMENTS.with(|all| {
+            let mut all = all.borrow_mut();
+            all.retain(|(raw, _)| *raw != ending);
+            all.shrink_to_fit();
+        });
     })?;
+    let runtime = Runtime::new(env.raw(), has_libuv);
+    let fresh = Rc::new(Environment { runtime, signal_holds: RefCell::default() });
+    ENVIRONMENTS.with(|all| all.borrow_mut().push((env.raw(), fresh.clone())));
     Ok(fresh)
 }
 
-/// Gives `Ev` the function that returns this thread's default `EvLoop`.
-#[napi(catch_unwind, ts_args_type = "provider: () => object")]
-pub fn provide_default_loop(env: Env, provider: Function<Unknown, Unknown>) -> napi::Result<()> {
-    environment(env)?.default_loop.replace(Some(Callback::new(provider)));
-    Ok(())
+/// Tells this binary from any other in the process, however often it is loaded.
+#[napi(catch_unwind)]
+pub fn binary_id(env: Env) -> napi::Result<String> {
+    static ANCHOR: u8 = 0;
+    environment(env).map(|_| format!("{:p}", &ANCHOR))
 }
 
-/// Unlike the calls of napi-rs, this leaves an exception untouched, whatever its type.
-fn call<'env>(
-    env: &'env Env,
-    this: sys::napi_value,
-    function: sys::napi_value,
-    arguments: &[Unknown],
-) -> napi::Result<Unknown<'env>> {
-    let (arguments, mut result) = (arguments.iter().map(JsValue::raw).collect::<Vec<_>>(), null_mut());
-    // SAFETY: every value is alive in the current scope, and so is the result of a call that succeeds.
-    unsafe {
-        match sys::napi_call_function(
-            env.raw(),
-            this,
-            function,
-            arguments.len(),
-            arguments.as_ptr(),
-            &mut result,
-        ) {
-            sys::Status::napi_ok => Ok(Unknown::from_raw_unchecked(env.raw(), result)),
-            _ => Err(already_thrown()),
-        }
-    }
-}
-
-fn default_loop(env: &Env) -> napi::Result<Object<'_>> {
-    let provider = environment(*env)?.default_loop.borrow().as_ref().map(Callback::function);
-    let provider = throwing(*env, || {
-        provider.ok_or_else(|| Error::invalid_state("Ev needs the package's entry point"))
-    })?;
-    call(env, provider, provider, &[])?.coerce_to_object()
-}
-
-/// A property of the default `EvLoop`.
-pub(super) fn default_loop_get<'env>(env: &'env Env, name: &str) -> napi::Result<Unknown<'env>> {
-    default_loop(env)?.get_named_property_unchecked(name)
-}
-
-/// A method of the default `EvLoop`.
-pub(super) fn default_loop_call<'env>(
-    env: &'env Env,
-    name: &str,
-    arguments: &[Unknown],
-) -> napi::Result<Unknown<'env>> {
-    let target = default_loop(env)?;
-    call(env, target.raw(), target.get_named_property_unchecked::<Unknown>(name)?.raw(), arguments)
+/// Has the runtime treat `error` as thrown here and caught nowhere. Returns if a handler took it.
+#[napi(catch_unwind)]
+pub fn raise_uncaught(env: Env, error: Unknown) {
+    // SAFETY: the value is alive in this call's scope.
+    unsafe { sys::napi_fatal_exception(env.raw(), error.raw()) };
 }
 
 /// False once a Worker is being terminated. Any call that could run JavaScript is refused then.

@@ -4,26 +4,20 @@ use napi::bindgen_prelude::{JsObjectValue, JsValue, Object};
 use napi::{Env, Status, sys};
 
 use crate::error::{Error, Fault, Result};
-use crate::platform::describe_errno;
+use crate::platform::{describe_errno, explain_errno};
 
-pub fn to_javascript<'env>(env: &'env Env, error: &Error) -> napi::Result<Object<'env>> {
+fn to_javascript<'env>(env: &'env Env, error: &Error) -> napi::Result<Object<'env>> {
     let (create, code): (unsafe fn(_, _, _, _) -> _, _) = match error.fault() {
         Fault::WrongType => (sys::napi_create_type_error, "ERR_INVALID_ARG_TYPE"),
         Fault::OutOfRange => (sys::napi_create_range_error, "ERR_OUT_OF_RANGE"),
         Fault::InvalidState => (sys::napi_create_error, "ERR_EV_INVALID_STATE"),
         Fault::Unsupported => (sys::napi_create_error, "ERR_EV_UNSUPPORTED"),
-        Fault::SignalInUse => (sys::napi_create_error, "ERR_EV_SIGNAL_IN_USE"),
         Fault::LoopClosed => (sys::napi_create_error, "ERR_EV_LOOP_CLOSED"),
         Fault::System { errno, .. } => (sys::napi_create_error, describe_errno(errno).0),
     };
     let message = match error.fault() {
         Fault::System { errno, syscall } => {
-            // Windows has no text for the number that stands in for ESRCH.
-            let reason = match code {
-                "ESRCH" => "no such process".into(),
-                _ => std::io::Error::from_raw_os_error(errno).to_string(),
-            };
-            let reason = reason.split(" (os error").next().unwrap_or_default().to_lowercase();
+            let reason = explain_errno(errno).to_lowercase();
             format!("{code}: {reason}, {syscall} {}", error.message()).trim_end().into()
         }
         _ => error.message().to_owned(),
@@ -41,7 +35,7 @@ pub fn to_javascript<'env>(env: &'env Env, error: &Error) -> napi::Result<Object
 }
 
 /// Makes napi-rs leave the exception that is already pending as it is.
-pub fn already_thrown() -> napi::Error {
+fn already_thrown() -> napi::Error {
     napi::Error::from_status(Status::PendingException)
 }
 

@@ -1,8 +1,8 @@
-//! The namespace `Ev`. The functions of the default loop go through its `EvLoop`, which has the callbacks.
+//! The constants of `Ev`, and its functions that need no loop. `lib/` adds those of the default loop.
 
 use napi_derive::napi;
 
-/// Constants, and the functions of this thread's default loop. All times are in seconds.
+/// Constants, and the functions that need no loop. All times are in seconds.
 #[napi(js_name = "Ev")]
 pub mod namespace {
     use std::time::{Duration, Instant};
@@ -11,7 +11,7 @@ pub mod namespace {
     use napi::{Env, Result};
 
     use crate::binding::arguments;
-    use crate::binding::environment::{default_loop_call, default_loop_get, may_run_javascript};
+    use crate::binding::environment::may_run_javascript;
     use crate::binding::errors::throwing;
     use crate::binding::steps::TERMINATION_CHECK;
     use crate::error::finite;
@@ -65,6 +65,9 @@ pub mod namespace {
     /// Event: the descriptor can be written without blocking.
     #[napi]
     pub const WRITE: u32 = libev_sys::EV_WRITE;
+    /// Event: POLLPRI, as for a changed mount table, a pressure trigger, a sysfs file or TCP's urgent data. Linux only.
+    #[napi]
+    pub const URGENT: u32 = crate::platform::EV_URGENT;
     /// Event: an `EvTimer` is due.
     #[napi]
     pub const TIMER: u32 = libev_sys::EV_TIMER;
@@ -129,102 +132,11 @@ pub mod namespace {
     #[napi]
     pub const BACKEND_MASK: u32 = libev_sys::EVBACKEND_MASK;
 
-    /// Blocks and calls callbacks until no keepalive watcher is active, or `stop` is called.
-    /// `flags` is 0 (the default), `RUN_ONCE` or `RUN_NOWAIT`. Returns whether keepalive watchers remain.
-    #[napi(catch_unwind, ts_args_type = "flags?: number", ts_return_type = "boolean")]
-    pub fn run<'env>(env: &'env Env, flags: Unknown) -> Result<Unknown<'env>> {
-        default_loop_call(env, "run", &[flags])
-    }
-
-    /// As `run`, while Node's own loop goes on. Rejects with a callback's exception, or an `AbortError`.
+    /// As if a signal had arrived, for every loop that watches it, on any thread.
     #[napi(
         catch_unwind,
-        ts_args_type = "options?: { signal?: AbortSignal | undefined }",
-        ts_return_type = "Promise<boolean>"
+        ts_args_type = "signal: number | NodeJS.Signals | `SIGRTMIN${'' | `+${number}`}` | `SIGRTMAX${'' | `-${number}`}`"
     )]
-    pub fn run_async<'env>(env: &'env Env, options: Unknown) -> Result<Unknown<'env>> {
-        default_loop_call(env, "runAsync", &[options])
-    }
-
-    /// Lets Node's loop drive the default loop until `detach`. A callback's exception is then uncaught.
-    #[napi(catch_unwind, ts_return_type = "void")]
-    pub fn attach(env: &Env) -> Result<Unknown<'_>> {
-        default_loop_call(env, "attach", &[])
-    }
-
-    /// Undoes `attach`. The watchers stay as they are.
-    #[napi(catch_unwind, ts_return_type = "void")]
-    pub fn detach(env: &Env) -> Result<Unknown<'_>> {
-        default_loop_call(env, "detach", &[])
-    }
-
-    /// Ends the innermost run after this iteration (`BREAK_ONE`, the default) or all runs (`BREAK_ALL`),
-    /// or takes such a request back (`BREAK_CANCEL`).
-    #[napi(catch_unwind, ts_args_type = "how?: number", ts_return_type = "void")]
-    pub fn stop<'env>(env: &'env Env, how: Unknown) -> Result<Unknown<'env>> {
-        default_loop_call(env, "stop", &[how])
-    }
-
-    /// The default loop's backend: one of the `BACKEND_*` values.
-    #[napi(catch_unwind, ts_return_type = "number")]
-    pub fn backend(env: &Env) -> Result<Unknown<'_>> {
-        default_loop_call(env, "backend", &[])
-    }
-
-    /// How many runs of the default loop are under way.
-    #[napi(catch_unwind, ts_return_type = "number")]
-    pub fn depth(env: &Env) -> Result<Unknown<'_>> {
-        default_loop_get(env, "depth")
-    }
-
-    /// How often the default loop has polled.
-    #[napi(catch_unwind, ts_return_type = "number")]
-    pub fn iteration(env: &Env) -> Result<Unknown<'_>> {
-        default_loop_get(env, "iteration")
-    }
-
-    /// The default loop's cached time since the epoch. It stays the same for all callbacks of an iteration.
-    #[napi(catch_unwind, ts_return_type = "number")]
-    pub fn now(env: &Env) -> Result<Unknown<'_>> {
-        default_loop_call(env, "now", &[])
-    }
-
-    /// Refreshes the time that `now` returns.
-    #[napi(catch_unwind, ts_return_type = "void")]
-    pub fn now_update(env: &Env) -> Result<Unknown<'_>> {
-        default_loop_call(env, "nowUpdate", &[])
-    }
-
-    /// Stops the clock of the default loop's timers until `resume`. The loop cannot run in between.
-    #[napi(catch_unwind, ts_return_type = "void")]
-    pub fn suspend(env: &Env) -> Result<Unknown<'_>> {
-        default_loop_call(env, "suspend", &[])
-    }
-
-    /// Ends a `suspend`: timers are delayed by its length, and periodics skip the times that they missed.
-    #[napi(catch_unwind, ts_return_type = "void")]
-    pub fn resume(env: &Env) -> Result<Unknown<'_>> {
-        default_loop_call(env, "resume", &[])
-    }
-
-    /// Checks the default loop's internal structures, and throws if they are inconsistent.
-    #[napi(catch_unwind, ts_return_type = "void")]
-    pub fn verify(env: &Env) -> Result<Unknown<'_>> {
-        default_loop_call(env, "verify", &[])
-    }
-
-    /// Makes the default loop's watchers of a signal pending, as if it had arrived.
-    #[napi(
-        catch_unwind,
-        ts_args_type = "signal: number | NodeJS.Signals | 'SIGRTMIN' | 'SIGRTMAX'",
-        ts_return_type = "void"
-    )]
-    pub fn feed_signal_event<'env>(env: &'env Env, signal: Unknown) -> Result<Unknown<'env>> {
-        default_loop_call(env, "feedSignalEvent", &[signal])
-    }
-
-    /// As if a signal had arrived, for whichever loop watches it, on any thread.
-    #[napi(catch_unwind, ts_args_type = "signal: number | NodeJS.Signals | 'SIGRTMIN' | 'SIGRTMAX'")]
     pub fn feed_signal(env: Env, signal: Unknown) -> Result<()> {
         throwing(env, || reactor::feed_signal(arguments::signal(&signal)?))
     }

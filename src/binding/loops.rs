@@ -7,13 +7,16 @@ use super::arguments;
 use super::environment::environment;
 use super::errors::throwing;
 use super::registry::{self, change, query};
-use crate::reactor::Reactor;
+use crate::reactor::{Reactor, effective_flags};
 
-/// Opens a loop, and returns its id.
+/// Opens a loop, and returns its id. `setting` is the value of `LIBEV_FLAGS`.
 #[napi(catch_unwind)]
-pub fn loop_open(env: Env, flags: f64, is_default: bool) -> Result<f64> {
+pub fn loop_open(env: Env, flags: f64, is_default: bool, setting: Option<String>) -> Result<f64> {
     environment(env)?;
-    throwing(env, || registry::insert(env.raw(), Reactor::new(arguments::mask("flags", flags)?, is_default)?))
+    throwing(env, || {
+        let flags = effective_flags(arguments::mask("flags", flags)?, setting.as_deref())?;
+        registry::insert(env.raw(), Reactor::new(flags, is_default)?)
+    })
 }
 
 /// Frees a loop with its watchers and descriptors.
@@ -21,6 +24,16 @@ pub fn loop_open(env: Env, flags: f64, is_default: bool) -> Result<f64> {
 pub fn loop_close(env: Env, id: f64) -> Result<()> {
     throwing(env, || registry::remove(id))
 }
+
+/// The monotonic clock that timers go by, in seconds.
+#[napi(catch_unwind)]
+pub fn clock() -> f64 {
+    crate::reactor::clock()
+}
+
+/// The backend that takes any descriptor, and needs none of its own.
+#[napi]
+pub const PLAIN_BACKEND: u32 = crate::platform::PLAIN_BACKEND;
 
 /// The backend in use.
 #[napi(catch_unwind)]

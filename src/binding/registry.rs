@@ -21,28 +21,24 @@ pub struct Entry {
     /// Before the reactor, so that it stops waiting before the descriptors close.
     pub host: RefCell<Option<Host>>,
     pub reactor: Shared,
-    /// The events of the last step, where they did not fit into it.
-    pub revents: Cell<u32>,
 }
 
 #[derive(Default)]
 struct Table {
     entries: Vec<Option<Rc<Entry>>>,
     vacant: Vec<usize>,
-    /// The entry that was found last. Most programs use one loop, and need not wait for its position to be worked out.
-    recent: Option<Rc<Entry>>,
 }
 
 thread_local! {
     // Environments close their loops themselves. At process exit it would be too late to call the host.
     static TABLE: ManuallyDrop<RefCell<Table>> =
-        const { ManuallyDrop::new(RefCell::new(Table { entries: Vec::new(), vacant: Vec::new(), recent: None })) };
+        const { ManuallyDrop::new(RefCell::new(Table { entries: Vec::new(), vacant: Vec::new() })) };
     static SERIAL: Cell<u64> = const { Cell::new(0) };
 }
 
 pub fn insert(env: napi_env, reactor: Shared) -> Result<f64> {
     TABLE.with(|table| {
-        let Table { entries, vacant, .. } = &mut *table.borrow_mut();
+        let Table { entries, vacant } = &mut *table.borrow_mut();
         let position = vacant.pop().unwrap_or(entries.len());
         if position as u64 == MAX_LOOPS {
             return Err(Error::invalid_state(format_args!("A thread has {MAX_LOOPS} loops open at most")));
@@ -50,8 +46,7 @@ pub fn insert(env: napi_env, reactor: Shared) -> Result<f64> {
         SERIAL.set(SERIAL.get() + 1);
         let id = (SERIAL.get() * MAX_LOOPS + position as u64) as f64;
         entries.resize(entries.len().max(position + 1), None);
-        entries[position] =
-            Some(Rc::new(Entry { id, env, host: RefCell::new(None), reactor, revents: Cell::new(0) }));
+        entries[position] = Some(Rc::new(Entry { id, env, host: RefCell::new(None), reactor }));
         Ok(id)
     })
 }
@@ -65,24 +60,13 @@ fn in_mid_call() -> Error {
     Error::invalid_state("A loop is in the middle of another call")
 }
 
-#[inline(always)]
+#[inline]
 pub fn find(id: f64) -> Result<Rc<Entry>> {
     if is_calling_out() {
         return Err(in_mid_call());
     }
-    TABLE
-        .with(|table| table.borrow().recent.clone())
-        .filter(|entry| entry.id == id)
-        .map_or_else(|| look_up(id), Ok)
-}
-
-#[inline(never)]
-fn look_up(id: f64) -> Result<Rc<Entry>> {
-    TABLE.with(|table| {
-        let mut table = table.borrow_mut();
-        table.recent = table.entries.get(position_of(id)).cloned().flatten().filter(|entry| entry.id == id);
-        table.recent.clone().ok_or_else(|| Error::new(Fault::LoopClosed, "The loop is closed"))
-    })
+    let entry = TABLE.with(|table| table.borrow().entries.get(position_of(id)).cloned().flatten());
+    entry.filter(|entry| entry.id == id).ok_or_else(|| Error::new(Fault::LoopClosed, "The loop is closed"))
 }
 
 pub fn remove(id: f64) -> Result<()> {
@@ -91,7 +75,6 @@ pub fn remove(id: f64) -> Result<()> {
     TABLE.with(|table| {
         let mut table = table.borrow_mut();
         table.entries[position_of(id)] = None;
-        table.recent = None;
         table.vacant.push(position_of(id));
         if table.vacant.len() == table.entries.len() {
             *table = Table::default();
@@ -100,10 +83,18 @@ pub fn remove(id: f64) -> Result<()> {
     Ok(())
 }
 
-pub fn ids_of(env: napi_env) -> Vec<f64> {
+fn ids_where(is_wanted: impl Fn(&Entry) -> bool) -> Vec<f64> {
     TABLE.with(|table| {
-        table.borrow().entries.iter().flatten().filter(|it| it.env == env).map(|it| it.id).collect()
+        table.borrow().entries.iter().flatten().filter(|it| is_wanted(it)).map(|it| it.id).collect()
     })
+}
+
+pub fn ids() -> Vec<f64> {
+    ids_where(|_| true)
+}
+
+pub fn ids_of(env: napi_env) -> Vec<f64> {
+    ids_where(|entry| entry.env == env)
 }
 
 impl Entry {
@@ -122,11 +113,21 @@ pub fn query<T>(env: Env, id: f64, body: impl FnOnce(&mut Reactor) -> Result<T>)
 /// For a call after which a waiting host must look again.
 #[inline]
 pub fn change<T>(env: Env, id: f64, body: impl FnOnce(&mut Reactor) -> Result<T>) -> napi::Result<T> {
+    change_with(env, id, Reactor::notify_change, body)
+}
+
+#[inline]
+pub fn change_with<T>(
+    env: Env,
+    id: f64,
+    notify: fn(&mut Reactor),
+    body: impl FnOnce(&mut Reactor) -> Result<T>,
+) -> napi::Result<T> {
     throwing(env, || {
         let entry = find(id)?;
         let mut reactor = entry.borrow()?;
         let outcome = body(&mut reactor);
-        reactor.notify_change();
+        notify(&mut reactor);
         if let Some(host) = &mut *entry.host.borrow_mut() {
             host.follow_change(&mut reactor)?;
         }

@@ -1,14 +1,15 @@
-//! Pulling events off a loop. A step is one small integer, so that nothing is allocated for it:
-//! the slot's index, then six bits of event code, then a bit for "the handle is stale now".
+//! Pulling events off a loop, into an array of pairs: twice a slot's index, plus 1 if its handle is stale
+//! afterwards; and the events. The first pair has left the pending queue. The others are a forecast, which holds
+//! until the next call on the loop, and that call must be `takeForecast` if any of them was used.
 
 use napi::bindgen_prelude::Uint32ArraySlice;
 use napi::{Env, Result};
 use napi_derive::napi;
 
 use super::arguments;
-use super::errors::throwing;
-use super::registry::{self, Entry, change, query};
-use crate::reactor::{Delivery, INDEX_BITS, Step};
+use super::registry::{change, query};
+use crate::error::Error;
+use crate::reactor::{Delivery, INDEX_BITS, Reactor, Step};
 
 /// How long a thread that may be terminated blocks at a time. Nothing tells an addon of a termination.
 pub(super) const TERMINATION_CHECK: f64 = 0.2;
@@ -16,51 +17,55 @@ pub(super) const TERMINATION_CHECK: f64 = 0.2;
 /// The low bits of a handle that are its slot's index.
 #[napi]
 pub const HANDLE_INDEX_BITS: u32 = INDEX_BITS;
-/// A step: the run is over, or nothing is pending.
+/// In place of a number of events: the run is over, or nothing is pending.
 #[napi]
 pub const STEP_DONE: i32 = -1;
-/// A step: nothing has happened; pull again.
+/// Likewise: nothing has happened; pull again.
 #[napi]
 pub const STEP_AGAIN: i32 = -2;
-/// A step: the turn of an attached loop is over.
+/// Likewise: the turn of an attached loop is over.
 #[napi]
 pub const STEP_WAIT: i32 = -3;
-/// An event code: ask `stepEvents`. Codes 0 to 3 are the events themselves, and 4 to 33 are `2 ** (code - 2)`.
+/// Likewise: the first pair names a periodic that needs its next time.
 #[napi]
-pub const CODE_MIXED: u32 = 34;
-/// An event code: the watcher is a periodic that needs its next time.
-#[napi]
-pub const CODE_RESCHEDULE: u32 = 35;
+pub const STEP_RESCHEDULE: i32 = -4;
 
-#[inline]
-pub(super) fn encode(entry: &Entry, delivery: Delivery) -> i32 {
-    let (index, code, released) = match delivery {
-        Delivery::Reschedule(index) => (index, CODE_RESCHEDULE, false),
-        Delivery::Event { index, revents: revents @ ..4, released } => (index, revents, released),
-        Delivery::Event { index, revents, released } if revents.is_power_of_two() => {
-            (index, revents.trailing_zeros() + 2, released)
-        }
-        Delivery::Event { index, revents, released } => {
-            entry.revents.set(revents);
-            (index, CODE_MIXED, released)
-        }
-    };
-    (index << 7 | code << 1 | u32::from(released)) as i32
-}
+pub(super) type Pairs<'call> = &'call mut [[u32; 2]];
 
-/// The events of the last step whose code was `CODE_MIXED`.
-#[napi(catch_unwind)]
-pub fn step_events(env: Env, id: f64) -> Result<u32> {
-    throwing(env, || Ok(registry::find(id)?.revents.get()))
-}
-
-/// Fills in the slot indices of the next pending watchers, and returns their number. It is only a forecast.
-#[napi(catch_unwind)]
-pub fn upcoming(env: Env, id: f64, mut indices: Uint32ArraySlice) -> Result<u32> {
-    let found = query(env, id, |reactor| Ok(reactor.upcoming(indices.len())))?;
+/// `room` pairs of the array, which must be one at least.
+pub(super) fn pairs<'call>(
+    array: &'call mut Uint32ArraySlice,
+    room: u32,
+) -> crate::error::Result<Pairs<'call>> {
     // SAFETY: no JavaScript runs on this thread while the array is filled, and nothing is read from it.
-    unsafe { indices.as_mut()[..found.len()].copy_from_slice(&found) };
-    Ok(found.len() as u32)
+    let (pairs, _) = unsafe { array.as_mut() }.as_chunks_mut();
+    pairs
+        .get_mut(..room as usize)
+        .filter(|_| room > 0)
+        .ok_or_else(|| Error::out_of_range("room", "within the array", room))
+}
+
+/// Gives the number of events, or `STEP_RESCHEDULE`.
+pub(super) fn fill(reactor: &Reactor, first: Delivery, pairs: Pairs) -> i32 {
+    let encode = |delivery| match delivery {
+        Delivery::Reschedule(index) => [index << 1, 0],
+        Delivery::Event { index, revents, released } => [index << 1 | u32::from(released), revents],
+    };
+    pairs[0] = encode(first);
+    if let Delivery::Reschedule(_) = first {
+        return STEP_RESCHEDULE;
+    }
+    let rest = &mut pairs[1..];
+    1 + reactor.forecast(rest.len()).zip(rest).map(|(delivery, pair)| *pair = encode(delivery)).count() as i32
+}
+
+/// Takes so many events of the last forecast off the pending queue.
+#[napi(catch_unwind)]
+pub fn take_forecast(env: Env, id: f64, count: u32) -> Result<()> {
+    query(env, id, |reactor| {
+        (0..count).map_while(|_| reactor.next_pending()).for_each(drop);
+        Ok(())
+    })
 }
 
 /// Begins a blocking run, and returns the level for `runLeave`.
@@ -70,14 +75,13 @@ pub fn run_enter(env: Env, id: f64, flags: f64, may_be_terminated: bool) -> Resu
     query(env, id, |reactor| Ok(reactor.enter(arguments::mask("flags", flags)?, longest_wait)? as u32))
 }
 
-/// The next step of the innermost run. It may block.
+/// The next events of the innermost run, `room` at most. It may block.
 #[napi(catch_unwind)]
-pub fn run_next(env: Env, id: f64) -> Result<i32> {
-    throwing(env, || {
-        let entry = registry::find(id)?;
-        let step = entry.borrow()?.next()?;
-        Ok(match step {
-            Step::Deliver(delivery) => encode(&entry, delivery),
+pub fn run_next(env: Env, id: f64, mut events: Uint32ArraySlice, room: u32) -> Result<i32> {
+    query(env, id, |reactor| {
+        let pairs = pairs(&mut events, room)?;
+        Ok(match reactor.next()? {
+            Step::Deliver(first) => fill(reactor, first, pairs),
             Step::Again => STEP_AGAIN,
             Step::Done => STEP_DONE,
         })
@@ -90,20 +94,22 @@ pub fn run_leave(env: Env, id: f64, level: f64) -> Result<()> {
     change(env, id, |reactor| arguments::natural("level", level).map(|level| reactor.leave(level as usize)))
 }
 
-/// The next step that needs no poll.
+/// The next events that need no poll.
 #[napi(catch_unwind)]
-pub fn next_pending(env: Env, id: f64) -> Result<i32> {
-    let delivery = change(env, id, |reactor| Ok(reactor.next_pending()))?;
-    let entry = throwing(env, || registry::find(id))?;
-    Ok(delivery.map_or(STEP_DONE, |delivery| encode(&entry, delivery)))
+pub fn next_pending(env: Env, id: f64, mut events: Uint32ArraySlice, room: u32) -> Result<i32> {
+    change(env, id, |reactor| {
+        let pairs = pairs(&mut events, room)?;
+        Ok(reactor.next_pending().map_or(STEP_DONE, |first| fill(reactor, first, pairs)))
+    })
 }
 
-/// The next step whose code is `CODE_RESCHEDULE`.
+/// Only the next `STEP_RESCHEDULE`.
 #[napi(catch_unwind)]
-pub fn next_reschedule(env: Env, id: f64) -> Result<i32> {
-    throwing(env, || {
-        let entry = registry::find(id)?;
-        let index = entry.borrow()?.next_to_reschedule();
-        Ok(index.map_or(STEP_DONE, |index| encode(&entry, Delivery::Reschedule(index))))
+pub fn next_reschedule(env: Env, id: f64, mut events: Uint32ArraySlice, room: u32) -> Result<i32> {
+    query(env, id, |reactor| {
+        let pairs = pairs(&mut events, room)?;
+        Ok(reactor
+            .next_to_reschedule()
+            .map_or(STEP_DONE, |index| fill(reactor, Delivery::Reschedule(index), pairs)))
     })
 }

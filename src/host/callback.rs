@@ -1,12 +1,9 @@
 //! A JavaScript function that native code keeps, and calls from the top of the host's loop.
 
-use std::ptr::null_mut;
+use std::ptr::{null, null_mut};
 
 use napi::bindgen_prelude::{Function, JsValue, Unknown};
-use napi::sys::{self, Status::napi_ok, napi_env, napi_ref, napi_value};
-
-/// Opening a handle scope allocates, and one that stays open grows.
-const CALLS_IN_A_SCOPE: usize = 64;
+use napi::sys::{self, Status::napi_ok, napi_env, napi_ref};
 
 /// Must be dropped on its thread, by the time that the environment's cleanup hooks have finished.
 pub struct Callback {
@@ -22,44 +19,34 @@ impl Callback {
         Self { env, reference }
     }
 
-    pub fn env(&self) -> napi_env {
-        self.env
-    }
-
-    /// Needs an open handle scope.
-    pub fn function(&self) -> napi_value {
+    /// The function itself, or null. It lasts as long as the caller's handle scope.
+    pub fn value(&self) -> sys::napi_value {
         let mut function = null_mut();
-        // SAFETY: the environment outlives `self`.
+        // SAFETY: the environment outlives `self`, and the call writes one pointer to a local.
         unsafe { sys::napi_get_reference_value(self.env, self.reference, &mut function) };
         function
     }
 
-    /// Calls the function with each argument that `next` makes, and after each call runs the ticks and
-    /// promise jobs that are waiting. Ends when `next` makes nothing, or JavaScript may no longer run.
-    pub fn call_for_each(&self, mut next: impl FnMut() -> Option<napi_value>) {
-        let (mut scope, mut goes_on) = (null_mut(), true);
+    /// Calls the function, and then runs the ticks and promise jobs that are waiting. Gives whether to call
+    /// it again: because it has returned true, or because it has thrown and the process has survived.
+    pub fn call(&self) -> bool {
+        let (mut scope, mut result, mut is_true) = (null_mut(), null_mut(), false);
         // SAFETY: the environment outlives `self`, and every value is used inside the scope that made it.
         unsafe {
-            while goes_on && sys::napi_open_handle_scope(self.env, &mut scope) == napi_ok {
-                let function = self.function();
-                goes_on = (0..CALLS_IN_A_SCOPE).all(|_| {
-                    next().is_some_and(|argument| {
-                        let mut result = null_mut();
-                        sys::napi_make_callback(
-                            self.env,
-                            null_mut(),
-                            function,
-                            function,
-                            1,
-                            &argument,
-                            &mut result,
-                        ) == napi_ok
-                            || self.report_uncaught()
-                    })
-                });
-                sys::napi_close_handle_scope(self.env, scope);
+            if sys::napi_open_handle_scope(self.env, &mut scope) != napi_ok {
+                return false;
             }
+            let function = self.value();
+            if sys::napi_make_callback(self.env, null_mut(), function, function, 0, null(), &mut result)
+                == napi_ok
+            {
+                sys::napi_get_value_bool(self.env, result, &mut is_true);
+            } else {
+                is_true = self.report_uncaught();
+            }
+            sys::napi_close_handle_scope(self.env, scope);
         }
+        is_true
     }
 
     /// Gives whether there was an exception, and the process has survived it.

@@ -1,8 +1,10 @@
 //! The host's libuv, looked up at run time: linking to it would keep the addon from loading where it is absent.
 
 use std::ffi::{CStr, c_int, c_void};
-use std::ptr::NonNull;
+use std::ptr::{NonNull, null_mut};
 use std::sync::OnceLock;
+
+use napi::sys::{self, Status::napi_ok, napi_env};
 
 use crate::platform::host_symbol;
 
@@ -10,6 +12,7 @@ use crate::platform::host_symbol;
 pub type Raw = *mut c_void;
 
 pub const UV_POLL: c_int = 8;
+const UV_PROCESS: c_int = 10;
 pub const UV_SIGNAL: c_int = 16;
 pub const UV_READABLE: c_int = 1;
 pub const UV_PRIORITIZED: c_int = 8;
@@ -44,6 +47,10 @@ functions! {
     uv_handle_set_data: fn(Raw, *mut c_void);
     uv_handle_get_data: fn(Raw) -> *mut c_void;
     uv_close: fn(Raw, unsafe extern "C" fn(Raw));
+    uv_walk: fn(Raw, unsafe extern "C" fn(Raw, *mut c_void), *mut c_void);
+    uv_fileno: fn(Raw, *mut c_void) -> c_int;
+    uv_handle_get_type: fn(Raw) -> c_int;
+    uv_process_get_pid: fn(Raw) -> c_int;
     uv_ref: fn(Raw);
     uv_unref: fn(Raw);
     uv_poll_init: fn(Raw, Raw, c_int) -> c_int;
@@ -57,6 +64,50 @@ impl Libuv {
     pub fn find() -> Option<&'static Self> {
         static FOUND: OnceLock<Option<Libuv>> = OnceLock::new();
         FOUND.get_or_init(look_up).as_ref()
+    }
+
+    /// Whether `is_wanted` holds for a handle of the environment's loop. Call it on that loop's thread.
+    fn has_handle(&self, env: napi_env, is_wanted: &dyn Fn(Raw) -> bool) -> bool {
+        struct Search<'test>(&'test dyn Fn(Raw) -> bool, bool);
+        unsafe extern "C" fn visit(handle: Raw, search: *mut c_void) {
+            // SAFETY: this is the local below.
+            let Search(is_wanted, is_found) = unsafe { &mut *search.cast::<Search>() };
+            *is_found |= is_wanted(handle);
+        }
+        let (mut event_loop, mut search) = (null_mut(), Search(is_wanted, false));
+        // SAFETY: the loop lives as long as its environment, and the walk ends before `search` does.
+        unsafe {
+            if sys::napi_get_uv_event_loop(env, &mut event_loop) == napi_ok {
+                (self.uv_walk)(event_loop.cast(), visit, (&raw mut search).cast());
+            }
+        }
+        search.1
+    }
+
+    pub fn has_stream_on(&self, env: napi_env, fd: i32) -> bool {
+        self.has_handle(env, &|handle| {
+            // Room for a Windows handle, which never matches. Every target is little-endian, so an int lands in the low half.
+            let mut used = 0usize;
+            // SAFETY: libuv passes a live handle, and writes its descriptor to a local.
+            unsafe { (self.uv_fileno)(handle, (&raw mut used).cast()) == 0 && used == fd as usize }
+        })
+    }
+
+    /// The epoll or kqueue descriptor of the environment's loop. Call it on that loop's thread.
+    pub fn poller_of(&self, env: napi_env) -> Option<i32> {
+        let mut event_loop = null_mut();
+        // SAFETY: the loop lives as long as its environment.
+        unsafe {
+            (sys::napi_get_uv_event_loop(env, &mut event_loop) == napi_ok)
+                .then(|| (self.uv_backend_fd)(event_loop.cast()))
+        }
+    }
+
+    pub fn has_child(&self, env: napi_env, pid: i32) -> bool {
+        // SAFETY: libuv passes a live handle, whose type is checked first.
+        self.has_handle(env, &|handle| unsafe {
+            (self.uv_handle_get_type)(handle) == UV_PROCESS && (self.uv_process_get_pid)(handle) == pid
+        })
     }
 }
 

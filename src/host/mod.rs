@@ -3,6 +3,7 @@
 mod callback;
 mod libuv;
 mod signal_pin;
+mod sleeper;
 mod thread;
 mod uv_poll;
 
@@ -16,6 +17,7 @@ pub use thread::is_calling_out;
 use uv_poll::UvPoll;
 
 use crate::error::Result;
+use crate::platform::leave_poller;
 use crate::reactor::{Reactor, Wait, set_signal_host};
 
 /// What the runtime offers.
@@ -34,6 +36,21 @@ impl Runtime {
         }
         Self { env, libuv }
     }
+
+    /// Whether the runtime's loop has a stream on the descriptor.
+    pub fn has_stream_on(&self, fd: i32) -> bool {
+        self.libuv.is_some_and(|uv| uv.has_stream_on(self.env, fd))
+    }
+
+    /// For a descriptor that the runtime's loop is done with, before another file takes its number.
+    pub fn forget_descriptor(&self, fd: i32) {
+        self.libuv.and_then(|uv| uv.poller_of(self.env)).inspect(|&poller| leave_poller(poller, fd));
+    }
+
+    /// Whether the runtime's loop is waiting for the process, as far as it can be asked.
+    pub fn has_child(&self, pid: i32) -> bool {
+        self.libuv.is_some_and(|uv| uv.has_child(self.env, pid))
+    }
 }
 
 enum Way {
@@ -43,34 +60,42 @@ enum Way {
 
 pub struct Host {
     way: Way,
-    wake: Rc<Callback>,
+    turn: Rc<Callback>,
+    env: napi_env,
     holds: bool,
     paused: bool,
 }
 
 impl Host {
-    /// After each wait, either `turn` is called, with no JavaScript on the stack, or the function `wake`.
-    /// The host begins paused.
+    /// After each wait it calls `turn`, with no JavaScript on the stack. It begins paused.
     pub fn new(
         runtime: Runtime,
         reactor: &mut Reactor,
-        wake: Rc<Callback>,
-        turn: Rc<dyn Fn()>,
+        turn: Rc<Callback>,
+        wants_thread: bool,
     ) -> Result<Self> {
-        let libuv =
-            runtime.libuv.filter(|_| std::env::var_os("LIBEV_WAIT").is_none_or(|way| way != "thread"));
-        let way = match libuv.and_then(|libuv| UvPoll::new(libuv, runtime.env, reactor, turn)) {
+        let Runtime { env, libuv } = runtime;
+        let poll = libuv.filter(|_| !wants_thread).and_then(|uv| UvPoll::new(uv, env, reactor, turn.clone()));
+        let way = match poll {
             Some(poll) => Way::UvPoll(poll),
-            None => Way::Thread(WaitingThread::new(&wake, reactor.waker()?)?),
+            None => Way::Thread(WaitingThread::new(env, turn.clone(), reactor.waker()?)?),
         };
-        Ok(Self { way, wake, holds: true, paused: true })
+        Ok(Self { way, turn, env, holds: true, paused: true })
+    }
+
+    /// For how many seconds a turn may go on polling, while the host's own events wait. The dearer a wait, the longer.
+    pub fn turn_length(&self) -> f64 {
+        match self.way {
+            Way::UvPoll(_) => 200e-6,
+            Way::Thread(_) => 1e-3,
+        }
     }
 
     pub fn wait(&mut self, reactor: &mut Reactor, wait: Wait) -> Result<()> {
         if let Way::UvPoll(poll) = &mut self.way
             && !poll.wait(reactor, wait)
         {
-            let thread = WaitingThread::new(&self.wake, reactor.waker()?)?;
+            let thread = WaitingThread::new(self.env, self.turn.clone(), reactor.waker()?)?;
             thread.hold(self.holds);
             self.way = Way::Thread(thread);
         }

@@ -8,7 +8,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use super::libuv::{Libuv, Memory, Raw, UV_RUN_NOWAIT, UV_SIGNAL};
 use crate::error::{Error, Result};
-use crate::platform::{SignalHost, with_room_for};
+use crate::platform::{SignalHost, errno_of_libuv, with_room_for};
 
 /// A loop's poller, signal pipe and wake-up. libuv leaks some if it runs out, and aborts if it gets 0, 1 or 2.
 const LOOP_DESCRIPTORS: usize = 6;
@@ -25,7 +25,7 @@ fn pins() -> MutexGuard<'static, Pins> {
 }
 
 fn check(status: c_int, function: &'static str) -> Result<()> {
-    if status == 0 { Ok(()) } else { Err(Error::system(-status, function, "")) }
+    if status == 0 { Ok(()) } else { Err(Error::system(errno_of_libuv(status), function, "")) }
 }
 
 extern "C" fn ignore_signal(_handle: Raw, _signal: c_int) {}

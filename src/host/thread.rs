@@ -3,23 +3,28 @@
 
 use std::cell::Cell;
 use std::ffi::c_void;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::ptr::null_mut;
+use std::rc::Rc;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender, channel};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread::JoinHandle;
 use std::time::Duration;
 
-use libev_sys::{EVFLAG_NOENV, EVFLAG_NOTIMERFD, EVRUN_ONCE};
 use napi::sys::{self, Status::napi_ok, ThreadsafeFunctionCallMode, ThreadsafeFunctionReleaseMode, napi_env};
 
 use super::Callback;
+use super::sleeper::{Request, Sleeper};
 use crate::error::{Error, Result};
-use crate::platform::{PLAIN_BACKEND, Waker};
-use crate::reactor::{Reactor, Start, Step, Wait};
+use crate::platform::{Waker, spawn_thread};
+use crate::reactor::{Reactor, Wait};
 
 /// How long to wait for the thread to end. It never does if the program has closed our waker's descriptor.
 const PATIENCE: Duration = Duration::from_millis(500);
+
+/// Where the system has no means left for a wait, the loop looks this often instead.
+const PAUSE_AFTER_FAILURE: f64 = 0.01;
 
 thread_local! {
     static IS_CALLING_OUT: Cell<bool> = const { Cell::new(false) };
@@ -29,11 +34,6 @@ thread_local! {
 #[inline]
 pub fn is_calling_out() -> bool {
     IS_CALLING_OUT.get()
-}
-
-struct Request {
-    descriptors: Vec<(i32, u32)>,
-    timeout: f64,
 }
 
 struct Threadsafe(sys::napi_threadsafe_function);
@@ -64,25 +64,37 @@ impl Shared {
     }
 }
 
-unsafe extern "C" fn on_finalized(_env: napi_env, shared: *mut c_void, _hint: *mut c_void) {
-    // SAFETY: this is the count that `new` gave to the function.
-    *unsafe { Arc::from_raw(shared.cast::<Shared>()) }.function() = None;
+/// Belongs to the thread-safe function, and stays on the JavaScript thread.
+struct Context {
+    shared: Arc<Shared>,
+    turn: std::rc::Weak<Callback>,
 }
 
-/// Sleeps in a loop of its own, which makes this the same code on every platform.
-fn sleep_on(request: Request) -> Result<()> {
-    let shared = Reactor::new(PLAIN_BACKEND | EVFLAG_NOENV | EVFLAG_NOTIMERFD, false)?;
-    let mut reactor = shared.borrow_mut();
-    let start = Start { handle: None, priority: 0, keepalive: true };
-    for (fd, events) in request.descriptors {
-        reactor.start_polled(start, fd, events)?;
+/// A turn that is not over goes on in another call: the runtime runs ticks and promise jobs only between two of them.
+unsafe extern "C" fn on_woken(env: napi_env, _: sys::napi_value, context: *mut c_void, _data: *mut c_void) {
+    // Without an environment, the queue is being emptied after the finalizer.
+    if env.is_null() {
+        return;
     }
-    if request.timeout.is_finite() {
-        reactor.start_timer(start, request.timeout, 0.0)?;
+    // SAFETY: the context lives until `on_finalized`. An addon that nests `uv_run` can bring that on during the step, hence the clones.
+    let (shared, turn) = unsafe { (&*context.cast::<Context>()).clone_parts() };
+    // The panic hook has printed it by now, and it must not unwind into the runtime.
+    let _ = catch_unwind(AssertUnwindSafe(|| {
+        if turn.is_some_and(|turn| turn.call()) {
+            shared.wake_javascript();
+        }
+    }));
+}
+
+impl Context {
+    fn clone_parts(&self) -> (Arc<Shared>, Option<Rc<Callback>>) {
+        (self.shared.clone(), self.turn.upgrade())
     }
-    reactor.enter(EVRUN_ONCE, f64::INFINITY)?;
-    while reactor.next()? == Step::Again {}
-    Ok(())
+}
+
+unsafe extern "C" fn on_finalized(_env: napi_env, context: *mut c_void, _hint: *mut c_void) {
+    // SAFETY: this is the box that `new` gave to the function, which makes no more calls.
+    *unsafe { Box::from_raw(context.cast::<Context>()) }.shared.function() = None;
 }
 
 pub struct WaitingThread {
@@ -95,15 +107,16 @@ pub struct WaitingThread {
 
 struct Running {
     requests: Sender<Request>,
-    /// Disconnects as the thread ends.
+    /// Gets a word once the thread is ready, and disconnects as it ends.
     end: Receiver<()>,
     thread: JoinHandle<()>,
 }
 
 impl WaitingThread {
-    pub fn new(wake: &Callback, waker: Arc<Waker>) -> Result<Self> {
+    /// The caller keeps `turn` alive.
+    pub fn new(env: napi_env, turn: Rc<Callback>, waker: Arc<Waker>) -> Result<Self> {
         let shared = Arc::new(Shared { function: Mutex::new(None), is_waiting: AtomicBool::new(false) });
-        let (env, data) = (wake.env(), Arc::into_raw(shared.clone()));
+        let data = Box::into_raw(Box::new(Context { shared: shared.clone(), turn: Rc::downgrade(&turn) }));
         // SAFETY: we are on the environment's thread, in a handle scope. The finalizer takes `data`, or we take it back.
         unsafe {
             let (mut name, mut function) = (null_mut(), null_mut());
@@ -112,38 +125,44 @@ impl WaitingThread {
             IS_CALLING_OUT.set(true);
             let status = sys::napi_create_threadsafe_function(
                 env,
-                wake.function(),
                 null_mut(),
+                // The async resource, on which leak detectors look for `hasRef`.
+                turn.value(),
                 name,
                 no_limit,
                 users,
                 data as _,
                 finalize,
-                null_mut(),
-                None,
+                data as _,
+                Some(on_woken),
                 &mut function,
             );
             IS_CALLING_OUT.set(false);
             if status != napi_ok {
-                drop(Arc::from_raw(data));
+                drop(Box::from_raw(data));
                 return Err(Error::invalid_state("The runtime is shutting down"));
             }
             *shared.function() = Some(Threadsafe(function));
         }
         let mut this = Self { env, shared: shared.clone(), waker, running: None };
 
-        let ((requests, inbox), (alive, end)) = (channel(), channel());
-        let spawned = std::thread::Builder::new().name("libev-wait".into()).spawn(move || {
-            let _alive = alive;
+        let ((requests, inbox), (alive, end)) = (channel::<Request>(), channel());
+        let spawned = spawn_thread("libev-wait", move || {
+            let mut sleeper = Sleeper::new();
+            let _ = alive.send(());
             for request in inbox {
-                // The reactor's own poll will meet the same error, and report it.
-                let _ = sleep_on(request);
+                let pause = Duration::from_secs_f64(request.timeout.min(PAUSE_AFTER_FAILURE));
+                sleeper = sleeper.or_else(|_| Sleeper::new());
+                if !sleeper.as_mut().is_ok_and(|sleeper| sleeper.sleep(request).is_ok()) {
+                    std::thread::sleep(pause);
+                }
                 shared.is_waiting.store(false, SeqCst);
                 shared.wake_javascript();
             }
         });
-        let thread = spawned
-            .map_err(|error| Error::system(error.raw_os_error().unwrap_or(0), "pthread_create", ""))?;
+        let thread = spawned?;
+        // So that it opens nothing behind the program's back, as the program closes its standard I/O.
+        let _ = end.recv();
         this.running = Some(Running { requests, end, thread });
         Ok(this)
     }

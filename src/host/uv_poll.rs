@@ -7,6 +7,7 @@ use std::rc::Rc;
 
 use napi::sys::{self, Status::napi_ok, napi_async_cleanup_hook_handle, napi_env};
 
+use super::Callback;
 use super::libuv::{Libuv, Memory, Raw, UV_POLL, UV_PRIORITIZED, UV_READABLE};
 use crate::platform::Duplicate;
 use crate::reactor::{Reactor, Wait};
@@ -14,7 +15,7 @@ use crate::reactor::{Reactor, Wait};
 /// What must live until libuv has closed the handle, which is after `UvPoll` is dropped.
 struct Tail {
     _handle: Memory,
-    turn: Rc<dyn Fn()>,
+    turn: Rc<Callback>,
     /// Makes an environment that is ending wait for the close.
     cleanup: napi_async_cleanup_hook_handle,
 }
@@ -38,7 +39,7 @@ unsafe extern "C" fn on_ready(handle: Raw, _status: c_int, _events: c_int) {
     // SAFETY: the tail lives until `on_closed`. An addon that nests `uv_run` can bring that on during the turn, hence the clone.
     let turn = unsafe { (*tail_of(handle)).turn.clone() };
     // The panic hook has printed it by now, and it must not unwind into libuv.
-    let _ = catch_unwind(AssertUnwindSafe(|| turn()));
+    let _ = catch_unwind(AssertUnwindSafe(|| while turn.call() {}));
 }
 
 unsafe extern "C" fn on_closed(handle: Raw) {
@@ -56,7 +57,7 @@ unsafe extern "C" fn await_close(_handle: napi_async_cleanup_hook_handle, _data:
 
 impl UvPoll {
     /// `None` if the backend has no descriptor, or libuv will not take it.
-    pub fn new(uv: &'static Libuv, env: napi_env, reactor: &mut Reactor, turn: Rc<dyn Fn()>) -> Option<Self> {
+    pub fn new(uv: &'static Libuv, env: napi_env, reactor: &mut Reactor, turn: Rc<Callback>) -> Option<Self> {
         let (fd, epoch) = reactor.backend_descriptor()?;
         let backend = Duplicate::of(fd)?;
         reactor.note_fresh_fd(backend.fd());

@@ -1,8 +1,12 @@
-//! The facilities that only Linux has. None can be opened, so the reactor takes its fallbacks.
+//! Stand-ins for the facilities that a platform lacks. None can be opened, so the reactor takes its fallbacks.
+
+#![allow(dead_code, reason = "each platform lacks other ones")]
 
 use std::path::Path;
+use std::sync::Arc;
 
-use super::PathHint;
+use super::{PathHint, Waker};
+use crate::error::{Error, Result};
 
 pub enum Absent {}
 
@@ -32,7 +36,7 @@ impl Absent {
         match *self {}
     }
 
-    pub fn watch(&mut self, _key: u32, _path: &Path) -> bool {
+    pub fn watch(&mut self, _key: u32, _path: &Path, _follows_links: bool) -> bool {
         match *self {}
     }
 
@@ -47,3 +51,40 @@ impl Absent {
 
 /// A pipe has the size that the system gives it.
 pub fn widen_pipe(_fd: i32, _bytes: i32) {}
+
+/// libev does the waiting.
+pub enum Poller {}
+
+impl Poller {
+    pub fn open() -> Result<Option<Self>> {
+        Ok(None)
+    }
+
+    pub fn wait(&self, _descriptors: &[(i32, u32)], _timeout: f64) -> Result<Vec<(i32, u32)>> {
+        match *self {}
+    }
+}
+
+pub enum UrgentPoller {}
+
+impl UrgentPoller {
+    pub fn open(_waker: Arc<Waker>) -> Result<Self> {
+        Err(Error::unsupported("\"events\" has Ev.URGENT, which only Linux has"))
+    }
+
+    pub fn fd(&self) -> i32 {
+        match *self {}
+    }
+
+    pub fn look(&self, _descriptors: &[(i32, u32)]) -> Vec<(i32, u32)> {
+        match *self {}
+    }
+
+    pub fn wait(&mut self, _descriptors: Vec<(i32, u32)>) {
+        match *self {}
+    }
+
+    pub fn recall(&mut self) -> Vec<(i32, u32)> {
+        match *self {}
+    }
+}

@@ -10,11 +10,12 @@ use rustix::net::{AddressFamily, SocketFlags, SocketType};
 use rustix::process::Pid;
 use rustix::time::ClockId;
 
-use crate::error::{Error, Result};
+use crate::platform::ProcessState;
 
-pub const PLAIN_BACKEND: u32 = libev_sys::EVBACKEND_SELECT;
 /// "Stopped by SIGCONT".
 pub const CONTINUED_STATUS: i32 = 0x137f;
+/// Nothing says which thread has started a child, so none can be reaped safely. Orphans never come to us here.
+pub const OWN_THREAD_ONLY: Option<i32> = None;
 pub const FILE_CLOCK: ClockId = ClockId::Realtime;
 
 /// macOS cannot set these flags as it creates a descriptor.
@@ -32,16 +33,6 @@ pub fn pipe() -> rustix::io::Result<(OwnedFd, OwnedFd)> {
 
 pub fn socketpair() -> rustix::io::Result<(OwnedFd, OwnedFd)> {
     configured(rustix::net::socketpair(AddressFamily::UNIX, SocketType::STREAM, SocketFlags::empty(), None)?)
-}
-
-pub fn doorbell() -> Result<(OwnedFd, Option<OwnedFd>)> {
-    let (reader, writer) = pipe().map_err(|error| Error::system(error.raw_os_error(), "pipe", ""))?;
-    Ok((reader, Some(writer)))
-}
-
-/// libuv would abort if kqueue refused a filter on another kqueue, so a thread does the waiting.
-pub fn nest_poller(_outer: i32, _inner: i32, _when_readable: bool) -> bool {
-    false
 }
 
 pub fn signal_number(name: &str) -> Option<i32> {
@@ -86,6 +77,10 @@ impl ExitWatch {
         self.queue.as_raw_fd()
     }
 
+    pub fn keeps_status(&self) -> bool {
+        true
+    }
+
     pub fn has_exited(&self) -> bool {
         // SAFETY: zeroes are valid for both locals; one event at most is written, without waiting.
         let event = unsafe {
@@ -100,8 +95,8 @@ impl ExitWatch {
         self.exited.get()
     }
 
-    pub fn status(&self) -> Option<i32> {
-        self.status.get()
+    pub fn state_after_reaping(&self) -> ProcessState {
+        ProcessState::Exited(self.status.get())
     }
 }
 
@@ -118,3 +113,6 @@ pub fn children() -> Vec<i32> {
         pids.resize(pids.len() * 2, 0);
     }
 }
+
+/// A kqueue forgets a number as it is closed.
+pub fn leave_poller(_poller: i32, _fd: i32) {}

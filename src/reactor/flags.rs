@@ -25,15 +25,16 @@ pub fn embeddable_backends() -> u32 {
     ev_embeddable_backends() & supported_backends()
 }
 
-/// The flags after `LIBEV_FLAGS` has had its say, which is over all but `FLAG_FORKCHECK`.
-pub fn effective(flags: u32) -> Result<u32> {
+/// The flags after `LIBEV_FLAGS`, whose value is `setting`, has had its say over all but `FLAG_FORKCHECK`.
+pub fn effective_flags(flags: u32, setting: Option<&str>) -> Result<u32> {
     if flags & !KNOWN != 0 {
         return Err(Error::out_of_range("flags", "made of Ev.FLAG_* and Ev.BACKEND_* values", flags));
     }
-    let trusted = flags & EVFLAG_NOENV == 0 && !platform::is_privileged();
-    let Some(text) = trusted.then(|| std::env::var_os("LIBEV_FLAGS")).flatten() else { return Ok(flags) };
+    let Some(text) = setting.filter(|_| flags & EVFLAG_NOENV == 0 && !platform::is_privileged()) else {
+        return Ok(flags);
+    };
     // As in libev, whatever is no decimal number means 0.
-    let digits: String = text.to_string_lossy().trim().chars().take_while(char::is_ascii_digit).collect();
+    let digits: String = text.trim().chars().take_while(char::is_ascii_digit).collect();
     Ok(digits.parse().unwrap_or(0) & KNOWN & !EVFLAG_FORKCHECK | flags & EVFLAG_FORKCHECK)
 }
 

@@ -44,6 +44,7 @@ impl Reactor {
             self.renew_clock_watch();
             self.renew_signal_queue();
             self.renew_path_events();
+            self.renew_urgent_poller()?;
         }
         self.fork = ForkWatch::new(self.fork.forks_seen.is_some());
         self.announce_fork_to_embedded();

@@ -7,10 +7,6 @@ use super::run::{Delivery, Phase};
 use super::{Reactor, Wait};
 use crate::error::{Error, Result};
 
-/// For how long a turn goes on polling while events keep coming. It saves the
-/// host's own poll for each of them, and bounds how long the host's events wait.
-const TURN: f64 = 200e-6;
-
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum HostedStep {
     Deliver(Delivery),
@@ -73,6 +69,15 @@ impl Reactor {
         self.notify_outer_loops();
     }
 
+    /// As `notify_change`, where only timers have changed. A host need not wake for that, unless a watcher could tell.
+    pub fn notify_timer_change(&mut self) {
+        let may_sleep_on =
+            self.hosted.is_some_and(|hosted| hosted.waiting && !hosted.changed && !hosted.wants_done)
+                && self.engine.hook_count() == 0
+                && self.fit_plan_to_timers();
+        if may_sleep_on { self.notify_outer_loops() } else { self.notify_change() }
+    }
+
     /// A blocking run may have taken the wake-up that was meant for the host.
     pub(super) fn renew_hosted_wait(&mut self) {
         if let Some(hosted) = self.hosted.as_mut().filter(|hosted| hosted.waiting) {
@@ -96,21 +101,21 @@ impl Reactor {
         }
     }
 
-    /// After an error the turn is over, as after `Suspended`.
-    pub fn next_hosted(&mut self) -> Result<HostedStep> {
+    /// While events keep coming, a turn goes on for `turn_length`. After an error it is over, as after `Suspended`.
+    pub fn next_hosted(&mut self, turn_length: f64) -> Result<HostedStep> {
         let mut hosted = self.hosted.ok_or_else(|| Error::invalid_state("The loop is not attached"))?;
         if hosted.waiting {
             hosted.turn_ends = f64::INFINITY;
             // Prepare watchers must run again after these callbacks.
             hosted.changed |= self.engine.pending_count() > 0;
         }
-        let step = self.step_hosted(&mut hosted);
+        let step = self.step_hosted(&mut hosted, turn_length);
         hosted.waiting = !matches!(step, Ok(HostedStep::Deliver(_) | HostedStep::Done));
         self.hosted = Some(hosted);
         step
     }
 
-    fn step_hosted(&mut self, hosted: &mut Hosted) -> Result<HostedStep> {
+    fn step_hosted(&mut self, hosted: &mut Hosted, turn_length: f64) -> Result<HostedStep> {
         loop {
             if self.suspended {
                 return Ok(HostedStep::Suspended);
@@ -130,7 +135,7 @@ impl Reactor {
             let phase = hosted.phase;
             hosted.phase = match phase {
                 Phase::Fork | Phase::Prepare => self.before_poll(phase)?,
-                Phase::Poll if self.poll_in_turn(hosted)? => self.after_poll(),
+                Phase::Poll if self.poll_in_turn(hosted, turn_length)? => self.after_poll(),
                 Phase::Poll => return self.plan_wait().map(HostedStep::Wait),
                 Phase::End => Phase::Fork,
             };
@@ -138,7 +143,7 @@ impl Reactor {
     }
 
     /// Gives whether there was an iteration.
-    fn poll_in_turn(&mut self, hosted: &mut Hosted) -> Result<bool> {
+    fn poll_in_turn(&mut self, hosted: &mut Hosted, turn_length: f64) -> Result<bool> {
         let forced = std::mem::take(&mut hosted.changed) || hosted.wants_done && !self.is_alive();
         let is_first = hosted.turn_ends.is_infinite();
         if !forced && !is_first && (self.pace.collects_events() || self.engine.clock() > hosted.turn_ends) {
@@ -146,7 +151,7 @@ impl Reactor {
         }
         self.poll_now()?;
         if is_first {
-            hosted.turn_ends = self.engine.cached_clock() + TURN;
+            hosted.turn_ends = self.engine.cached_clock() + turn_length;
         }
         Ok(forced || self.has_news())
     }

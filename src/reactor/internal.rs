@@ -118,7 +118,7 @@ impl Reactor {
             Purpose::Alarm => self.pace.note_alarm(),
             Purpose::ClockWatch => self.periodics.drain_clock_watch(),
             Purpose::SignalQueue => self.drain_signal_queue(),
-            Purpose::PathEvents => self.collect_path_events(),
+            Purpose::PathEvents => self.collect_path_events(revents),
             Purpose::Stat(owner) => self.poll_stat(owner),
             Purpose::Child(owner) => self.check_child(owner),
             Purpose::Embed(owner) => self.serve_embed(owner, revents),

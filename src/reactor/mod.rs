@@ -20,12 +20,14 @@ use std::cell::RefCell;
 use std::rc::{Rc, Weak};
 
 use engine::Engine;
-pub use engine::{Handle, INDEX_BITS, time};
-pub use flags::{embeddable_backends, recommended_backends, supported_backends};
+pub use engine::{Handle, INDEX_BITS, clock, time};
+pub use flags::{effective_flags, embeddable_backends, recommended_backends, supported_backends};
 pub use hosted::HostedStep;
-pub use kinds::{ChildChange, new_async_address, send_async};
+pub use kinds::{ChildChange, Links, new_async_address, send_async};
 pub use run::{Delivery, Step};
-pub use signal_hub::{expect_host_listeners, feed_signal, note_host_listener, set_signal_host};
+pub use signal_hub::{
+    SignalHold, expect_host_listeners, feed_signal, note_host_listener, set_signal_host, signal_arrivals,
+};
 pub use wait::Wait;
 pub use watcher::{MAX_PRIORITY, MIN_PRIORITY, Start};
 
@@ -45,6 +47,8 @@ pub struct Reactor {
     pace: wait::Pace,
     fork: fork::ForkWatch,
     internals: internal::Internals,
+    ios: kinds::Ios,
+    urgents: kinds::Urgents,
     periodics: kinds::Periodics,
     signals: kinds::Signals,
     children: kinds::Children,
@@ -56,7 +60,6 @@ pub struct Reactor {
 impl Reactor {
     /// A default loop is told of every `fork()`.
     pub fn new(flags: u32, is_default: bool) -> Result<Shared> {
-        let flags = flags::effective(flags)?;
         let engine = Engine::new(flags::backends(flags)?)?;
         Ok(Rc::new_cyclic(|me| {
             RefCell::new(Self {
@@ -70,6 +73,8 @@ impl Reactor {
                 pace: Default::default(),
                 fork: fork::ForkWatch::new(is_default),
                 internals: Default::default(),
+                ios: Default::default(),
+                urgents: Default::default(),
                 periodics: Default::default(),
                 signals: Default::default(),
                 children: Default::default(),

@@ -152,12 +152,12 @@ impl Reactor {
         }
     }
 
-    /// The slots of the next pending watchers, `limit` at most. It brings them into the processor's cache.
-    pub fn upcoming(&self, limit: usize) -> Vec<Index> {
-        let indices = self.engine.upcoming(limit);
-        // The far end of a slot may lie in another cache line.
-        std::hint::black_box(indices.iter().filter(|&&index| self.role(index) == Role::Timer).count());
-        indices
+    /// What `next_pending` will give if nothing else is done to the reactor, as far as it can tell, and `limit` at most.
+    pub fn forecast(&self, limit: usize) -> impl Iterator<Item = Delivery> {
+        self.engine.upcoming(limit).into_iter().map_while(|[index, revents]| {
+            let released = self.role(index) == Role::Inactive || self.has_stopped_by_itself(index);
+            (self.role(index) != Role::Internal).then_some(Delivery::Event { index, revents, released })
+        })
     }
 
     pub(super) fn before_poll(&mut self, phase: Phase) -> Result<Phase> {

@@ -29,6 +29,10 @@ pub struct Pace {
     last_poll: f64,
     /// When the last short timer is due.
     precise_until: f64,
+    /// The earliest deadline that has been set since the last plan.
+    earliest_new: f64,
+    /// When the planned wait ends at the latest.
+    planned_until: f64,
     alarm: Option<Watched<Alarm>>,
     /// When the alarm is set for. `None` once it has rung: it stays readable until it is set again.
     rings_at: Option<f64>,
@@ -47,6 +51,7 @@ impl Pace {
 
     #[inline]
     pub fn note_timer(&mut self, delay: f64, due: f64) {
+        self.earliest_new = self.earliest_new.min(due);
         if delay < LONG {
             self.precise_until = self.precise_until.max(due);
         }
@@ -81,12 +86,14 @@ impl Reactor {
     }
 
     pub(super) fn plan_wait(&mut self) -> Result<Wait> {
+        (self.pace.earliest_new, self.pace.planned_until) = (f64::INFINITY, f64::NEG_INFINITY);
         let others = self.sync()?;
-        if others == f64::NEG_INFINITY {
+        if others == f64::NEG_INFINITY || !self.await_urgents() {
             return Ok(Wait::Events(0.0));
         }
         let now = self.engine.clock();
         let deadline = others.min(self.timer_deadline()).max(now + self.pace.timeout_interval);
+        self.pace.planned_until = deadline;
         let collecting_until = self.pace.last_poll + self.pace.io_interval;
         if deadline <= now {
             Ok(Wait::Events(0.0))
@@ -97,6 +104,20 @@ impl Reactor {
         } else {
             Ok(Wait::Events(deadline - now))
         }
+    }
+
+    /// Gives whether the planned wait ends in time for the timers that have changed since, if need be by moving the alarm.
+    pub(super) fn fit_plan_to_timers(&mut self) -> bool {
+        let Pace { earliest_new, planned_until, alarm, rings_at, .. } = &mut self.pace;
+        if *earliest_new < *planned_until {
+            let (Some(alarm), Some(rings_at)) = (alarm, rings_at) else { return false };
+            if *earliest_new < *rings_at {
+                alarm.source.set(*earliest_new - self.engine.clock());
+                *rings_at = *earliest_new;
+            }
+            *planned_until = *earliest_new;
+        }
+        !self.pace.collects_events()
     }
 
     fn timer_deadline(&mut self) -> f64 {
@@ -148,6 +169,7 @@ impl Reactor {
         let periodics_before = self.engine.periodic_count();
         let outcome = self.engine.poll(timeout);
         self.pace.last_poll = self.engine.cached_clock();
+        self.collect_urgents();
         self.advance_periodics(periodics_before);
         self.serve_internals();
         outcome

@@ -72,10 +72,16 @@ impl Reactor {
         }
     }
 
-    /// Catches up with libev, which stops expired timers and the watchers of closed descriptors.
+    /// libev stops expired timers and the watchers of closed descriptors.
+    #[inline(always)]
+    pub(super) fn has_stopped_by_itself(&self, index: Index) -> bool {
+        matches!(self.role(index), Role::Timer | Role::Io) && !self.engine.slot(index).is_listed()
+    }
+
+    /// Catches up with libev.
     #[inline(always)]
     pub(super) fn settle(&mut self, index: Index) {
-        if matches!(self.role(index), Role::Timer | Role::Io) && !self.engine.slot(index).is_listed() {
+        if self.has_stopped_by_itself(index) {
             self.deactivate(index);
         }
     }
@@ -86,20 +92,21 @@ impl Reactor {
         let slot = self.engine.slot(index);
         let role = slot.role.replace(Role::Inactive);
         self.alive -= usize::from(role.is_active() && slot.keepalive.get());
-        if !matches!(role, Role::Timer | Role::Io) {
+        if role != Role::Timer {
             self.end_kind(index, role);
         }
     }
 
     fn end_kind(&mut self, index: Index, role: Role) {
         match role {
+            Role::Io => self.end_io(index),
             Role::Periodic => self.end_periodic(index),
             Role::Signal => self.end_signal(index),
             Role::Child => self.end_child(index),
             Role::Stat => self.end_stat(index),
             Role::Embed => self.end_embed(index),
             Role::Async => self.end_async(index),
-            Role::Free | Role::Internal | Role::Inactive | Role::Io | Role::Timer | Role::Hook => {}
+            Role::Free | Role::Internal | Role::Inactive | Role::Timer | Role::Hook => {}
         }
     }
 

@@ -5,8 +5,10 @@ use napi_derive::napi;
 
 use super::starting;
 use crate::binding::arguments::{self, mask, natural};
+use crate::binding::environment::environment;
 use crate::binding::errors::throwing;
 use crate::binding::registry::{self, change};
+use crate::platform;
 use crate::reactor::ChildChange;
 
 /// What happened to a process.
@@ -49,14 +51,34 @@ pub fn child_take_change(env: Env, id: f64, handle: f64) -> Result<Option<Proces
         .map(|ChildChange { pid, status }| ProcessChange { pid, status: status.map(|status| status as u32) }))
 }
 
-/// Tells all loops that the runtime has reaped a child.
+/// Tells all loops of this thread that the runtime has reaped a child.
 #[napi(catch_unwind)]
 pub fn child_report_exit(env: Env, pid: f64, status: f64) -> Result<()> {
     throwing(env, || {
         let (pid, status) = (natural("pid", pid)?, mask("status", status)? as i32);
-        for id in registry::ids_of(env.raw()) {
+        for id in registry::ids() {
             registry::find(id)?.borrow()?.report_exit(pid, status);
         }
         Ok(())
     })
+}
+
+/// Collects a process that has exited, and returns its status. It leaves alone what libuv or `spawnChild` has started.
+#[napi(catch_unwind)]
+pub fn child_reap(env: Env, pid: f64) -> Result<Option<i32>> {
+    let (environment, pid) = (environment(env)?, throwing(env, || natural("pid", pid))?);
+    let has_owner = environment.runtime.has_child(pid) || crate::binding::spawn::is_ours(pid);
+    Ok((!has_owner).then(|| platform::reap(pid)).flatten())
+}
+
+/// The status that came with SIGCHLD, if it is known.
+#[napi(catch_unwind)]
+pub fn child_noted_status(env: Env, pid: f64) -> Result<Option<i32>> {
+    throwing(env, || natural("pid", pid).map(platform::noted_death))
+}
+
+/// Brings that status up to date for a new child, whose number may have been another's.
+#[napi(catch_unwind)]
+pub fn child_renew_status(env: Env, pid: f64) -> Result<()> {
+    throwing(env, || natural("pid", pid).map(platform::renew_death))
 }

@@ -6,9 +6,10 @@ use napi_derive::napi;
 
 use super::starting;
 use crate::binding::arguments::{self, natural};
+use crate::binding::environment::environment;
 use crate::binding::errors::throwing;
 use crate::binding::registry::change;
-use crate::reactor::{expect_host_listeners, note_host_listener};
+use crate::reactor::{self, SignalHold, expect_host_listeners, note_host_listener};
 
 /// The number of a signal that can be watched, from its number or its name.
 #[napi(catch_unwind)]
@@ -28,6 +29,35 @@ pub fn signal_start(env: Env, id: f64, handle: f64, options: f64, signal: f64) -
 #[napi(catch_unwind)]
 pub fn signal_feed(env: Env, id: f64, signal: f64) -> Result<()> {
     change(env, id, |reactor| reactor.feed_signal_event(natural("signal", signal)?))
+}
+
+/// Keeps our handler on a signal for the stand-in listener, or ends that. Only the last to let go puts the earlier
+/// disposition back. Gives whether the runtime gets no more of the signal until `signalHeard`.
+#[napi(catch_unwind)]
+pub fn signal_hold(env: Env, signal: f64, is_held: bool) -> Result<bool> {
+    let environment = environment(env)?;
+    throwing(env, || {
+        let (signal, mut holds) = (natural("signal", signal)?, environment.signal_holds.borrow_mut());
+        let earlier =
+            if is_held { holds.insert(signal, SignalHold::new(signal)?) } else { holds.remove(&signal) };
+        Ok(holds.get(&signal).or(earlier.as_ref()).is_some_and(|hold| hold.ration(is_held)))
+    })
+}
+
+/// The runtime has emptied its queue of signals.
+#[napi(catch_unwind)]
+pub fn signal_heard(env: Env, signal: f64) -> Result<()> {
+    let environment = environment(env)?;
+    throwing(env, || {
+        environment.signal_holds.borrow().get(&natural("signal", signal)?).inspect(|hold| hold.refill());
+        Ok(())
+    })
+}
+
+/// How often the signal has been passed on to the runtime while it was held or watched, modulo 2 ** 32.
+#[napi(catch_unwind)]
+pub fn signal_arrivals(env: Env, signal: f64) -> Result<u32> {
+    throwing(env, || reactor::signal_arrivals(natural("signal", signal)?))
 }
 
 /// A promise to call `signalListenerAdded` from now on.

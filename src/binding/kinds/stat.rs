@@ -1,7 +1,6 @@
 //! Stat watchers.
 
-use std::path::Path;
-
+use napi::bindgen_prelude::Uint8ArraySlice;
 use napi::{Env, Result};
 use napi_derive::napi;
 
@@ -10,6 +9,17 @@ use crate::binding::arguments;
 use crate::binding::errors::throwing;
 use crate::binding::registry::query;
 use crate::platform::{self, Attributes};
+use crate::reactor::Links;
+
+/// For `statStart`: a link at the end of the path is itself what is watched.
+#[napi]
+pub const LINKS_OWN: u32 = Links::Own as u32;
+/// For `statStart`: the attributes are the link's, and a change of its target fires too.
+#[napi]
+pub const LINKS_BOTH: u32 = Links::Both as u32;
+/// For `statStart`: a link stands for its target.
+#[napi]
+pub const LINKS_TARGET: u32 = Links::Target as u32;
 
 /// What `lstat` says of a path. Times are seconds since the epoch, with their fraction.
 #[napi(object)]
@@ -64,8 +74,20 @@ impl From<Attributes> for StatAttributes {
 
 /// Starts a stat watcher of an absolute path.
 #[napi(catch_unwind)]
-pub fn stat_start(env: Env, id: f64, handle: f64, options: f64, path: String, interval: f64) -> Result<f64> {
-    starting(env, (id, handle, options), |reactor, start| reactor.start_stat(start, path.into(), interval))
+pub fn stat_start(
+    env: Env,
+    id: f64,
+    handle: f64,
+    options: f64,
+    path: Uint8ArraySlice,
+    interval: f64,
+    links: f64,
+) -> Result<f64> {
+    starting(env, (id, handle, options), |reactor, start| {
+        let links =
+            [Links::Own, Links::Both, Links::Target][arguments::integer("links", links, 0, 2)? as usize];
+        reactor.start_stat(start, platform::path_from(&path), interval, links)
+    })
 }
 
 /// A watcher's attributes now and before the last change, or null if it has stopped.
@@ -75,14 +97,18 @@ pub fn stat_attributes(env: Env, id: f64, handle: f64) -> Result<Option<Vec<Opti
     Ok(pair.map(|pair| pair.map(|attributes| attributes.map(Into::into)).into()))
 }
 
-/// Throws if a path is too long for the system.
+/// The bytes of a path that no longer depends on the working folder. Throws if it is too long for the system.
 #[napi(catch_unwind)]
-pub fn stat_check_path(env: Env, path: String) -> Result<()> {
-    throwing(env, || platform::check_path(Path::new(&path)))
+pub fn stat_resolve(env: Env, path: Uint8ArraySlice) -> Result<Vec<u32>> {
+    throwing(env, || {
+        let path = platform::absolute(platform::path_from(&path))?;
+        platform::check_path(&path)?;
+        Ok(path.as_os_str().as_encoded_bytes().iter().copied().map(u32::from).collect())
+    })
 }
 
 /// A path's attributes, or null if it cannot be reached.
 #[napi(catch_unwind)]
-pub fn stat_path(path: String) -> Option<StatAttributes> {
-    platform::attributes(Path::new(&path)).map(Into::into)
+pub fn stat_path(path: Uint8ArraySlice, follows_links: bool) -> Option<StatAttributes> {
+    platform::attributes(&platform::path_from(&path), follows_links).map(Into::into)
 }

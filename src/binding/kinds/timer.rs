@@ -5,24 +5,12 @@ use napi_derive::napi;
 
 use super::starting;
 use crate::binding::arguments;
-use crate::binding::registry::{change, query};
+use crate::binding::registry::query;
 
-/// Starts a timer.
+/// Starts a timer now. Most starts come through `applyJournal`.
 #[napi(catch_unwind)]
 pub fn timer_start(env: Env, id: f64, handle: f64, options: f64, after: f64, repeat: f64) -> Result<f64> {
     starting(env, (id, handle, options), |reactor, start| reactor.start_timer(start, after, repeat))
-}
-
-/// As `watcherStop`. Returns the time that was left, or null if the timer had stopped.
-#[napi(catch_unwind)]
-pub fn timer_stop(env: Env, id: f64, handle: f64) -> Result<Option<f64>> {
-    change(env, id, |reactor| reactor.stop_timer(arguments::handle(handle)?))
-}
-
-/// Clears an active timer and has it fire after `repeat`. Returns false if it has stopped.
-#[napi(catch_unwind)]
-pub fn timer_restart(env: Env, id: f64, handle: f64, repeat: f64) -> Result<bool> {
-    change(env, id, |reactor| reactor.restart_timer(arguments::handle(handle)?, repeat))
 }
 
 /// Takes effect when the timer next fires.

@@ -1,26 +1,20 @@
-//! Linux: its own facilities, and its flavour of what `unix` needs.
+//! Linux: its flavour of what `unix` needs.
 
-mod inotify;
-mod pidfd;
-mod signalfd;
-mod timerfd;
+#[cfg(rich_linux)]
+pub mod means;
 
+use std::fs;
 use std::os::fd::OwnedFd;
 
-pub use inotify::PathEvents;
 pub use libc::__errno_location as errno_location;
-pub use pidfd::{ExitWatch, children};
-use rustix::event::{EventfdFlags, eventfd};
+#[cfg(rich_linux)]
+pub use means::ExitWatch;
 use rustix::net::{AddressFamily, SocketFlags, SocketType};
 use rustix::pipe::PipeFlags;
 use rustix::time::ClockId;
-pub use signalfd::SignalQueue;
-pub use timerfd::{Alarm, ClockWatch};
 
-use crate::error::{Error, Result};
-
-pub const PLAIN_BACKEND: u32 = libev_sys::EVBACKEND_POLL;
 pub const CONTINUED_STATUS: i32 = 0xffff;
+pub const OWN_THREAD_ONLY: Option<i32> = Some(libc::__WNOTHREAD);
 pub const FILE_CLOCK: ClockId = ClockId::RealtimeCoarse;
 
 pub fn pipe() -> rustix::io::Result<(OwnedFd, OwnedFd)> {
@@ -32,31 +26,10 @@ pub fn socketpair() -> rustix::io::Result<(OwnedFd, OwnedFd)> {
     rustix::net::socketpair(AddressFamily::UNIX, SocketType::STREAM, flags, None)
 }
 
-pub fn doorbell() -> Result<(OwnedFd, Option<OwnedFd>)> {
-    match eventfd(0, EventfdFlags::NONBLOCK | EventfdFlags::CLOEXEC) {
-        Ok(fd) => Ok((fd, None)),
-        Err(error) => Err(Error::system(error.raw_os_error(), "eventfd", "")),
-    }
-}
-
-/// Gives a pipe room for `bytes`, if it has less and the kernel allows it. Does nothing to other descriptors.
-pub fn widen_pipe(fd: i32, bytes: i32) {
-    // SAFETY: both calls take only numbers, and refuse what is no pipe.
-    unsafe {
-        if (0..bytes).contains(&libc::fcntl(fd, libc::F_GETPIPE_SZ)) {
-            libc::fcntl(fd, libc::F_SETPIPE_SZ, bytes);
-        }
-    }
-}
-
-/// Fails where epoll descriptors would nest too deeply, in a cycle, or around one file too often.
-pub fn nest_poller(outer: i32, inner: i32, when_readable: bool) -> bool {
-    // libuv reads the number back through a union with an int, and every target is little-endian.
-    let events = if when_readable { libc::EPOLLIN } else { libc::EPOLLPRI };
-    let mut event = libc::epoll_event { events: events as u32, u64: inner as u64 };
-    // SAFETY: the call only reads a local, and refuses numbers that are not open.
-    let status = unsafe { libc::epoll_ctl(outer, libc::EPOLL_CTL_ADD, inner, &mut event) };
-    status == 0 || std::io::Error::last_os_error().raw_os_error() == Some(libc::EEXIST)
+/// libuv takes a descriptor out of its set only at the next event, and cannot once the number names another file.
+pub fn leave_poller(poller: i32, fd: i32) {
+    // SAFETY: the call takes only numbers, and refuses one that is not in the set.
+    unsafe { libc::epoll_ctl(poller, libc::EPOLL_CTL_DEL, fd, std::ptr::null_mut()) };
 }
 
 pub fn signal_number(name: &str) -> Option<i32> {
@@ -66,10 +39,56 @@ pub fn signal_number(name: &str) -> Option<i32> {
         "SIGSTKFLT" => Some(libc::SIGSTKFLT),
         "SIGRTMIN" => Some(libc::SIGRTMIN()),
         "SIGRTMAX" => Some(libc::SIGRTMAX()),
-        _ => None,
+        _ => {
+            let offset =
+                |prefix| name.strip_prefix(prefix).filter(|it| !it.starts_with('+'))?.parse::<u8>().ok();
+            let above = offset("SIGRTMIN+").map(|offset| libc::SIGRTMIN() + i32::from(offset));
+            let below = offset("SIGRTMAX-").map(|offset| libc::SIGRTMAX() - i32::from(offset));
+            above.or(below).filter(|&signal| is_real_time_signal(signal))
+        }
     }
 }
 
 pub fn is_real_time_signal(signal: i32) -> bool {
     (libc::SIGRTMIN()..=libc::SIGRTMAX().min(64)).contains(&signal)
+}
+
+/// Process ids that include all of our children.
+pub fn children() -> Vec<i32> {
+    let entries = |folder| fs::read_dir(folder).into_iter().flatten().flatten();
+    let lists: Vec<_> = entries("/proc/self/task")
+        .filter_map(|task| fs::read_to_string(task.path().join("children")).ok())
+        .collect();
+    if lists.is_empty() {
+        // A kernel built without those lists.
+        return entries("/proc").filter_map(|entry| entry.file_name().to_str()?.parse().ok()).collect();
+    }
+    lists.iter().flat_map(|list| list.split_whitespace()).filter_map(|pid| pid.parse().ok()).collect()
+}
+
+/// The portable build does without.
+#[cfg(plain_unix)]
+pub enum ExitWatch {}
+
+#[cfg(plain_unix)]
+impl ExitWatch {
+    pub fn open(_pid: rustix::process::Pid) -> Option<Self> {
+        None
+    }
+
+    pub fn fd(&self) -> i32 {
+        match *self {}
+    }
+
+    pub fn keeps_status(&self) -> bool {
+        match *self {}
+    }
+
+    pub fn has_exited(&self) -> bool {
+        match *self {}
+    }
+
+    pub fn state_after_reaping(&self) -> super::ProcessState {
+        match *self {}
+    }
 }

@@ -1,10 +1,24 @@
 //! `lstat`, with the fractions of its times.
 
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::MetadataExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use crate::error::{Error, Result};
 use crate::platform::{Attributes, FileTime, flavour};
+
+pub fn path_from(bytes: &[u8]) -> PathBuf {
+    OsStr::from_bytes(bytes).into()
+}
+
+/// Leaves ".." in, whose meaning depends on the links before it.
+pub fn absolute(path: PathBuf) -> Result<PathBuf> {
+    if path.is_absolute() {
+        return Ok(path);
+    }
+    std::env::current_dir().map(|folder| folder.join(path)).map_err(|error| Error::io(&error, "getcwd", ""))
+}
 
 pub fn check_path(path: &Path) -> Result<()> {
     match path.as_os_str().len() {
@@ -13,8 +27,8 @@ pub fn check_path(path: &Path) -> Result<()> {
     }
 }
 
-pub fn attributes(path: &Path) -> Option<Attributes> {
-    let stat = path.symlink_metadata().ok()?;
+pub fn attributes(path: &Path, follows_links: bool) -> Option<Attributes> {
+    let stat = if follows_links { path.metadata() } else { path.symlink_metadata() }.ok()?;
     Some(Attributes {
         dev: stat.dev(),
         ino: stat.ino(),

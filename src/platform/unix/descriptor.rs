@@ -2,23 +2,39 @@
 
 use std::os::fd::{AsRawFd, FromRawFd, IntoRawFd, OwnedFd};
 
+use rustix::fs::{FileType, Mode, OFlags};
+
+use super::transfer::borrow;
 use crate::error::{Error, Result};
-use crate::platform::flavour;
+use crate::platform::{flavour, means};
 
 fn refused(syscall: &'static str, fd: i32) -> Error {
-    let errno = std::io::Error::last_os_error().raw_os_error().unwrap_or(0);
-    Error::system(errno, syscall, format_args!("\"fd\" {fd}"))
+    Error::last_system(syscall, format_args!("\"fd\" {fd}"))
 }
 
-fn status_flags(fd: i32) -> Result<i32> {
+pub(super) fn status_flags(fd: i32) -> Result<i32> {
     // SAFETY: F_GETFL touches no memory, and fails for a number that is not open.
     let flags = unsafe { libc::fcntl(fd, libc::F_GETFL) };
     if flags < 0 { Err(refused("fcntl", fd)) } else { Ok(flags) }
 }
 
+/// A watcher needs to hold nothing here.
+pub enum Lease {}
+
 /// libev's number for an open descriptor.
-pub fn pollable(fd: i32) -> Result<i32> {
-    status_flags(fd).map(|_| fd)
+pub fn pollable(fd: i32, _events: u32) -> Result<(i32, Option<Lease>)> {
+    status_flags(fd).map(|_| (fd, None))
+}
+
+/// Nothing is kept about a descriptor here, and the runtime can close any.
+pub fn let_go(_fd: i32) -> bool {
+    false
+}
+
+pub fn identity(fd: i32) -> Result<u64> {
+    let stat = rustix::fs::fstat(borrow(fd));
+    stat.map(|stat| stat.st_ino as _)
+        .map_err(|error| Error::system(error.raw_os_error(), "fstat", format_args!("\"fd\" {fd}")))
 }
 
 pub fn set_non_blocking(fd: i32, on: bool) -> Result<()> {
@@ -27,19 +43,39 @@ pub fn set_non_blocking(fd: i32, on: bool) -> Result<()> {
     if unsafe { libc::fcntl(fd, libc::F_SETFL, flags) } < 0 { Err(refused("fcntl", fd)) } else { Ok(()) }
 }
 
-/// Whether the descriptor is open for reading, and for writing.
-pub fn access(fd: i32) -> Result<[bool; 2]> {
-    let mode = status_flags(fd)? & libc::O_ACCMODE;
-    Ok([mode != libc::O_WRONLY, mode != libc::O_RDONLY])
-}
-
 /// Tells a socket's peer that nothing more will come. Does nothing to other descriptors.
 pub fn end_writing(fd: i32) {
     // SAFETY: the call takes only numbers, and refuses what is no connected socket.
     unsafe { libc::shutdown(fd, libc::SHUT_WR) };
 }
 
+/// Standard I/O keeps its numbers, or the next file to be opened would take its place. The null device cannot be
+/// polled, and libuv aborts if it tries; so with `may_be_polled`, a pipe or socket gives way to a socket without a peer.
+pub fn close_standard(fd: i32, may_be_polled: bool) -> Result<()> {
+    status_flags(fd)?;
+    let kind = rustix::fs::fstat(borrow(fd)).map(|stat| FileType::from_raw_mode(stat.st_mode));
+    let stand_in = || match kind {
+        Ok(FileType::Fifo | FileType::Socket) if may_be_polled => flavour::socketpair().map(|(near, _)| near),
+        _ => rustix::fs::open(c"/dev/null", OFlags::RDWR, Mode::empty()),
+    };
+    // SAFETY: both calls take only numbers. JavaScript can close any number through `fs` as well.
+    unsafe {
+        match stand_in() {
+            Ok(stand_in) if libc::dup2(stand_in.as_raw_fd(), fd) == fd => {}
+            // With no descriptor to spare, the number is free for a moment.
+            _ => {
+                libc::close(fd);
+                std::mem::forget(stand_in().ok().filter(|it| it.as_raw_fd() <= libc::STDERR_FILENO));
+            }
+        }
+    }
+    Ok(())
+}
+
 pub fn close(fd: i32) -> Result<()> {
+    if fd <= libc::STDERR_FILENO {
+        return close_standard(fd, false);
+    }
     // SAFETY: the call takes only a number. JavaScript can close any number through `fs` as well.
     if unsafe { libc::close(fd) } < 0 { Err(refused("close", fd)) } else { Ok(()) }
 }
@@ -102,7 +138,7 @@ impl Duplicate {
 
     /// Adds it to the poller of a libuv loop, to be reported when readable or never. Gives whether the kernel agreed.
     pub fn join_poller(&self, poller: i32, when_readable: bool) -> bool {
-        flavour::nest_poller(poller, self.fd(), when_readable)
+        means::nest_poller(poller, self.fd(), when_readable)
     }
 }
 
@@ -114,7 +150,7 @@ pub struct Doorbell {
 
 impl Doorbell {
     pub fn new() -> Result<Self> {
-        let (reader, writer) = flavour::doorbell()?;
+        let (reader, writer) = means::doorbell()?;
         Ok(Self { reader, writer })
     }
 

@@ -1,6 +1,7 @@
 //! What Linux and macOS share.
 
 mod attributes;
+mod deaths;
 mod descriptor;
 mod errno;
 mod fork;
@@ -8,27 +9,43 @@ mod process;
 mod signal;
 mod signal_handler;
 mod signal_names;
+mod signal_ration;
+mod spawn;
+mod stream;
 mod transfer;
 
 use std::ffi::{CStr, c_void};
 use std::ptr::NonNull;
 
-pub use attributes::{attributes, check_path, timestamps_could_repeat};
+pub use attributes::{absolute, attributes, check_path, path_from, timestamps_could_repeat};
+pub use deaths::{noted_death, renew_death};
 pub use descriptor::{
-    Doorbell, Duplicate, access, close, end_writing, pipe, pollable, set_non_blocking, socketpair,
-    with_room_for,
+    Doorbell, Duplicate, Lease, close, close_standard, end_writing, identity, let_go, pipe, pollable,
+    set_non_blocking, socketpair, with_room_for,
 };
-pub use errno::{describe_errno, no_such_process};
+pub use errno::{describe_errno, explain_errno, no_such_process};
 pub use fork::{fork_count, is_privileged};
-pub use process::{CHILD_SIGNAL, Process, child_states};
+pub use process::{CHILD_SIGNAL, CONTINUED_STATUS, Process, TELLS_OF_CONTINUES, child_states, reap};
 pub use signal::{Interception, Unblocked};
-#[cfg(target_os = "linux")]
+#[cfg(rich_linux)]
 pub(super) use signal_handler::dispatch;
 pub use signal_names::{SIGNAL_LIMIT, check_signal, signal_number};
+pub use spawn::{Spawned, kill_signal, spawn};
+pub(super) use stream::Condition;
+pub use stream::{stream_read, stream_write, traits, waiting_bytes};
+#[cfg(plain_unix)]
+pub(super) use transfer::borrow;
 pub use transfer::{read, write};
 
+pub use super::flavour::leave_poller;
+
+/// The system's number for a libuv function's failure.
+pub fn errno_of_libuv(status: i32) -> i32 {
+    -status
+}
+
 /// The backend that takes any descriptor and needs none of its own.
-pub const PLAIN_BACKEND: u32 = super::flavour::PLAIN_BACKEND;
+pub const PLAIN_BACKEND: u32 = super::means::PLAIN_BACKEND;
 
 /// A function of the program that loaded us, if it has one of that name.
 pub fn host_symbol(name: &CStr) -> Option<NonNull<c_void>> {

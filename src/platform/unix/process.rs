@@ -5,9 +5,11 @@ use std::mem::zeroed;
 use rustix::io::Errno;
 use rustix::process::{Pid, test_kill_process};
 
-use super::no_such_process;
+use super::{no_such_process, noted_death, renew_death};
 use crate::error::Result;
+pub use crate::platform::flavour::CONTINUED_STATUS;
 use crate::platform::flavour::{self, ExitWatch};
+pub use crate::platform::means::TELLS_OF_CONTINUES;
 use crate::platform::{ProcessState, Waker};
 
 /// The signal that tells of a change in a child.
@@ -24,6 +26,7 @@ impl Process {
         let id = Pid::from_raw(pid.max(0)).ok_or_else(|| no_such_process(pid))?;
         let exit = ExitWatch::open(id);
         let is_child = peek(pid).is_some();
+        renew_death(pid);
         if exit.is_none() && !is_child && !exists(id) {
             return Err(no_such_process(pid));
         }
@@ -40,20 +43,35 @@ impl Process {
         self.exit.is_none() && self.is_child
     }
 
+    /// Whether its status is gone once another has reaped it, unless it came with `CHILD_SIGNAL`.
+    pub fn may_lose_status(&self) -> bool {
+        self.is_child && !self.exit.as_ref().is_some_and(ExitWatch::keeps_status)
+    }
+
     /// Whether nothing tells of the exit.
     pub fn needs_polling(&self) -> bool {
         self.exit.is_none() && !self.is_child
     }
 
     pub fn state(&self) -> ProcessState {
+        match self.reported_state() {
+            ProcessState::Exited(None) if self.is_child => {
+                ProcessState::Exited(noted_death(self.pid.as_raw_pid()))
+            }
+            state => state,
+        }
+    }
+
+    fn reported_state(&self) -> ProcessState {
         // First, or a child that exits between the two calls would seem to have been reaped.
         let has_exited = self.exit.as_ref().is_some_and(ExitWatch::has_exited);
         match (peek(self.pid.as_raw_pid()), &self.exit) {
             (Some(state @ ProcessState::Exited(_)), _) => state,
+            // A tracer hears of the exit first, and the parent only once the tracer has.
+            (Some(_), _) if has_exited => ProcessState::Ending,
+            (None, Some(exit)) if has_exited && self.is_child => exit.state_after_reaping(),
             // Another's status would depend on who is faster, so only a child's is given.
-            (_, Some(exit)) if has_exited => {
-                ProcessState::Exited(self.is_child.then(|| exit.status()).flatten())
-            }
+            (None, _) if has_exited => ProcessState::Exited(None),
             (Some(state), _) => state,
             (None, None) if self.is_child || !exists(self.pid) => ProcessState::Exited(None),
             (None, _) => ProcessState::Running,
@@ -67,20 +85,29 @@ fn exists(pid: Pid) -> bool {
 
 /// The children that nobody has reaped, unless none of them has news; and whether that is all of them.
 pub fn child_states() -> (Vec<(i32, ProcessState)>, bool) {
-    let Some(first) =
-        wait_without_reaping(libc::P_ALL, 0).filter(|&(_, state)| state != ProcessState::Running)
+    let Some(first) = wait_without_reaping(libc::P_ALL, 0)
+        .filter(|&(_, state)| state != ProcessState::Running || !TELLS_OF_CONTINUES)
     else {
         return (Vec::new(), true);
     };
     match flavour::children() {
         // It takes a descriptor to list them, and the system itself only ever names the first.
-        pids if pids.is_empty() => (vec![first], false),
+        pids if pids.is_empty() => (Vec::from_iter(Some(first).filter(|&(pid, _)| pid != 0)), false),
         pids => (pids.into_iter().filter_map(|pid| Some((pid, peek(pid)?))).collect(), true),
     }
 }
 
+/// Collects a child of this very thread that has exited, and gives its wait status. Another thread's belongs to
+/// that thread's runtime, and orphans go to the first thread.
+pub fn reap(pid: i32) -> Option<i32> {
+    let (mut status, options) = (0, libc::WNOHANG | flavour::OWN_THREAD_ONLY?);
+    // SAFETY: the call writes one number to a local.
+    (pid > 0 && unsafe { libc::waitpid(pid, &mut status, options) } == pid && !libc::WIFSTOPPED(status))
+        .then_some(status)
+}
+
 /// `None` if there is no such child.
-fn peek(pid: i32) -> Option<ProcessState> {
+pub(super) fn peek(pid: i32) -> Option<ProcessState> {
     wait_without_reaping(libc::P_PID, pid).map(|(_, state)| state)
 }
 
@@ -94,13 +121,18 @@ fn wait_without_reaping(kind: libc::idtype_t, pid: i32) -> Option<(i32, ProcessS
         }
         (info.si_pid(), info.si_code, info.si_status())
     };
-    let state = match code {
+    Some((found, state_from(found, code, value)))
+}
+
+/// From the fields of a `siginfo_t`.
+pub(super) fn state_from(found: i32, code: i32, value: i32) -> ProcessState {
+    match code {
+        // Before the next: xnu may leave the process id out for this one.
+        libc::CLD_CONTINUED => ProcessState::Continued,
         _ if found == 0 => ProcessState::Running,
         libc::CLD_EXITED => ProcessState::Exited(Some((value & 0xff) << 8)),
         libc::CLD_KILLED => ProcessState::Exited(Some(value)),
         libc::CLD_DUMPED => ProcessState::Exited(Some(value | 0x80)),
-        libc::CLD_CONTINUED => ProcessState::StoppedOrContinued(flavour::CONTINUED_STATUS),
-        _ => ProcessState::StoppedOrContinued(value << 8 | 0x7f),
-    };
-    Some((found, state))
+        _ => ProcessState::Stopped(value << 8 | 0x7f),
+    }
 }

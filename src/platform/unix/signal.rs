@@ -1,14 +1,18 @@
 //! Changes to a signal's disposition and mask, each undone when dropped.
 
+use std::cell::Cell;
 use std::ffi::c_int;
 use std::mem::zeroed;
 use std::ptr::{null, null_mut};
+use std::sync::OnceLock;
 
+use super::SIGNAL_LIMIT;
 use super::signal_handler::{DELIVER, our_handler, pop_successor, push_successor};
+use super::signal_ration::Ration;
 use crate::error::{Error, Result};
 use crate::platform::SignalHost;
 
-fn current_action(signal: i32) -> libc::sigaction {
+fn reported_action(signal: i32) -> libc::sigaction {
     // SAFETY: zeroes are a valid `sigaction`, and the call only fills it in.
     unsafe {
         let mut action = zeroed();
@@ -20,6 +24,32 @@ fn current_action(signal: i32) -> libc::sigaction {
 fn install(signal: i32, action: &libc::sigaction) -> bool {
     // SAFETY: the action is ours or one that the process had before.
     unsafe { libc::sigaction(signal, action, null_mut()) == 0 }
+}
+
+/// xnu does. It is tried on a signal that nobody may watch, whose handler stays what it is.
+fn system_hides_one_shots() -> bool {
+    static HIDES: OnceLock<bool> = OnceLock::new();
+    *HIDES.get_or_init(|| {
+        let usual = reported_action(libc::SIGFPE);
+        let mut marked = usual;
+        marked.sa_flags |= libc::SA_RESETHAND;
+        let hides = install(libc::SIGFPE, &marked) && !is_one_shot(&reported_action(libc::SIGFPE));
+        install(libc::SIGFPE, &usual);
+        hides
+    })
+}
+
+fn current_action(signal: i32) -> libc::sigaction {
+    let mut action = reported_action(signal);
+    // Node's own handler raises the signal again, for ever if it were put back without the flag.
+    // Ours and libuv's differ from it in asking for SA_RESTART.
+    let may_be_nodes = [libc::SIGINT, libc::SIGTERM].contains(&signal)
+        && ![libc::SIG_DFL, libc::SIG_IGN].contains(&action.sa_sigaction)
+        && action.sa_flags & libc::SA_RESTART == 0;
+    if may_be_nodes && system_hides_one_shots() {
+        action.sa_flags |= libc::SA_RESETHAND;
+    }
+    action
 }
 
 /// As the handler with which Node restores the terminal and ends.
@@ -38,8 +68,8 @@ pub struct Interception {
 }
 
 impl Interception {
-    /// `deliver` must be async-signal-safe, and the same in every call.
-    pub fn new(signal: i32, deliver: fn(i32), host: Option<&'static dyn SignalHost>) -> Result<Self> {
+    /// `deliver` learns whether the host gets the signal too. It must be async-signal-safe, and the same in every call.
+    pub fn new(signal: i32, deliver: fn(i32, bool), host: Option<&'static dyn SignalHost>) -> Result<Self> {
         DELIVER.get_or_init(|| deliver);
         let earlier = current_action(signal);
         host.map_or(Ok(()), |host| host.pin(signal))?;
@@ -82,12 +112,28 @@ impl Interception {
     /// The host has a new listener, for which the pin keeps it from installing its handler.
     pub fn note_listener(&mut self) {
         self.has_had_listener = true;
+        self.ration(false);
         self.resume();
+    }
+
+    /// While our stand-in is the host's only listener. Gives whether nothing is passed on until `refill`.
+    pub fn ration(&self, has_stand_in: bool) -> bool {
+        // If the pin changed nothing, the host had a listener already. It waits for its children without one.
+        let is_alone = self.earlier.sa_sigaction != self.pinned.sa_sigaction && !self.has_had_listener;
+        let ration = Ration::of(self.signal);
+        ration.turn(has_stand_in && is_alone && self.signal != libc::SIGCHLD);
+        ration.is_spent()
+    }
+
+    /// The host's loop has had a turn.
+    pub fn refill(&self) {
+        Ration::of(self.signal).refill();
     }
 }
 
 impl Drop for Interception {
     fn drop(&mut self) {
+        self.ration(false);
         let current = current_action(self.signal);
         if current.sa_sigaction == our_handler() {
             install(self.signal, &self.pinned);
@@ -113,21 +159,32 @@ impl Drop for Interception {
     }
 }
 
-/// Keeps a signal unblocked on this thread until dropped.
-pub struct Unblocked {
-    was_blocked: Option<i32>,
+thread_local! {
+    /// For each signal: how many keep it unblocked, and whether it was blocked before the first.
+    static UNBLOCKERS: [Cell<(u32, bool)>; SIGNAL_LIMIT] = const { [const { Cell::new((0, false)) }; SIGNAL_LIMIT] };
 }
+
+/// Keeps a signal unblocked on this thread until dropped.
+pub struct Unblocked(i32);
 
 impl Unblocked {
     pub fn new(signal: i32) -> Self {
-        Self { was_blocked: change_mask(libc::SIG_UNBLOCK, signal).then_some(signal) }
+        let is_blocked = change_mask(libc::SIG_UNBLOCK, signal);
+        UNBLOCKERS.with(|all| {
+            all[signal as usize].update(|(count, was_blocked)| (count + 1, was_blocked || is_blocked))
+        });
+        Self(signal)
     }
 }
 
 impl Drop for Unblocked {
     fn drop(&mut self) {
-        if let Some(signal) = self.was_blocked {
-            change_mask(libc::SIG_BLOCK, signal);
+        let before = UNBLOCKERS.with(|all| {
+            let (count, was_blocked) = all[self.0 as usize].get();
+            all[self.0 as usize].replace((count - 1, was_blocked && count > 1))
+        });
+        if before == (1, true) {
+            change_mask(libc::SIG_BLOCK, self.0);
         }
     }
 }

@@ -6,6 +6,8 @@ use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 
 use super::SIGNAL_LIMIT;
+use super::deaths::note_death;
+use super::signal_ration::Ration;
 use crate::platform::flavour;
 
 type PlainHandler = extern "C" fn(c_int);
@@ -40,7 +42,7 @@ impl Successor {
 static SUCCESSORS: [[Successor; 2]; SIGNAL_LIMIT] =
     [const { [Successor::none(), Successor::none()] }; SIGNAL_LIMIT];
 
-pub(super) static DELIVER: OnceLock<fn(i32)> = OnceLock::new();
+pub(super) static DELIVER: OnceLock<fn(i32, bool)> = OnceLock::new();
 
 /// Async-signal-safe: atomics, `write`, and whatever the successor does. All signals must be blocked.
 pub extern "C" fn dispatch(signal: c_int, info: *mut libc::siginfo_t, context: *mut c_void) {
@@ -50,12 +52,18 @@ pub extern "C" fn dispatch(signal: c_int, info: *mut libc::siginfo_t, context: *
     let Some(visit) = successors.iter().position(|it| it.caller.swap(thread, SeqCst) != thread) else {
         return;
     };
+    let passes_on = visit > 0 || Ration::of(signal).take();
     if visit == 0 {
-        deliver(signal);
+        // SAFETY: it is null or valid, as for any handler with SA_SIGINFO.
+        if let Some(info) = unsafe { info.as_ref() }.filter(|_| signal == libc::SIGCHLD) {
+            note_death(info);
+        }
+        deliver(signal, passes_on);
     }
     // SAFETY: each word is 0 or a handler of its kind, as sigaction reported it.
     unsafe {
         match successors[visit].get() {
+            _ if !passes_on => {}
             (0, 0) => {}
             (0, handler) => transmute::<usize, InfoHandler>(handler)(signal, info, context),
             (handler, _) => transmute::<usize, PlainHandler>(handler)(signal),

@@ -4,13 +4,23 @@ use std::fs::OpenOptions;
 use std::mem::zeroed;
 use std::os::windows::fs::OpenOptionsExt;
 use std::os::windows::io::AsRawHandle;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use windows_sys::Win32::Foundation::ERROR_FILENAME_EXCED_RANGE;
 use windows_sys::Win32::Storage::FileSystem::*;
 
 use crate::error::{Error, Result};
 use crate::platform::{Attributes, FileTime};
+
+/// As in Node, bytes are UTF-8 here.
+pub fn path_from(bytes: &[u8]) -> PathBuf {
+    String::from_utf8_lossy(bytes).into_owned().into()
+}
+
+pub fn absolute(path: PathBuf) -> Result<PathBuf> {
+    check_path(&path)?;
+    std::path::absolute(path).map_err(|error| Error::io(&error, "GetFullPathName", ""))
+}
 
 pub fn check_path(path: &Path) -> Result<()> {
     match path.as_os_str().len() {
@@ -28,8 +38,8 @@ fn file_time(ticks: i64) -> FileTime {
     FileTime { seconds: ticks / 10_000_000 - 11_644_473_600, nanoseconds: ticks % 10_000_000 * 100 }
 }
 
-pub fn attributes(path: &Path) -> Option<Attributes> {
-    let flags = FILE_FLAG_BACKUP_SEMANTICS | FILE_FLAG_OPEN_REPARSE_POINT;
+pub fn attributes(path: &Path, follows_links: bool) -> Option<Attributes> {
+    let flags = FILE_FLAG_BACKUP_SEMANTICS | if follows_links { 0 } else { FILE_FLAG_OPEN_REPARSE_POINT };
     let file = OpenOptions::new().access_mode(FILE_READ_ATTRIBUTES).custom_flags(flags).open(path).ok()?;
     // SAFETY: zeroes are valid for both structures, and each call is told, or knows, the size of its own.
     let (info, basic) = unsafe {
@@ -61,7 +71,7 @@ pub fn attributes(path: &Path) -> Option<Attributes> {
     })
 }
 
-/// Only asked to weigh a hint, and paths get none here.
+/// Only asked to weigh the hint of a write. Windows gives several for one, so none is taken at its word.
 pub fn timestamps_could_repeat(_attributes: &Attributes) -> bool {
     false
 }

@@ -1,21 +1,43 @@
-//! Windows: sockets are the only descriptors, console events the only signals, and nothing forks.
+//! Windows: descriptors are handles behind Node's numbers, console events the only signals, and nothing forks.
+//! libev could wait only for sockets here, so `poller` waits in its place.
 
 mod attributes;
+mod bell;
+mod channel;
+mod console;
+mod descriptor;
+mod errno;
+mod folders;
+mod notice;
+mod pipe;
+mod poller;
+mod probe;
 mod process;
 mod signal;
 mod socket;
+mod spawn;
 
 use std::ffi::{CStr, c_void};
+use std::os::windows::io::{FromRawHandle, OwnedHandle};
 use std::ptr::{NonNull, null};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
-pub use attributes::{attributes, check_path, timestamps_could_repeat};
-pub use process::{CHILD_SIGNAL, Process, child_states};
-pub use signal::{Interception, SIGNAL_LIMIT, Unblocked, check_signal, signal_number};
-pub use socket::{
-    Doorbell, access, close, end_writing, pipe, pollable, read, set_non_blocking, socketpair, write,
+pub use attributes::{absolute, attributes, check_path, path_from, timestamps_could_repeat};
+pub use bell::Doorbell;
+pub use channel::{Lease, let_go, pollable};
+pub use descriptor::{
+    close, close_standard, end_writing, identity, pipe, read, set_non_blocking, socketpair, stream_read,
+    stream_write, traits, waiting_bytes, write,
 };
-use windows_sys::Win32::Foundation::{ERROR_ACCESS_DENIED, ERROR_FILENAME_EXCED_RANGE};
-use windows_sys::Win32::Networking::WinSock::*;
+pub use errno::{describe_errno, explain_errno, no_such_process};
+pub use folders::PathEvents;
+pub use poller::Poller;
+pub use process::{
+    CHILD_SIGNAL, CONTINUED_STATUS, Process, TELLS_OF_CONTINUES, child_states, noted_death, reap, renew_death,
+};
+pub use signal::{Interception, SIGNAL_LIMIT, Unblocked, check_signal, signal_number};
+pub use spawn::{Spawned, kill_signal, spawn};
+use windows_sys::Win32::Foundation::{HANDLE, INVALID_HANDLE_VALUE};
 use windows_sys::Win32::System::LibraryLoader::{
     GET_MODULE_HANDLE_EX_FLAG_FROM_ADDRESS, GET_MODULE_HANDLE_EX_FLAG_PIN, GetModuleHandleA,
     GetModuleHandleExA, GetProcAddress,
@@ -26,8 +48,18 @@ use crate::error::{Error, Result};
 /// The backend that takes any descriptor and needs none of its own.
 pub const PLAIN_BACKEND: u32 = libev_sys::EVBACKEND_SELECT;
 
-/// Windows has no error number for this; libuv's stands in.
-const NO_SUCH_PROCESS: i32 = -4040;
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// `handle` must be the result of `function`, which has just made it or failed.
+unsafe fn owned(handle: HANDLE, function: &'static str) -> Result<OwnedHandle> {
+    if handle.is_null() || handle == INVALID_HANDLE_VALUE {
+        return Err(Error::last_system(function, ""));
+    }
+    // SAFETY: the caller has said that it is new, and so ours alone.
+    Ok(unsafe { OwnedHandle::from_raw_handle(handle) })
+}
 
 /// A function of the program that loaded us, if it has one of that name.
 pub fn host_symbol(name: &CStr) -> Option<NonNull<c_void>> {
@@ -69,34 +101,17 @@ pub fn with_room_for<T>(_count: usize, open: impl FnOnce() -> T) -> Result<T> {
     Ok(open())
 }
 
+pub fn leave_poller(_poller: i32, _fd: i32) {}
+
+/// Its numbers need no translation here.
+pub fn errno_of_libuv(status: i32) -> i32 {
+    status
+}
+
 pub fn fork_count() -> u32 {
     0
 }
 
 pub fn is_privileged() -> bool {
     false
-}
-
-/// Node's `code` and `errno` for a system error number.
-pub fn describe_errno(errno: i32) -> (&'static str, i32) {
-    const DENIED: i32 = ERROR_ACCESS_DENIED as i32;
-    const TOO_LONG: i32 = ERROR_FILENAME_EXCED_RANGE as i32;
-    match errno {
-        NO_SUCH_PROCESS => ("ESRCH", errno),
-        DENIED => ("EPERM", -4048),
-        TOO_LONG => ("ENAMETOOLONG", -4064),
-        WSAEBADF => ("EBADF", -4083),
-        WSAECONNABORTED => ("ECONNABORTED", -4079),
-        WSAECONNRESET => ("ECONNRESET", -4077),
-        WSAEINVAL => ("EINVAL", -4071),
-        WSAEMFILE => ("EMFILE", -4066),
-        WSAENOBUFS => ("ENOBUFS", -4060),
-        WSAENOTCONN => ("ENOTCONN", -4053),
-        WSAESHUTDOWN => ("EPIPE", -4047),
-        _ => ("UNKNOWN", -4094),
-    }
-}
-
-pub fn no_such_process(pid: i32) -> Error {
-    Error::system(NO_SUCH_PROCESS, "OpenProcess", format_args!("\"pid\" {pid}"))
 }

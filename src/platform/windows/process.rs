@@ -1,35 +1,29 @@
 //! Learns of a process's exit through its handle, which also keeps the exit code.
 
-use std::ffi::c_void;
 use std::os::windows::io::{AsRawHandle, FromRawHandle, OwnedHandle};
-use std::ptr::null_mut;
 use std::sync::Arc;
 
-use windows_sys::Win32::Foundation::{
-    ERROR_INVALID_PARAMETER, GetLastError, HANDLE, INVALID_HANDLE_VALUE, WAIT_OBJECT_0,
-};
+use windows_sys::Win32::Foundation::{ERROR_INVALID_PARAMETER, GetLastError, WAIT_OBJECT_0};
 use windows_sys::Win32::System::Threading::{
-    GetExitCodeProcess, INFINITE, OpenProcess, PROCESS_QUERY_LIMITED_INFORMATION, PROCESS_SYNCHRONIZE,
-    RegisterWaitForSingleObject, UnregisterWaitEx, WT_EXECUTEINWAITTHREAD, WT_EXECUTEONLYONCE,
+    GetExitCodeProcess, OpenProcess, PROCESS_QUERY_LIMITED_INFORMATION, PROCESS_SYNCHRONIZE,
     WaitForSingleObject,
 };
 
 use super::no_such_process;
+use super::notice::Notice;
 use crate::error::{Error, Result};
 use crate::platform::{ProcessState, Waker};
 
 /// No signal tells of a change in a child.
 pub const CHILD_SIGNAL: Option<i32> = None;
+/// Nothing stops, so nothing needs to be looked at for its going on.
+pub const TELLS_OF_CONTINUES: bool = true;
+pub const CONTINUED_STATUS: i32 = 0;
 
 pub struct Process {
+    /// First, so that it ends before the handle closes.
+    _notice: Notice,
     handle: OwnedHandle,
-    wait: HANDLE,
-    _waker: Arc<Waker>,
-}
-
-unsafe extern "system" fn on_exit(waker: *mut c_void, _timed_out: bool) {
-    // SAFETY: `Process` holds the waker until the wait is unregistered.
-    unsafe { &*waker.cast::<Waker>() }.wake();
 }
 
 impl Process {
@@ -43,22 +37,10 @@ impl Process {
                 _ => return Err(Error::last_system("OpenProcess", format_args!("\"pid\" {pid}"))),
             }
         };
-        let (mut wait, context) = (null_mut(), Arc::as_ptr(waker).cast());
-        let flags = WT_EXECUTEINWAITTHREAD | WT_EXECUTEONLYONCE;
-        // SAFETY: the handle and the waker outlive the wait, which `drop` ends.
-        match unsafe {
-            RegisterWaitForSingleObject(
-                &mut wait,
-                handle.as_raw_handle(),
-                Some(on_exit),
-                context,
-                INFINITE,
-                flags,
-            )
-        } {
-            0 => Err(Error::last_system("RegisterWaitForSingleObject", "")),
-            _ => Ok(Self { handle, wait, _waker: waker.clone() }),
-        }
+        let waker = waker.clone();
+        // SAFETY: the handle outlives the notice.
+        let _notice = unsafe { Notice::new(handle.as_raw_handle(), true, move || waker.wake()) }?;
+        Ok(Self { _notice, handle })
     }
 
     pub fn fd(&self) -> Option<i32> {
@@ -66,6 +48,10 @@ impl Process {
     }
 
     pub fn needs_signal(&self) -> bool {
+        false
+    }
+
+    pub fn may_lose_status(&self) -> bool {
         false
     }
 
@@ -86,14 +72,19 @@ impl Process {
     }
 }
 
-impl Drop for Process {
-    fn drop(&mut self) {
-        // SAFETY: the wait is registered. This value makes the call wait for a callback under way.
-        unsafe { UnregisterWaitEx(self.wait, INVALID_HANDLE_VALUE) };
-    }
-}
-
 /// Windows keeps no list of children; watching any child is refused for want of `CHILD_SIGNAL`.
 pub fn child_states() -> (Vec<(i32, ProcessState)>, bool) {
     (Vec::new(), true)
 }
+
+/// Windows has no zombies.
+pub fn reap(_pid: i32) -> Option<i32> {
+    None
+}
+
+/// Node reads every exit code rightly here, so none is noted.
+pub fn noted_death(_pid: i32) -> Option<i32> {
+    None
+}
+
+pub fn renew_death(_pid: i32) {}

@@ -22,7 +22,7 @@ const CONSUME: u8 = 1;
 const PASS_ON: u8 = 2;
 
 static TREATMENT: [AtomicU8; SIGNAL_LIMIT] = [const { AtomicU8::new(IGNORE) }; SIGNAL_LIMIT];
-static DELIVER: OnceLock<fn(i32)> = OnceLock::new();
+static DELIVER: OnceLock<fn(i32, bool)> = OnceLock::new();
 
 /// Signals that Windows lacks have a number too, so that `check_signal` can say so.
 pub fn signal_number(name: &str) -> Option<i32> {
@@ -57,7 +57,7 @@ extern "system" fn on_console_event(event: u32) -> i32 {
     };
     let treatment = TREATMENT[signal as usize].load(SeqCst);
     if let Some(deliver) = DELIVER.get().filter(|_| treatment != IGNORE) {
-        deliver(signal);
+        deliver(signal, treatment == PASS_ON);
     }
     if treatment == CONSUME && signal == SIGHUP {
         // Windows ends the process when this returns, or after a few seconds.
@@ -74,7 +74,7 @@ pub struct Interception {
 
 impl Interception {
     /// `deliver` must be the same in every call.
-    pub fn new(signal: i32, deliver: fn(i32), host: Option<&'static dyn SignalHost>) -> Result<Self> {
+    pub fn new(signal: i32, deliver: fn(i32, bool), host: Option<&'static dyn SignalHost>) -> Result<Self> {
         host.map_or(Ok(()), |host| host.pin(signal))?;
         DELIVER.get_or_init(|| {
             // SAFETY: the handler uses only statics, and the library is never unloaded.
@@ -94,6 +94,13 @@ impl Interception {
     pub fn resume(&mut self) {}
 
     pub fn note_listener(&mut self) {}
+
+    /// libuv has no queue here that could fill up.
+    pub fn ration(&self, _has_stand_in: bool) -> bool {
+        false
+    }
+
+    pub fn refill(&self) {}
 }
 
 impl Drop for Interception {

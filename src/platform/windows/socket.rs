@@ -1,89 +1,38 @@
-//! Sockets behind Node's descriptor numbers. node.exe has a C runtime of its own, so only its
-//! libuv can translate between the two. libev knows a socket as its handle divided by four.
+//! Sockets: pairs of them on loopback, and `select` for any number.
 
-use std::ffi::{CStr, c_int, c_void};
-use std::io::{self, Read, Write};
-use std::mem::{ManuallyDrop, transmute};
-use std::net::{Ipv4Addr, Shutdown, TcpListener, TcpStream};
-use std::os::windows::io::{AsRawSocket, FromRawSocket, IntoRawSocket};
+use std::io;
+use std::mem::ManuallyDrop;
+use std::net::{Ipv4Addr, TcpListener, TcpStream, UdpSocket};
+use std::os::windows::io::FromRawSocket;
+use std::ptr::{null, null_mut};
+use std::sync::Once;
 
+use libev_sys::{EV_READ, EV_WRITE};
 use windows_sys::Win32::Networking::WinSock::{
-    FIONREAD, SO_TYPE, SOL_SOCKET, WSAEBADF, WSAEMFILE, getsockopt, ioctlsocket,
+    FIONREAD, SO_TYPE, SOCK_STREAM, SOCKET, SOL_SOCKET, TIMEVAL, WSAStartup, getsockopt, ioctlsocket, select,
 };
 
-use super::host_symbol;
 use crate::error::{Error, Result};
 
-/// `FD_SETSIZE` in libev-sys.
-const SELECT_LIMIT: u64 = 16384;
-
-fn failed(syscall: &'static str) -> impl Fn(io::Error) -> Error {
-    move |error| Error::system(error.raw_os_error().unwrap_or(0), syscall, "")
-}
-
-fn libuv_function(name: &CStr) -> Result<*mut c_void> {
-    let missing = || Error::unsupported("On Windows, descriptors need a runtime built on libuv");
-    host_symbol(name).map(|address| address.as_ptr()).ok_or_else(missing)
-}
-
-fn libev_number(socket: &TcpStream) -> Result<i32> {
-    match socket.as_raw_socket() / 4 {
-        number if number < SELECT_LIMIT => Ok(number as i32),
-        _ => Err(Error::system(WSAEMFILE, "select", format_args!("with over {SELECT_LIMIT} handles open"))),
-    }
-}
-
-/// The same two questions as in libev-sys/c/win32.h.
-fn is_socket(handle: usize) -> bool {
+/// Whether the handle is a stream socket. `None` if it is no socket.
+pub fn is_stream(handle: SOCKET) -> Option<bool> {
+    static START: Once = Once::new();
     let (mut kind, mut size) = (0i32, 4);
-    // SAFETY: each call writes one number to a local, and refuses a handle that is not open.
-    unsafe {
+    // SAFETY: each call writes to a local of its size, and refuses a handle that is not open.
+    let is_socket = unsafe {
+        START.call_once(|| _ = WSAStartup(0x202, &mut std::mem::zeroed()));
         getsockopt(handle, SOL_SOCKET, SO_TYPE, (&raw mut kind).cast(), &mut size) == 0
             && ioctlsocket(handle, FIONREAD, &mut 0) == 0
-    }
+    };
+    is_socket.then_some(kind == SOCK_STREAM)
 }
 
-fn borrow(fd: i32) -> Result<ManuallyDrop<TcpStream>> {
-    type GetHandle = unsafe extern "C" fn(c_int) -> isize;
-    // SAFETY: that is the signature of uv_get_osfhandle, which gives -1 for a number that is not open.
-    let handle = unsafe { transmute::<*mut c_void, GetHandle>(libuv_function(c"uv_get_osfhandle")?)(fd) };
-    if handle < 0 {
-        return Err(Error::system(WSAEBADF, "get_osfhandle", format_args!("\"fd\" {fd}")));
-    }
-    if !is_socket(handle as usize) {
-        return Err(Error::unsupported(format_args!(
-            "Windows can poll only sockets, and \"fd\" {fd} is none"
-        )));
-    }
-    // SAFETY: the handle is an open socket, and ManuallyDrop leaves it open.
-    Ok(ManuallyDrop::new(unsafe { TcpStream::from_raw_socket(handle as u64) }))
+pub fn borrow(handle: SOCKET) -> ManuallyDrop<TcpStream> {
+    // SAFETY: the handle goes only to Winsock, which refuses one that is not open, and ManuallyDrop leaves it so.
+    ManuallyDrop::new(unsafe { TcpStream::from_raw_socket(handle as u64) })
 }
 
-/// libev's number for an open descriptor.
-pub fn pollable(fd: i32) -> Result<i32> {
-    libev_number(&*borrow(fd)?)
-}
-
-pub fn set_non_blocking(fd: i32, on: bool) -> Result<()> {
-    borrow(fd)?.set_nonblocking(on).map_err(failed("ioctlsocket"))
-}
-
-/// Whether the descriptor is open for reading, and for writing.
-pub fn access(fd: i32) -> Result<[bool; 2]> {
-    borrow(fd).map(|_| [true, true])
-}
-
-/// Tells a socket's peer that nothing more will come.
-pub fn end_writing(fd: i32) {
-    let _ = borrow(fd).map(|socket| socket.shutdown(Shutdown::Write));
-}
-
-/// The number belongs to the runtime's C library, which we cannot call.
-pub fn close(_fd: i32) -> Result<()> {
-    Err(Error::unsupported("On Windows, only the runtime can close a descriptor"))
-}
-
-fn connected_pair() -> io::Result<(TcpStream, TcpStream)> {
+pub fn connected_pair() -> io::Result<[TcpStream; 2]> {
     let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0))?;
     let near = TcpStream::connect(listener.local_addr()?)?;
     // Another program may have connected first.
@@ -97,84 +46,47 @@ fn connected_pair() -> io::Result<(TcpStream, TcpStream)> {
         stream.set_nonblocking(true)?;
         stream.set_nodelay(true)?;
     }
-    Ok((near, far))
+    Ok([near, far])
 }
 
-fn hand_over(one_way: bool) -> Result<[i32; 2]> {
-    type OpenHandle = unsafe extern "C" fn(isize) -> c_int;
-    // SAFETY: that is the signature of uv_open_osfhandle.
-    let open = unsafe { transmute::<*mut c_void, OpenHandle>(libuv_function(c"uv_open_osfhandle")?) };
-    let (first, second) = connected_pair().map_err(failed("socketpair"))?;
-    if one_way {
-        first.shutdown(Shutdown::Write).map_err(failed("shutdown"))?;
-    }
-    let register = |stream: TcpStream| {
-        // SAFETY: the handle is open. On success Node's C runtime owns it, and we let go of it.
-        match unsafe { open(stream.as_raw_socket() as isize) } {
-            ..0 => Err(Error::system(WSAEMFILE, "open_osfhandle", "")),
-            fd => {
-                let _ = stream.into_raw_socket();
-                Ok(fd)
-            }
-        }
+/// A socket that receives what it sends, and nothing else.
+pub fn to_itself() -> Result<UdpSocket> {
+    let open = || {
+        let socket = UdpSocket::bind((Ipv4Addr::LOCALHOST, 0))?;
+        socket.connect(socket.local_addr()?)?;
+        socket.set_nonblocking(true).map(|()| socket)
     };
-    Ok([register(first)?, register(second)?])
+    open().map_err(|error| Error::io(&error, "socket", ""))
 }
 
-/// A one-way pair of sockets, because a real pipe cannot be polled.
-pub fn pipe() -> Result<[i32; 2]> {
-    hand_over(true)
-}
-
-pub fn socketpair() -> Result<[i32; 2]> {
-    hand_over(false)
-}
-
-fn transferred(outcome: io::Result<usize>, syscall: &'static str) -> Result<Option<usize>> {
-    match outcome {
-        Err(error) if error.kind() == io::ErrorKind::WouldBlock => Ok(None),
-        other => other.map(Some).map_err(failed(syscall)),
+/// Of the sockets, with their wanted events, gives the events that each has. It waits for one, or not at all.
+pub fn ready(sockets: &[(SOCKET, u32)], waits: bool) -> io::Result<Vec<u32>> {
+    // An `fd_set` is a count, padded to a word, and then the sockets. FD_SETSIZE binds only its macros.
+    let set_of = |event: u32| {
+        let mut set = vec![0];
+        set.extend(sockets.iter().filter(|(_, events)| events & event != 0).map(|(socket, _)| socket));
+        set[0] = set.len() - 1;
+        set
+    };
+    // A connection that has failed shows only among the exceptions.
+    let mut sets: [Vec<SOCKET>; 3] = [EV_READ, EV_WRITE, EV_WRITE].map(set_of);
+    let [reads, writes, failures] =
+        sets.each_mut().map(|set| if set[0] == 0 { null_mut() } else { set.as_mut_ptr().cast() });
+    let no_time = TIMEVAL { tv_sec: 0, tv_usec: 0 };
+    // SAFETY: each set has as many sockets as it counts, and the call only takes some away.
+    if unsafe { select(0, reads, writes, failures, if waits { null() } else { &no_time }) } < 0 {
+        return Err(io::Error::last_os_error());
     }
-}
-
-/// `None` if the call would block.
-pub fn read(fd: i32, buffer: &mut [u8]) -> Result<Option<usize>> {
-    transferred(borrow(fd)?.read(buffer), "read")
-}
-
-/// `None` if the call would block.
-pub fn write(fd: i32, bytes: &[u8]) -> Result<Option<usize>> {
-    transferred(borrow(fd)?.write(bytes), "write")
-}
-
-pub struct Doorbell {
-    fd: i32,
-    reader: TcpStream,
-    writer: TcpStream,
-}
-
-impl Doorbell {
-    pub fn new() -> Result<Self> {
-        let (reader, writer) = connected_pair().map_err(failed("socketpair"))?;
-        Ok(Self { fd: libev_number(&reader)?, reader, writer })
-    }
-
-    pub fn fd(&self) -> i32 {
-        self.fd
-    }
-
-    pub fn ring(&self) {
-        // It fails only when full, and is readable then.
-        let _ = (&self.writer).write(&[1]);
-    }
-
-    pub fn silence(&self) {
-        // It fails only when empty.
-        let _ = (&self.reader).read(&mut [0; 64]);
-    }
-
-    /// Nothing forks, so nothing is shared.
-    pub fn renew(&self) -> Result<()> {
-        Ok(())
-    }
+    let [reads, writes, failures] = sets.each_mut().map(|set| {
+        let count = set[0] as u32 as usize;
+        set[1..=count].sort_unstable();
+        &set[1..=count]
+    });
+    // Urgent data is an exception too.
+    let has_failed = |socket| failures.binary_search(&socket).is_ok() && borrow(socket).peer_addr().is_err();
+    let events = sockets.iter().map(|&(socket, _)| {
+        let can_write = writes.binary_search(&socket).is_ok() || has_failed(socket);
+        (u32::from(reads.binary_search(&socket).is_ok()) * EV_READ) | (u32::from(can_write) * EV_WRITE)
+    });
+    Ok(events.collect())
 }

@@ -20,6 +20,7 @@ pub use slab::{Handle, INDEX_BITS, Index};
 pub use slot::{Kind, Slot};
 
 use crate::error::{Error, Result};
+use crate::platform::Poller;
 
 /// Internal watchers have a priority of their own, above all others.
 pub const INTERNAL_PRIORITY: i32 = EV_MAXPRI;
@@ -39,8 +40,16 @@ pub fn time() -> f64 {
     ev_time()
 }
 
+/// The monotonic clock.
+pub fn clock() -> f64 {
+    setup();
+    evx_clock()
+}
+
 pub struct Engine {
     ev: *mut ev_loop,
+    /// Waits in libev's place, on a platform where libev's backends will not do.
+    poller: Option<Poller>,
     slab: slab::Slab,
     parking: parking::Parking,
     /// At least 1 if the pending queue may hold entries of cancelled watchers.
@@ -63,13 +72,20 @@ impl Engine {
     /// Takes the best of `backends` that can be had.
     pub fn new(backends: u32) -> Result<Self> {
         setup();
+        let poller = Poller::open()?;
         // SAFETY: any mask is valid, and libev is set up.
         let ev = unsafe { ev_loop_new(backends | EVFLAG_NOENV) };
         if ev.is_null() {
             let syscall = if backends & EVBACKEND_KQUEUE == 0 { "epoll_create1" } else { "kqueue" };
             return Err(Error::last_system(syscall, ""));
         }
-        Ok(Self { ev, slab: slab::Slab::default(), parking: parking::Parking::default(), cancelled: 0 })
+        Ok(Self {
+            ev,
+            poller,
+            slab: slab::Slab::default(),
+            parking: parking::Parking::default(),
+            cancelled: 0,
+        })
     }
 
     forward! {
@@ -86,11 +102,13 @@ impl Engine {
         queue_fork = evx_queue_fork;
         queue_prepare = evx_queue_prepare;
         queue_idle_and_check = evx_queue_idle_and_check;
+        /// Of prepare and check watchers.
+        hook_count -> i32 = evx_hook_count;
         idle_count -> i32 = evx_idle_count;
         /// Of the timers, without the parked ones.
-        heap_size -> i32 = evx_timer_count;
+        heap_size -> i32 = evx_heap_size;
         periodic_count -> i32 = evx_periodic_count;
-        heap_top -> f64 = evx_next_timer;
+        heap_top -> f64 = evx_heap_top;
         next_periodic -> f64 = evx_next_periodic;
         /// The length of the pending queue, with the entries of cancelled watchers.
         queue_length -> u32 = ev_pending_count;
@@ -127,8 +145,18 @@ impl Engine {
 
     /// Waits `timeout` at most, and queues I/O, timer and periodic events. Call `flush` first.
     pub fn poll(&mut self, timeout: f64) -> Result<()> {
+        let timeout = timeout.clamp(0.0, LONGEST_POLL);
+        let ready =
+            self.poller.as_ref().map(|poller| poller.wait(&self.watched_fds(), timeout)).transpose()?;
+        for (fd, events) in ready.into_iter().flatten() {
+            match events {
+                EV_ERROR => self.kill_fd(fd),
+                // SAFETY: rule 1; libev checks the range.
+                _ => unsafe { ev_feed_fd_event(self.ev, fd, events as i32) },
+            }
+        }
         // SAFETY: rule 1.
-        let errno = unsafe { evx_poll(self.ev, timeout.clamp(0.0, LONGEST_POLL)) };
+        let errno = unsafe { evx_poll(self.ev, timeout) };
         self.queue_timers();
         self.queue_periodics();
         match errno {
@@ -174,13 +202,13 @@ impl Engine {
         unsafe { evx_drop_cancelled(self.ev) }
     }
 
-    /// The watchers that `pop` will give next if nothing changes, `limit` at most.
-    pub fn upcoming(&self, limit: usize) -> Vec<Index> {
-        let mut indices = vec![0; limit.min(self.queue_length() as usize)];
+    /// The slots and events that `pop` will give next if nothing changes, `limit` at most.
+    pub fn upcoming(&self, limit: usize) -> Vec<[u32; 2]> {
+        let mut entries = vec![[0; 2]; limit.min(self.queue_length() as usize)];
         // SAFETY: rules 1 and 3, and the shim keeps to the room that it is given.
-        let count = unsafe { evx_list_pending(self.ev, indices.as_mut_ptr(), indices.len()) };
-        indices.truncate(count);
-        indices
+        let count = unsafe { evx_list_pending(self.ev, entries.as_mut_ptr(), entries.len()) };
+        entries.truncate(count);
+        entries
     }
 
     /// Stops the watchers of `fd` with `EV_ERROR`.

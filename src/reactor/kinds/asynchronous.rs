@@ -1,7 +1,7 @@
 //! Async watchers, which any thread can make pending through an address.
 
-use std::collections::BTreeMap;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use libev_sys::EV_ASYNC;
@@ -12,15 +12,20 @@ use crate::reactor::engine::Index;
 use crate::reactor::watcher::Role;
 use crate::reactor::{Handle, Reactor, Start};
 
-struct Mailbox {
-    sent: AtomicBool,
+/// A loop's watchers that have been sent to.
+type Inbox = Arc<Mutex<BTreeSet<Index>>>;
+
+struct Recipient {
+    index: Index,
+    inbox: Inbox,
     waker: Arc<Waker>,
 }
 
-fn directory() -> MutexGuard<'static, BTreeMap<u64, Arc<Mailbox>>> {
-    static DIRECTORY: Mutex<BTreeMap<u64, Arc<Mailbox>>> = Mutex::new(BTreeMap::new());
-    DIRECTORY.lock().unwrap_or_else(PoisonError::into_inner)
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
+
+static DIRECTORY: Mutex<BTreeMap<u64, Recipient>> = Mutex::new(BTreeMap::new());
 
 /// Never given twice, so a stale address reaches nobody.
 pub fn new_async_address() -> u64 {
@@ -30,50 +35,48 @@ pub fn new_async_address() -> u64 {
 
 /// Does nothing unless a watcher is active at `address`.
 pub fn send_async(address: u64) {
-    if let Some(mailbox) = directory().get(&address) {
-        mailbox.sent.store(true, SeqCst);
-        mailbox.waker.wake();
+    if let Some(Recipient { index, inbox, waker }) = lock(&DIRECTORY).get(&address) {
+        lock(inbox).insert(*index);
+        waker.wake();
     }
 }
 
-/// A mailbox's entry in the directory.
-struct Listing {
-    address: u64,
-    mailbox: Arc<Mailbox>,
-}
+/// An entry in the directory.
+struct Listing(u64);
 
 impl Drop for Listing {
     fn drop(&mut self) {
-        directory().remove(&self.address);
+        if let Some(Recipient { index, inbox, .. }) = lock(&DIRECTORY).remove(&self.0) {
+            lock(&inbox).remove(&index);
+        }
     }
 }
 
 #[derive(Default)]
-pub struct Asyncs(BTreeMap<Index, Listing>);
+pub struct Asyncs {
+    listings: BTreeMap<Index, Listing>,
+    inbox: Inbox,
+}
 
 impl Reactor {
     pub fn start_async(&mut self, start: Start, address: u64) -> Result<Handle> {
         self.activate(start, Role::Async, |reactor, index| {
-            let mailbox = Arc::new(Mailbox { sent: AtomicBool::new(false), waker: reactor.waker()? });
-            let is_ours =
-                Arc::ptr_eq(directory().entry(address).or_insert_with(|| mailbox.clone()), &mailbox);
-            if !is_ours {
+            let (waker, mut directory) = (reactor.waker()?, lock(&DIRECTORY));
+            if directory.contains_key(&address) {
                 return Err(Error::invalid_state(format_args!("Another watcher has the address {address}")));
             }
-            reactor.asyncs.0.insert(index, Listing { address, mailbox });
+            directory.insert(address, Recipient { index, inbox: reactor.asyncs.inbox.clone(), waker });
+            reactor.asyncs.listings.insert(index, Listing(address));
             Ok(())
         })
     }
 
     pub(in crate::reactor) fn end_async(&mut self, index: Index) {
-        self.asyncs.0.remove(&index);
+        self.asyncs.listings.remove(&index);
     }
 
     pub(in crate::reactor) fn collect_asyncs(&mut self) {
-        for (&index, listing) in self.asyncs.0.iter().rev() {
-            if listing.mailbox.sent.swap(false, SeqCst) {
-                self.engine.feed(index, EV_ASYNC);
-            }
-        }
+        let sent = std::mem::take(&mut *lock(&self.asyncs.inbox));
+        sent.into_iter().rev().for_each(|index| self.engine.feed(index, EV_ASYNC));
     }
 }

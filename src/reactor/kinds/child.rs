@@ -6,15 +6,19 @@ use std::collections::{BTreeMap, HashMap, HashSet, VecDeque};
 use libev_sys::EV_CHILD;
 
 use crate::error::{Error, Result};
-use crate::platform::{CHILD_SIGNAL, Process, ProcessState, child_states};
+use crate::platform::{
+    CHILD_SIGNAL, CONTINUED_STATUS, Process, ProcessState, TELLS_OF_CONTINUES, child_states,
+};
 use crate::reactor::engine::Index;
 use crate::reactor::internal::Purpose;
-use crate::reactor::signal_hub::Subscription;
+use crate::reactor::signal_hub::{SignalHold, Subscription};
 use crate::reactor::watcher::Role;
 use crate::reactor::{Handle, Reactor, Start};
 
 /// How often to look at a process where the system gives no notice of its exit.
 const POLL_INTERVAL: f64 = 0.1;
+/// How soon to look again at a child whose status is held back. The pause then doubles.
+const FIRST_RETRY: f64 = 0.001;
 /// How many reaped children a watcher of all children remembers having reported.
 const REMEMBERED: usize = 4096;
 
@@ -36,6 +40,9 @@ struct ChildWatch {
     trace: bool,
     /// The internal watcher that says when to look.
     prompt: Option<Index>,
+    retry_after: f64,
+    /// Has the status noted that comes with the signal.
+    _hold: Option<SignalHold>,
     /// What was last seen of each process. An unreaped change shows at every look.
     seen: HashMap<i32, ProcessState>,
     changes: VecDeque<ChildChange>,
@@ -43,21 +50,38 @@ struct ChildWatch {
 
 impl ChildWatch {
     fn of(target: Target) -> Self {
-        Self { target, trace: false, prompt: None, seen: HashMap::new(), changes: VecDeque::new() }
+        Self {
+            target,
+            trace: false,
+            prompt: None,
+            retry_after: FIRST_RETRY,
+            _hold: None,
+            seen: HashMap::new(),
+            changes: VecDeque::new(),
+        }
     }
 
     fn observe(&mut self, pid: i32, state: ProcessState) {
-        let is_new = match (self.seen.insert(pid, state), state) {
-            (Some(ProcessState::Exited(_)), ProcessState::Exited(_)) => false,
-            (before, _) => before != Some(state),
-        };
-        match state {
-            ProcessState::Exited(status) if is_new => self.changes.push_back(ChildChange { pid, status }),
-            ProcessState::StoppedOrContinued(status) if is_new && self.trace => {
-                self.changes.push_back(ChildChange { pid, status: Some(status) });
+        let before = self.seen.insert(pid, state);
+        let status = match (before, state) {
+            (Some(ProcessState::Exited(_)), ProcessState::Exited(_)) => return,
+            (_, ProcessState::Exited(status)) => status,
+            _ if !self.trace || before == Some(state) => return,
+            (_, ProcessState::Stopped(status)) => Some(status),
+            (_, ProcessState::Continued) => Some(CONTINUED_STATUS),
+            (Some(ProcessState::Stopped(_)), ProcessState::Running) if !TELLS_OF_CONTINUES => {
+                Some(CONTINUED_STATUS)
             }
-            _ => {}
-        }
+            _ => return,
+        };
+        self.changes.push_back(ChildChange { pid, status });
+    }
+
+    /// Whether a traced process is stopped, and nothing will say when it goes on.
+    fn awaits_continue(&self) -> bool {
+        !TELLS_OF_CONTINUES
+            && self.trace
+            && self.seen.values().any(|state| matches!(state, ProcessState::Stopped(_)))
     }
 
     /// Gives whether every child could be looked at.
@@ -94,17 +118,20 @@ impl Reactor {
             let listens = trace || process.as_ref().is_none_or(Process::needs_signal);
             let subscription =
                 match CHILD_SIGNAL.filter(|_| listens && reactor.children.subscription.is_none()) {
-                    Some(signal) => Some(Subscription::new(signal, waker, false)?),
+                    Some(signal) => Some(Subscription::new(signal, waker)?),
                     None => None,
                 };
             let prompt =
                 process.as_ref().map_or(Ok(None), |process| reactor.watch_process(process, index))?;
+            let may_lose_status = !listens && process.as_ref().is_some_and(Process::may_lose_status);
+            let _hold =
+                CHILD_SIGNAL.filter(|_| may_lose_status).and_then(|signal| SignalHold::new(signal).ok());
             let target = process.map_or(Target::Any, |process| Target::One { pid, process });
             if listens {
                 reactor.children.listeners.insert(index);
                 reactor.children.subscription = reactor.children.subscription.take().or(subscription);
             }
-            reactor.add_child_watch(index, ChildWatch { trace, prompt, ..ChildWatch::of(target) });
+            reactor.add_child_watch(index, ChildWatch { trace, prompt, _hold, ..ChildWatch::of(target) });
             Ok(())
         })
     }
@@ -145,7 +172,7 @@ impl Reactor {
 
     fn let_go_of_process(&mut self, index: Index) {
         let Some(watch) = self.children.watches.get_mut(&index) else { return };
-        watch.target = Target::Gone;
+        (watch.target, watch._hold) = (Target::Gone, None);
         let prompt = watch.prompt.take();
         self.remove_internal(prompt);
         if self.children.listeners.remove(&index) && self.children.listeners.is_empty() {
@@ -194,15 +221,28 @@ impl Reactor {
 
     pub(in crate::reactor) fn check_child(&mut self, index: Index) {
         let Some(watch) = self.children.watches.get_mut(&index) else { return };
-        let (mut has_exited, mut must_retry) = (false, None);
+        // `Some` replaces the prompt, with a timer or with nothing.
+        let (mut has_exited, mut retry) = (false, None);
         match &watch.target {
-            Target::Any => must_retry = Some(!watch.observe_all()),
+            Target::Any => {
+                retry = Some((!watch.observe_all() || watch.awaits_continue()).then_some(POLL_INTERVAL))
+            }
             &Target::One { pid, ref process } => {
                 let state =
                     watch.seen.get(&pid).copied().filter(|seen| matches!(seen, ProcessState::Exited(_)));
                 let state = state.unwrap_or_else(|| process.state());
+                let was_stopped = watch.awaits_continue();
                 has_exited = matches!(state, ProcessState::Exited(_));
+                if state == ProcessState::Ending {
+                    // Its descriptor stays readable meanwhile, and would have the loop spin.
+                    retry = Some(Some(watch.retry_after));
+                    watch.retry_after = (watch.retry_after * 2.0).min(POLL_INTERVAL);
+                }
                 watch.observe(pid, state);
+                if was_stopped || watch.awaits_continue() {
+                    // It is a child, so the signal tells of its exit.
+                    retry = retry.or(Some(watch.awaits_continue().then_some(POLL_INTERVAL)));
+                }
             }
             Target::Gone => {}
         }
@@ -211,12 +251,10 @@ impl Reactor {
         }
         if has_exited {
             self.let_go_of_process(index);
-        } else if let Some(must_retry) = must_retry {
+        } else if let Some(retry) = retry {
             let earlier = watch.prompt.take();
             self.remove_internal(earlier);
-            let timer = must_retry
-                .then(|| self.add_internal_timer(POLL_INTERVAL, Purpose::Child(index)).ok())
-                .flatten();
+            let timer = retry.and_then(|pause| self.add_internal_timer(pause, Purpose::Child(index)).ok());
             self.children.watches.entry(index).and_modify(|watch| watch.prompt = timer);
         }
     }

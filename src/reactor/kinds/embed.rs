@@ -44,12 +44,16 @@ impl Reactor {
                 "\"other\" has the backend {backend}, which cannot be embedded"
             )));
         }
-        if self.chain_length(Self::outer_loops) + inner.chain_length(Self::inner_loops) > LONGEST_CHAIN {
+        let length = self.chain_length(Self::outer_loops) + inner.chain_length(Self::inner_loops);
+        if length > LONGEST_CHAIN {
             return Err(Error::invalid_state(format_args!(
                 "Loops embed one another {LONGEST_CHAIN} deep at most"
             )));
         }
         self.activate(start, Role::Embed, |reactor, index| {
+            if length == LONGEST_CHAIN {
+                inner.make_room_to_nest();
+            }
             inner.embeds.outer.retain(|outer| outer.strong_count() > 0);
             inner.embeds.outer.push(reactor.me.clone());
             reactor.embeds.inner.insert(index, Embedding { inner: link, watching: None });
@@ -72,6 +76,14 @@ impl Reactor {
         // Left in, it would count when the kernel looks for cycles. A forked child must spare its parent's set.
         if !self.has_forked() {
             self.engine.unregister_fd(fd);
+        }
+    }
+
+    /// The path events of the innermost loops would be one epoll descriptor too many.
+    fn make_room_to_nest(&mut self) {
+        match &self.inner_loops()[..] {
+            [] => self.do_without_path_events(),
+            loops => loops.iter().for_each(|inner| inner.borrow_mut().make_room_to_nest()),
         }
     }
 
@@ -155,7 +167,10 @@ impl Reactor {
             (true, _) => (f64::INFINITY, None),
             // Its kernel state is still the parent's, and the sweep will renew it.
             (_, true) => (f64::NEG_INFINITY, None),
-            _ => (inner.sync().ok()?.min(inner.engine.next_timer()), inner.backend_descriptor()),
+            _ => {
+                let deadline = inner.sync().ok()?.min(inner.engine.next_timer());
+                (if inner.await_urgents() { deadline } else { f64::NEG_INFINITY }, inner.backend_descriptor())
+            }
         };
         if descriptor.is_some() {
             inner.silence_alarm();

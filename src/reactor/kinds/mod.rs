@@ -9,10 +9,13 @@ mod periodic;
 mod signal;
 mod stat;
 mod timer;
+mod urgent;
 
 pub use asynchronous::{Asyncs, new_async_address, send_async};
 pub use child::{ChildChange, Children};
 pub use embed::Embeds;
+pub use io::Ios;
 pub use periodic::Periodics;
 pub use signal::Signals;
-pub use stat::Stats;
+pub use stat::{Links, Stats};
+pub use urgent::Urgents;

@@ -131,7 +131,7 @@ impl Reactor {
             return;
         }
         if self.engine.periodic_count() < count_before {
-            for index in self.engine.upcoming(usize::MAX).into_iter().rev() {
+            for [index, _] in self.engine.upcoming(usize::MAX).into_iter().rev() {
                 if self.role(index) == Role::Periodic && !self.engine.slot(index).is_listed() {
                     self.schedule_next(index);
                 }

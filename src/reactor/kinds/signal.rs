@@ -13,7 +13,8 @@ use crate::reactor::watcher::Role;
 use crate::reactor::{Handle, Reactor, Start};
 
 struct Claim {
-    watchers: Vec<Index>,
+    /// By the count of starts before each.
+    watchers: BTreeMap<u64, Index>,
     // Dropped in this order, so that a signal that was blocked is never open without a handler.
     _unblocked: Option<Unblocked>,
     subscription: Subscription,
@@ -22,7 +23,9 @@ struct Claim {
 #[derive(Default)]
 pub struct Signals {
     claims: BTreeMap<i32, Claim>,
-    signal_of: HashMap<Index, i32>,
+    /// Each watcher's signal, and its key in that claim.
+    places: HashMap<Index, (i32, u64)>,
+    starts: u64,
     queue: Option<Watched<SignalQueue>>,
 }
 
@@ -30,27 +33,29 @@ impl Reactor {
     pub fn start_signal(&mut self, start: Start, signal: i32) -> Result<Handle> {
         check_signal(signal)?;
         self.activate(start, Role::Signal, |reactor, index| {
+            let key = reactor.signals.starts;
+            reactor.signals.starts += 1;
             if let Some(claim) = reactor.signals.claims.get_mut(&signal) {
-                claim.watchers.push(index);
+                claim.watchers.insert(key, index);
             } else {
-                let subscription = Subscription::new(signal, reactor.waker()?, true)?;
+                let subscription = Subscription::new(signal, reactor.waker()?)?;
                 let unblocks = !reactor.has_flag(EVFLAG_NOSIGMASK | EVFLAG_SIGNALFD);
                 let _unblocked = unblocks.then(|| Unblocked::new(signal));
                 reactor
                     .signals
                     .claims
-                    .insert(signal, Claim { watchers: vec![index], _unblocked, subscription });
+                    .insert(signal, Claim { watchers: [(key, index)].into(), _unblocked, subscription });
                 reactor.update_signal_queue();
             }
-            reactor.signals.signal_of.insert(index, signal);
+            reactor.signals.places.insert(index, (signal, key));
             Ok(())
         })
     }
 
     pub(in crate::reactor) fn end_signal(&mut self, index: Index) {
-        let Some(signal) = self.signals.signal_of.remove(&index) else { return };
+        let Some((signal, key)) = self.signals.places.remove(&index) else { return };
         let Some(claim) = self.signals.claims.get_mut(&signal) else { return };
-        claim.watchers.retain(|&other| other != index);
+        claim.watchers.remove(&key);
         if claim.watchers.is_empty() {
             self.signals.claims.remove(&signal);
             self.update_signal_queue();
@@ -61,7 +66,8 @@ impl Reactor {
     pub fn feed_signal_event(&mut self, signal: i32) -> Result<()> {
         check_signal(signal)?;
         // The queue is a stack, so this calls the oldest watcher first.
-        for &index in self.signals.claims.get(&signal).iter().flat_map(|claim| claim.watchers.iter().rev()) {
+        for &index in self.signals.claims.get(&signal).iter().flat_map(|claim| claim.watchers.values().rev())
+        {
             self.engine.feed(index, EV_SIGNAL);
         }
         Ok(())
@@ -70,7 +76,7 @@ impl Reactor {
     pub(in crate::reactor) fn collect_signals(&mut self) {
         for claim in self.signals.claims.values_mut().rev() {
             if claim.subscription.take_delivery() {
-                claim.watchers.iter().rev().for_each(|&index| self.engine.feed(index, EV_SIGNAL));
+                claim.watchers.values().rev().for_each(|&index| self.engine.feed(index, EV_SIGNAL));
             }
         }
     }

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use libev_sys::{EV_STAT, EVFLAG_NOINOTIFY};
+use libev_sys::{EV_ERROR, EV_STAT, EVFLAG_NOINOTIFY};
 
 use crate::error::{Error, Result, duration};
 use crate::platform::{Attributes, PathEvents, PathHint, attributes, check_path, timestamps_could_repeat};
@@ -16,22 +16,37 @@ use crate::reactor::{Handle, Reactor, Start};
 const DEFAULT_INTERVAL: f64 = 1.0;
 const SHORTEST_INTERVAL: f64 = 0.01;
 
+/// What a link at the end of the path stands for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Links {
+    Own,
+    /// The attributes are the link's, and a change of its target counts too.
+    Both,
+    Target,
+}
+
 struct PathWatch {
     path: PathBuf,
+    links: Links,
     interval: f64,
     timer: Option<Index>,
     current: Option<Attributes>,
     previous: Option<Attributes>,
-    /// `current` was read so soon after a change that one more write could leave it as it is.
+    /// Only for `Links::Both`.
+    target: Option<Attributes>,
+    /// The path was read so soon after a change that one more write could leave it as it is.
     is_racy: bool,
 }
 
 impl PathWatch {
-    /// Gives the earlier attributes.
-    fn read(&mut self) -> Option<Attributes> {
-        let latest = attributes(&self.path);
-        self.is_racy = latest.as_ref().is_some_and(timestamps_could_repeat);
-        std::mem::replace(&mut self.current, latest)
+    /// Gives whether anything has changed.
+    fn read(&mut self) -> bool {
+        let own = attributes(&self.path, self.links == Links::Target);
+        let is_link = own.is_some_and(|it| it.mode & 0o170000 == 0o120000);
+        let target = (self.links == Links::Both && is_link).then(|| attributes(&self.path, true)).flatten();
+        self.is_racy = [own, target].iter().flatten().any(timestamps_could_repeat);
+        differ(std::mem::replace(&mut self.current, own), own)
+            | differ(std::mem::replace(&mut self.target, target), target)
     }
 }
 
@@ -48,7 +63,7 @@ pub struct Stats {
 }
 
 impl Reactor {
-    pub fn start_stat(&mut self, start: Start, path: PathBuf, interval: f64) -> Result<Handle> {
+    pub fn start_stat(&mut self, start: Start, path: PathBuf, interval: f64, links: Links) -> Result<Handle> {
         let interval = duration("interval", interval)?;
         check_path(&path)?;
         if !path.is_absolute() {
@@ -56,8 +71,16 @@ impl Reactor {
         }
         self.activate(start, Role::Stat, |reactor, index| {
             reactor.open_path_events();
-            let watch =
-                PathWatch { path, interval, timer: None, current: None, previous: None, is_racy: false };
+            let watch = PathWatch {
+                path,
+                links,
+                interval,
+                timer: None,
+                target: None,
+                current: None,
+                previous: None,
+                is_racy: false,
+            };
             reactor.stats.watches.insert(index, watch);
             reactor.follow_path(index).inspect_err(|_| reactor.end_stat(index))?;
             reactor.stats.watches.get_mut(&index).map(PathWatch::read);
@@ -86,8 +109,11 @@ impl Reactor {
     /// Asks for hints on the path as it resolves now, and runs a timer if they are not enough.
     fn follow_path(&mut self, index: Index) -> Result<()> {
         let Some(watch) = self.stats.watches.get(&index) else { return Ok(()) };
-        let covered =
-            self.stats.events.as_mut().is_some_and(|events| events.source.watch(index, &watch.path));
+        let covered = self
+            .stats
+            .events
+            .as_mut()
+            .is_some_and(|events| events.source.watch(index, &watch.path, watch.links != Links::Own));
         let timer = match (watch.timer, watch.interval) {
             (timer, 0.0) if covered => {
                 self.remove_internal(timer);
@@ -110,8 +136,8 @@ impl Reactor {
         }
         let Some(watch) = self.stats.watches.get_mut(&index) else { return };
         let hidden_write = hint.written && watch.is_racy;
-        let earlier = watch.read();
-        if hidden_write || differ(earlier, watch.current) {
+        let earlier = watch.current;
+        if watch.read() || hidden_write {
             if !self.engine.slot(index).is_pending() {
                 watch.previous = earlier;
             }
@@ -123,15 +149,27 @@ impl Reactor {
         self.check_stat(index, PathHint { written: false, rerouted: true });
     }
 
-    pub(in crate::reactor) fn collect_path_events(&mut self) {
+    pub(in crate::reactor) fn collect_path_events(&mut self, revents: u32) {
+        if revents & EV_ERROR != 0 {
+            return self.do_without_path_events();
+        }
         let hints = self.stats.events.as_mut().map(|events| events.source.read()).unwrap_or_default();
         hints.into_iter().rev().for_each(|(index, hint)| self.check_stat(index, hint));
     }
 
+    /// The descriptor is an epoll set on Linux, for which a long chain of embedded loops leaves no room.
+    pub(in crate::reactor) fn do_without_path_events(&mut self) {
+        self.replace_path_events(|_| {});
+    }
+
     pub(in crate::reactor) fn renew_path_events(&mut self) {
+        self.replace_path_events(Self::open_path_events);
+    }
+
+    fn replace_path_events(&mut self, open: fn(&mut Self)) {
         let Some(index) = self.stats.events.take().map(|events| events.index) else { return };
         self.remove_internal(Some(index));
-        self.open_path_events();
+        open(self);
         let all: Vec<_> = self.stats.watches.keys().copied().collect();
         all.into_iter().for_each(|index| self.poll_stat(index));
     }

@@ -6,37 +6,46 @@ use crate::reactor::watcher::Role;
 use crate::reactor::{Handle, Reactor, Start};
 
 impl Reactor {
-    /// How far the cached clock is behind. Time stands still for a suspended loop.
+    /// How far the cached clock is behind `moment`. Time stands still for a suspended loop.
     #[inline]
+    fn lag_at(&self, moment: f64) -> f64 {
+        if self.suspended { 0.0 } else { moment - self.engine.cached_clock() }
+    }
+
     pub(in crate::reactor) fn clock_lag(&self) -> f64 {
-        if self.suspended { 0.0 } else { self.engine.clock() - self.engine.cached_clock() }
+        self.lag_at(self.engine.clock())
     }
 
-    #[inline(always)]
     pub fn start_timer(&mut self, start: Start, after: f64, repeat: f64) -> Result<Handle> {
-        let (after, repeat) = (finite("after", after)?, duration("repeat", repeat)?);
-        self.activate(
-            start,
-            Role::Timer,
-            #[inline(always)]
-            |reactor, index| {
-                reactor.engine.start_timer(index, after + reactor.clock_lag(), repeat);
-                reactor.pace.note_timer(after, reactor.engine.due(index));
-                Ok(())
-            },
-        )
+        self.start_timer_from(self.engine.clock(), start, after, repeat)
     }
 
-    /// Clears an active timer and has it fire after `repeat`. Gives false, and does nothing, if it has stopped.
+    /// Here and below, `moment` is when the call was made, by the monotonic clock.
     #[inline]
-    pub fn restart_timer(&mut self, handle: Handle, repeat: f64) -> Result<bool> {
-        if duration("repeat", repeat)? == 0.0 {
-            return Err(Error::out_of_range("repeat", "> 0", repeat));
-        }
-        let Some(index) = self.resolve_active(handle, Role::Timer)? else { return Ok(false) };
-        self.engine.move_timer(index, repeat + self.clock_lag(), repeat);
+    pub fn start_timer_from(&mut self, moment: f64, start: Start, after: f64, repeat: f64) -> Result<Handle> {
+        let (after, repeat) = (finite("after", after)?, duration("repeat", repeat)?);
+        self.activate(start, Role::Timer, |reactor, index| {
+            reactor.engine.start_timer(index, after + reactor.lag_at(moment), repeat);
+            reactor.pace.note_timer(after, reactor.engine.due(index));
+            Ok(())
+        })
+    }
+
+    /// Clears a timer and has it fire after `repeat`. One that has stopped starts again, in the same slot.
+    #[inline]
+    pub fn restart_timer(&mut self, moment: f64, start: Start, repeat: f64) -> Result<()> {
+        let Some(handle) = start.handle.filter(|_| duration("repeat", repeat).is_ok_and(|it| it > 0.0))
+        else {
+            return Err(Error::out_of_range("repeat", "> 0, for a timer with a handle", repeat));
+        };
+        let Some(index) = self.resolve_active(handle, Role::Timer)? else {
+            let index = self.resolve(handle)?;
+            self.engine.clear(index);
+            return self.start_timer_from(moment, start, repeat, repeat).map(drop);
+        };
+        self.engine.move_timer(index, (repeat + self.lag_at(moment)).max(f64::MIN_POSITIVE), repeat);
         self.pace.note_timer(repeat, self.engine.due(index));
-        Ok(true)
+        Ok(())
     }
 
     /// For a repeating timer that has fired, and that libev has started again.
@@ -56,23 +65,19 @@ impl Reactor {
 
     /// `None` if the timer has stopped.
     pub fn timer_remaining(&mut self, handle: Handle) -> Result<Option<f64>> {
-        self.resolve_active(handle, Role::Timer).map(|index| index.map(|index| self.time_left(index)))
+        let now = self.engine.clock();
+        Ok(self.resolve_active(handle, Role::Timer)?.map(|index| self.time_left(now, index)))
     }
 
     /// As `stop`, and gives what `timer_remaining` would have.
     #[inline]
-    pub fn stop_timer(&mut self, handle: Handle) -> Result<Option<f64>> {
-        let Some(index) = self.resolve_active(handle, Role::Timer)? else {
-            return self.stop(handle).map(|()| None);
-        };
-        let left = self.time_left(index);
-        self.deactivate(index);
-        self.engine.release(index);
-        Ok(Some(left))
+    pub fn stop_timer(&mut self, moment: f64, handle: Handle) -> Result<Option<f64>> {
+        let left = self.resolve_active(handle, Role::Timer)?.map(|index| self.time_left(moment, index));
+        self.stop(handle).map(|()| left)
     }
 
     #[inline]
-    fn time_left(&self, index: Index) -> f64 {
-        self.engine.due(index) - self.engine.cached_clock() - self.clock_lag()
+    fn time_left(&self, moment: f64, index: Index) -> f64 {
+        self.engine.due(index) - self.engine.cached_clock() - self.lag_at(moment)
     }
 }

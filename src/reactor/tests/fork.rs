@@ -4,7 +4,7 @@ use libev_sys::*;
 
 use super::{START, backends, glance, open, run};
 use crate::platform::{socketpair, write};
-use crate::reactor::{Reactor, new_async_address, send_async};
+use crate::reactor::{Links, Reactor, new_async_address, send_async};
 
 /// Runs `body` in the child of a real fork, and fails if it does.
 fn in_child(body: impl FnOnce()) {
@@ -23,11 +23,7 @@ fn in_child(body: impl FnOnce()) {
 #[test]
 fn the_default_loop_and_forkcheck_loops_notice_a_fork_and_others_are_told() {
     for backend in backends() {
-        let loops = [
-            Reactor::new(backend | EVFLAG_NOENV, true).unwrap(),
-            open(backend | EVFLAG_FORKCHECK),
-            open(backend),
-        ];
+        let loops = [Reactor::new(backend, true).unwrap(), open(backend | EVFLAG_FORKCHECK), open(backend)];
         let [mut default, mut checking, mut plain] = loops.each_ref().map(|shared| shared.borrow_mut());
         for reactor in [&mut default, &mut checking, &mut plain] {
             reactor.start_hook(START, EV_FORK).unwrap();
@@ -55,7 +51,7 @@ fn parent_and_child_share_no_kernel_state_after_a_fork() {
             (open(backend | EVFLAG_FORKCHECK), new_async_address(), socketpair().unwrap());
         let mut reactor = shared.borrow_mut();
         let io = reactor.start_io(START, near, EV_READ).unwrap();
-        let stat = reactor.start_stat(START, path.clone(), 0.0).unwrap();
+        let stat = reactor.start_stat(START, path.clone(), 0.0, Links::Own).unwrap();
         reactor.start_async(START, address).unwrap();
         reactor.start_timer(START, 0.001, 0.0).unwrap();
         assert_eq!(run(&mut reactor, EVRUN_ONCE), [EV_TIMER]);

@@ -6,14 +6,14 @@ mod process;
 mod signal_mask;
 mod timers;
 
-use libev_sys::{EVFLAG_NOENV, EVRUN_NOWAIT};
+use libev_sys::EVRUN_NOWAIT;
 
 use super::{Delivery, Reactor, Shared, Start, Step, supported_backends};
 
 const START: Start = Start { handle: None, priority: 0, keepalive: true };
 
 fn open(flags: u32) -> Shared {
-    Reactor::new(flags | EVFLAG_NOENV, false).unwrap()
+    Reactor::new(flags, false).unwrap()
 }
 
 fn backends() -> impl Iterator<Item = u32> {

@@ -13,7 +13,9 @@ fn spawn() -> (Child, Process) {
 
 /// Looks without a pause, so as to be in the middle of a look when something happens.
 fn first_change(process: &Process) -> ProcessState {
-    std::iter::repeat_with(|| process.state()).find(|&state| state != ProcessState::Running).unwrap()
+    std::iter::repeat_with(|| process.state())
+        .find(|&state| matches!(state, ProcessState::Exited(_)))
+        .unwrap()
 }
 
 #[test]

@@ -50,3 +50,16 @@ fn nosigmask_leaves_the_mask_alone() {
 fn signalfd_receives_a_blocked_signal() {
     assert_eq!(with_blocked_signal(EVFLAG_SIGNALFD), (true, true));
 }
+
+#[test]
+fn a_signal_stays_unblocked_until_the_last_loop_of_the_thread_lets_go() {
+    change_mask(libc::SIG_BLOCK);
+    let [first, second] = [open(0), open(0)];
+    for reactor in [&first, &second] {
+        reactor.borrow_mut().start_signal(START, SIGNAL).unwrap();
+    }
+    drop(first);
+    assert!(!change_mask(libc::SIG_UNBLOCK));
+    drop(second);
+    assert!(change_mask(libc::SIG_UNBLOCK));
+}

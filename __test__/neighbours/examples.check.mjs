@@ -1,0 +1,253 @@
+// Each example, copied into a project and started by the command in its header. Run it with `npm run test:neighbours`.
+import { execFileSync } from 'node:child_process'
+import { once } from 'node:events'
+import {
+  appendFileSync,
+  chmodSync,
+  closeSync,
+  copyFileSync,
+  existsSync,
+  openSync,
+  readFileSync,
+  readdirSync,
+  renameSync,
+  symlinkSync,
+  writeFileSync,
+  writeSync,
+} from 'node:fs'
+import { createServer } from 'node:net'
+import { availableParallelism } from 'node:os'
+import { setTimeout as delay } from 'node:timers/promises'
+
+import test from 'ava'
+
+import { typeErrors } from '../support/compiler.mjs'
+import { fakeClock } from '../support/fake-clock.mjs'
+import { eventually, root, start, temporaryFolder } from '../support/fixtures.mjs'
+
+const cwd = process.env.LIBEV_TEST_PROJECT
+const files = readdirSync(`${root}examples`).filter((name) => name.endsWith('.mts'))
+for (const file of files) copyFileSync(`${root}examples/${file}`, `${cwd}/${file}`)
+const source = (file) => readFileSync(`${cwd}/${file}`, 'utf8')
+
+function follow(child) {
+  let output = ''
+  child.stdout.on('data', (chunk) => (output += chunk))
+  const ended = once(child, 'close').then(([code]) =>
+    code === 0 ? output : `failed with ${code}: ${output}`,
+  )
+  return { child, ended, output: () => output, prints: (pattern) => eventually(() => pattern.test(output)) }
+}
+
+function example(t, name, args = [], env = {}) {
+  const [program, ...rest] = /^\/\/ Run: (.*?\.mts)/m.exec(source(`${name}.mts`))[1].split(' ')
+  const options = { cwd, stdio: ['pipe', 'pipe', 'inherit'], env: { ...process.env, ...env } }
+  return follow(start(t, program, [...rest, ...args], options))
+}
+
+test('every example is tested here, compiles, and names the packages that it needs', (t) => {
+  for (const file of files) {
+    const needed = ['tsx', ...(source(file).match(/(?<=from ')(?!node:|libev)[^']+/g) ?? [])]
+    t.regex(source(file), new RegExp(`^// Install: npm install ${needed.join(' ')}$`, 'm'))
+    t.true(readFileSync(new URL(import.meta.url), 'utf8').includes(`example(t, '${file.slice(0, -4)}'`), file)
+  }
+  t.is(typeErrors(files, cwd), '')
+})
+
+test('tour', async (t) => {
+  const output = await example(t, 'tour').ended
+  for (const event of [
+    /pipe +read "hello"/,
+    /child +exited with 7/,
+    /signal +number 1/,
+    /file +has 7 bytes/,
+    /periodic/,
+    /timer/,
+    /Done/,
+  ])
+    t.regex(output, event)
+})
+
+test('follow-log, across a rename and a truncation', async (t) => {
+  const path = `${temporaryFolder(t)}/app.log`
+  writeFileSync(path, 'one\n')
+  const { prints, output } = example(t, 'follow-log', [path])
+  await prints(/one/)
+  appendFileSync(path, 'two\n')
+  renameSync(path, `${path}.1`)
+  writeFileSync(path, 'three, a long line\n')
+  await prints(/three/)
+  writeFileSync(path, 'four\n')
+  await prints(/four/)
+  t.is(output(), 'one\ntwo\nthree, a long line\nfour\n')
+})
+
+for (const name of ['app.log', 'link']) {
+  test(`follow-log loses no line under logrotate, with a writer that reopens late (${name})`, async (t) => {
+    const folder = temporaryFolder(t)
+    symlinkSync('app.log', `${folder}/link`)
+    writeFileSync(`${folder}/config`, `${folder}/app.log {\nrotate 9\ncreate\ncompress\ndelaycompress\n}\n`, {
+      mode: 0o644,
+    })
+    let [fd, written] = [openSync(`${folder}/app.log`, 'a'), '']
+    const log = async (lines) => {
+      for (let count = 0; count < lines; count++) {
+        const line = `line at ${written.length}\n`
+        writeSync(fd, line)
+        written += line
+        await delay(count % 4)
+      }
+    }
+    const { prints, output } = example(t, 'follow-log', [`${folder}/${name}`])
+    await log(1)
+    await prints(/line/)
+    for (const late of [0, 30, 600, 30]) {
+      await log(20)
+      execFileSync('/usr/sbin/logrotate', ['--force', '--state', `${folder}/state`, `${folder}/config`])
+      await delay(late)
+      await log(20)
+      closeSync(fd)
+      fd = openSync(`${folder}/app.log`, 'a')
+    }
+    await log(5)
+    closeSync(fd)
+    await prints(new RegExp(written.split('\n').at(-2)))
+    t.is(output(), written)
+    t.true(readdirSync(folder).includes('app.log.4.gz'))
+  })
+}
+
+test('read-device, on a FIFO', async (t) => {
+  const path = `${temporaryFolder(t)}/fifo`
+  execFileSync('mkfifo', [path])
+  start(t, 'sh', ['-c', `printf 'a\\nb\\n' > ${path}`])
+  t.is(await example(t, 'read-device', [path]).ended, 'got: a\ngot: b\nThe other end has closed.\n')
+})
+
+test('read-device sends a terminal device no echo', async (t) => {
+  // The device speaks once the port is set up, and then says what has come back.
+  const script = `
+import os, select, sys, termios, time
+device, port = os.openpty()
+print(os.ttyname(port), flush=True)
+while termios.tcgetattr(port)[3] & termios.ICANON: time.sleep(0.01)
+os.write(device, b'reading\\r\\n')
+sys.stdin.read()
+print('echo:', bool(select.select([device], [], [], 0)[0]))`
+  const device = follow(start(t, 'python3', ['-c', script], { stdio: ['pipe', 'pipe', 'inherit'] }))
+  await device.prints(/\n/)
+  const reader = example(t, 'read-device', [device.output().trim(), '9600'])
+  await reader.prints(/reading/)
+  device.child.stdin.end()
+  t.regex(await device.ended, /echo: False/)
+  t.is(await reader.ended, 'got: reading\nThe other end has closed.\n')
+})
+
+for (const step of ['+0', '-2.5s']) {
+  test(`cron repeats no run (clock step: ${step})`, async (t) => {
+    const { file, env } = fakeClock(t)
+    const { prints, ended } = example(t, 'cron', ['* * * * * *', '3'], env)
+    await prints(/job/)
+    writeFileSync(`${file}.new`, step)
+    renameSync(`${file}.new`, file)
+    const seconds = (await ended)
+      .match(/(?<=job ran at ).*/g)
+      .map((time) => Math.floor(Date.parse(time) / 1000))
+    t.true(seconds.length === 3 && seconds[1] > seconds[0] && seconds[2] > seconds[1], `${seconds}`)
+  })
+}
+
+test('supervise', async (t) => {
+  const { child, prints, ended, output } = example(t, 'supervise', ['sleep', '60'])
+  await prints(/started \d+\n/)
+  child.kill('SIGHUP')
+  await prints(/SIGTERM\nstarted \d+\n/)
+  process.kill(Number(/(\d+)\n$/.exec(output())[1]), 'SIGKILL')
+  await prints(/SIGKILL\nstarted/)
+  child.kill('SIGTERM')
+  t.deepEqual((await ended).match(/SIG\w+/g), ['SIGTERM', 'SIGKILL', 'SIGTERM'])
+})
+
+test('supervise outlives a program that is missing, or may not be run', async (t) => {
+  const path = `${temporaryFolder(t)}/program`
+  const { child, prints, ended } = example(t, 'supervise', [path])
+  await prints(/ENOENT/)
+  writeFileSync(path, '#!/bin/sh\nexec sleep 60\n')
+  await prints(/EACCES/)
+  chmodSync(path, 0o755)
+  await prints(/started/)
+  child.kill('SIGINT')
+  t.regex(await ended, /^failed: .*ended with SIGTERM\n$/s)
+})
+
+test('prompt takes an answer or the default, and SIGINT ends it', async (t) => {
+  const [answered, interrupted] = [example(t, 'prompt', ['60']), example(t, 'prompt', ['60'])]
+  answered.child.stdin.write('yes\nmore\n')
+  await interrupted.prints(/Deploy/)
+  interrupted.child.kill('SIGINT')
+  t.deepEqual(
+    await Promise.all([
+      answered.ended,
+      example(t, 'prompt', ['0.05']).ended,
+      once(interrupted.child, 'exit'),
+    ]),
+    ['Deploy? [y/N] You said "yes".\n', 'Deploy? [y/N] \nNo answer: not deploying.\n', [null, 'SIGINT']],
+  )
+})
+
+test('ci-step streams output before the end, passes the status on, and kills at the limit', async (t) => {
+  const [slow, failing] = [
+    example(t, 'ci-step', ['2', 'sh', '-c', 'echo early; exec sleep 60']),
+    example(t, 'ci-step', ['60', 'sh', '-c', 'exit 3']),
+  ]
+  await slow.prints(/^early\n$/)
+  t.deepEqual(await Promise.all([slow.ended, failing.ended]), [
+    'failed with 1: early\nsh ended with SIGKILL\n',
+    'failed with 3: sh ended with 3\n',
+  ])
+})
+
+// It is given the processor's file, since a test can press on that without harm.
+const mayTrigger = process.getuid() === 0 && existsSync('/proc/pressure/cpu')
+;(mayTrigger ? test : test.skip)('memory-pressure reacts to a trigger', async (t) => {
+  const { prints, output } = example(t, 'memory-pressure', ['/proc/pressure/cpu'])
+  await prints(/watching/)
+  for (let count = 0; count < 2 * availableParallelism(); count++)
+    start(t, 'sh', ['-c', 'while :; do :; done'])
+  await prints(/pressure/)
+  t.is(output(), 'watching\npressure: dropping 1 cached entries\n')
+})
+
+/** A message of PostgreSQL's protocol. */
+function message(type, body) {
+  const head = Buffer.from(`${type}size`)
+  head.writeUInt32BE(body.length + 4, 1)
+  return Buffer.concat([head, Buffer.from(body)])
+}
+
+test("c-library follows libpq's socket through reconnects that reuse its number", async (t) => {
+  // It accepts a login and a query, sends one notification, and hangs up.
+  let sessions = 0
+  const server = createServer((peer) => {
+    const ready = message('Z', 'I')
+    const notify = () => peer.end(message('A', `\0\0\0\0events\0number ${++sessions}\0`))
+    peer
+      .on('error', () => {})
+      .once('data', () => {
+        peer.write(Buffer.concat([message('R', '\0\0\0\0'), ready]))
+        peer.once('data', () => peer.write(Buffer.concat([message('C', 'LISTEN\0'), ready]), notify))
+      })
+  }).listen(0, '127.0.0.1')
+  t.teardown(() => server.close())
+  await once(server, 'listening')
+  const settings = `host=127.0.0.1 port=${server.address().port} user=test sslmode=disable gssencmode=disable`
+  const { prints, output } = example(t, 'c-library', [settings])
+  await prints(/number 3/)
+  t.deepEqual(
+    output()
+      .match(/(?<=got: number )\d/g)
+      .slice(0, 3),
+    ['1', '2', '3'],
+  )
+  t.is(new Set(output().match(/(?<=descriptor )\d+/g)).size, 1)
+})

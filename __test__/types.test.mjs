@@ -1,6 +1,0 @@
-import { typeErrors } from './support/compiler.mjs'
-import { test } from './support/test.mjs'
-
-test('the types infer callbacks and data, and refuse wrong calls', (t) => {
-  t.is(typeErrors(['__test__/types/consumer.mts']), '')
-})

@@ -1,0 +1,41 @@
+// All that `lib/` knows about the runtime, the platform and the thread, named by what follows from it.
+import { isMainThread } from 'node:worker_threads'
+
+const isDeno = 'deno' in process.versions
+/** Node itself or Electron, as against the runtimes that imitate it. */
+const isNode = !isDeno && !('bun' in process.versions)
+const isWindows = process.platform === 'win32'
+const nodeMajor = isNode ? Number.parseInt(process.versions.node) : Number.NaN
+
+export const runtime = Object.freeze({
+  /** For messages. */
+  platform: `${process.platform} ${process.arch}`,
+
+  mayBeTerminated: !isMainThread,
+  ownsStandardIo: isMainThread,
+  /** A Worker of Node warns if `fs` closes what it has not opened. */
+  tracksOpenedDescriptors: !isMainThread && !isDeno,
+  refusesForeignDescriptors: isDeno,
+  socketsHaveNumbers: !isWindows,
+  /** Whether a process's status is its exit code, and no wait status. */
+  statusIsExitCode: isWindows,
+
+  emitsSignals: isMainThread,
+  /** Those that ask a program to end, as far as they can be caught here. */
+  endingSignals: ['SIGINT', 'SIGHUP', ...(isWindows ? [] : ['SIGTERM'])] as readonly NodeJS.Signals[],
+  /** Whether src/host/signal_pin.rs can keep the runtime from changing a disposition. */
+  pinsSignals: isNode,
+  /** Deno looks at a signal a little later, on a thread of its own, and exits if it finds no listener. */
+  checksListenersLate: isDeno,
+
+  /** Whether `addAbortListener` resists `stopImmediatePropagation`. */
+  shieldsAbortListeners: isNode,
+  /** Deno prints "Uncaught null" for an exception that native code reports. */
+  showsNativeExceptions: !isDeno,
+  hasTickCallback: isNode,
+  runsJobsBetweenNativeCalls: !isDeno,
+  /** The tests show that core/context.ts can tell an empty async context on these versions. */
+  showsEmptyContexts: nodeMajor <= 26,
+  /** Before, `AsyncLocalStorage` stores travel by hooks. */
+  keepsStoresInFrames: nodeMajor >= 24,
+})

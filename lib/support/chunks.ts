@@ -1,0 +1,37 @@
+// Reading into chunks that share their memory with no other, so that each can be transferred or kept.
+import { native } from '../host/native.js'
+
+export const CHUNK: number = 64 * 1024
+/** A TUN device's largest packet is a little over 64 KiB, and a read with less room would cut it. */
+const LEAST_FOR_MESSAGE = 2 * CHUNK
+
+/** All streams read into these, so a quiet one holds no buffer. */
+let forBytes: Buffer | undefined
+let forMessages: Buffer | undefined
+
+/** Not `Buffer.from`, which cuts small buffers from a pool. */
+export function ownCopy(source: Buffer, length: number = source.length): Buffer {
+  const copy = Buffer.allocUnsafeSlow(length)
+  source.copy(copy, 0, 0, length)
+  return copy
+}
+
+/** A chunk, or one of the binding's `INPUT_*` values. */
+export function readBytes(fd: number, medium: number): Buffer | number {
+  const buffer = (forBytes ??= Buffer.allocUnsafeSlow(CHUNK))
+  const length = native.streamRead(fd, buffer, medium)
+  if (length < CHUNK) return length < 0 ? length : ownCopy(buffer, length)
+  forBytes = undefined
+  return buffer
+}
+
+/** As `readBytes`, with room for the whole of the next message. */
+export function readMessage(fd: number, medium: number): Buffer | number {
+  const size = native.streamWaitingBytes(fd)
+  const buffer =
+    size > LEAST_FOR_MESSAGE
+      ? Buffer.allocUnsafeSlow(size)
+      : (forMessages ??= Buffer.allocUnsafeSlow(LEAST_FOR_MESSAGE))
+  const length = native.streamRead(fd, buffer, medium)
+  return length < 0 ? length : ownCopy(buffer, length)
+}

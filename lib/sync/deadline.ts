@@ -1,0 +1,13 @@
+import { native } from '../host/native.js'
+import * as validate from '../support/validate.js'
+
+export interface Options {
+  /** Seconds to wait at most. With 0 the call only looks. Default: no end. */
+  timeout?: number | undefined
+}
+
+/** @internal When a call's time runs out, by the binding's clock. */
+export function deadlineOf(options: Options | undefined): number {
+  const { timeout = Infinity } = validate.options(options)
+  return timeout === Infinity ? timeout : native.clock() + validate.duration('options.timeout', timeout)
+}

@@ -1,0 +1,58 @@
+import { type Descriptor, descriptorNumber } from '../descriptors.js'
+import { hasCode, systemError } from '../support/errors.js'
+import { native } from '../host/native.js'
+import * as validate from '../support/validate.js'
+import { type Options, deadlineOf } from './deadline.js'
+import { awaitEvents } from './waits.js'
+
+const { READ, WRITE } = native.Ev
+const { INPUT_NOTHING } = native
+
+/**
+ * Blocks until there is input, and reads some. Returns the number of bytes, 0 at the end, or `null` if time runs out.
+ * The descriptor may be a blocking one, such as a terminal, and keeps its flags.
+ */
+export function read(fd: Descriptor, buffer: Uint8Array, options?: Options): number | null {
+  const [number, deadline] = [descriptorNumber(fd), deadlineOf(options)]
+  validate.bytes('buffer', buffer)
+  const { canRead, medium } = native.streamTraits(number)
+  if (!canRead) throw systemError('EBADF', 'read', `"fd" ${number}`)
+  if (buffer.length === 0) return 0
+  while (awaitEvents(number, READ, deadline)) {
+    const length = native.streamRead(number, buffer, medium)
+    // Another reader may have been quicker, or the message was empty.
+    if (length !== INPUT_NOTHING && length !== 0) return Math.max(length, 0)
+    if (native.clock() >= deadline) break
+  }
+  return null
+}
+
+/** How far the last `write` had got, if a signal interrupted it. */
+let unfinished: { fd: number; data: Uint8Array | string; written: number } | undefined
+
+/**
+ * Blocks until all of `data` is written, or time runs out. Returns the number of bytes written.
+ * An error has that number as `bytesWritten`. After `EINTR`, the same call goes on from there.
+ */
+export function write(fd: Descriptor, data: Uint8Array | string, options?: Options): number {
+  const [number, bytes, deadline] = [descriptorNumber(fd), validate.data('data', data), deadlineOf(options)]
+  let written = 0
+  if (unfinished?.fd === number) {
+    if (unfinished.data === data) written = unfinished.written
+    unfinished = undefined
+  }
+  try {
+    const { canWrite, medium } = native.streamTraits(number)
+    if (!canWrite) throw systemError('EBADF', 'write', `"fd" ${number}`)
+    // The first wait only looks for a signal: a socket may take data before it counts as writable.
+    awaitEvents(number, WRITE, 0)
+    for (;;) {
+      written += native.streamWrite(number, bytes.subarray(written), medium) ?? 0
+      if (written >= bytes.length || native.clock() >= deadline || !awaitEvents(number, WRITE, deadline))
+        return written
+    }
+  } catch (error) {
+    if (hasCode(error, 'EINTR')) unfinished = { fd: number, data, written }
+    throw Object.assign(error as Error, { bytesWritten: written })
+  }
+}

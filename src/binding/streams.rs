@@ -1,0 +1,112 @@
+//! What `createFdStream` needs. Its reads and writes never block, even on a blocking descriptor.
+
+use napi::bindgen_prelude::Uint8ArraySlice;
+use napi::{Env, Result};
+use napi_derive::napi;
+
+use super::arguments::natural;
+use super::errors::throwing;
+use crate::error::Error;
+use crate::platform::{self, Input, Medium};
+
+/// From `streamRead`: there is nothing to read now.
+#[napi]
+pub const INPUT_NOTHING: i32 = -1;
+/// From `streamRead`: the end of the input.
+#[napi]
+pub const INPUT_END: i32 = -2;
+/// From `streamRead`: the end of a terminal that takes no more output either.
+#[napi]
+pub const INPUT_HANG_UP: i32 = -3;
+
+/// A medium: a pipe or a stream socket.
+#[napi]
+pub const MEDIUM_CHANNEL: u32 = Medium::Channel as u32;
+/// A medium: a terminal.
+#[napi]
+pub const MEDIUM_TERMINAL: u32 = Medium::Terminal as u32;
+/// A medium: each read and write may be a message of its own.
+#[napi]
+pub const MEDIUM_MESSAGES: u32 = Medium::Messages as u32;
+
+fn medium_numbered(number: u32) -> Medium {
+    [Medium::Channel, Medium::Terminal, Medium::Messages]
+        .into_iter()
+        .find(|&it| it as u32 == number)
+        .unwrap_or(Medium::File)
+}
+
+/// What a stream needs to know of a descriptor.
+#[napi(object)]
+pub struct DescriptorTraits {
+    pub can_read: bool,
+    pub can_write: bool,
+    pub is_blocking: bool,
+    /// For `streamRead` and `streamWrite`.
+    pub medium: u32,
+}
+
+/// Throws unless the descriptor is open.
+#[napi(catch_unwind)]
+pub fn stream_traits(env: Env, fd: f64) -> Result<DescriptorTraits> {
+    let platform::Traits { can_read, can_write, is_blocking, medium } =
+        throwing(env, || platform::traits(natural("fd", fd)?))?;
+    Ok(DescriptorTraits { can_read, can_write, is_blocking, medium: medium as u32 })
+}
+
+/// At least the size of a socket's next message, or 0.
+#[napi(catch_unwind)]
+pub fn stream_waiting_bytes(env: Env, fd: f64) -> Result<f64> {
+    throwing(env, || Ok(platform::waiting_bytes(natural("fd", fd)?) as f64))
+}
+
+/// Returns the number of bytes read, which is 0 for an empty message, or an `INPUT_*` value.
+#[napi(catch_unwind)]
+pub fn stream_read(env: Env, fd: f64, mut buffer: Uint8ArraySlice, medium: u32) -> Result<f64> {
+    // SAFETY: no JavaScript runs on this thread while the kernel fills the buffer.
+    let buffer = unsafe { buffer.as_mut() };
+    throwing(env, || {
+        if buffer.is_empty() {
+            return Err(Error::out_of_range("buffer", "not empty", "0 bytes"));
+        }
+        Ok(match platform::stream_read(natural("fd", fd)?, buffer, medium_numbered(medium))? {
+            Input::Bytes(count) => count as f64,
+            Input::Nothing => INPUT_NOTHING.into(),
+            Input::End => INPUT_END.into(),
+            Input::HangUp => INPUT_HANG_UP.into(),
+        })
+    })
+}
+
+/// Returns the number of bytes written, or null if the descriptor is full. Throws if it has hung up.
+#[napi(catch_unwind)]
+pub fn stream_write(env: Env, fd: f64, bytes: Uint8ArraySlice, medium: u32) -> Result<Option<f64>> {
+    throwing(env, || {
+        Ok(platform::stream_write(natural("fd", fd)?, &bytes, medium_numbered(medium))?
+            .map(|count| count as f64))
+    })
+}
+
+/// As `streamWrite`, for UTF-8. Returns how many bytes were written if that was not all, and otherwise null.
+#[napi(catch_unwind)]
+pub fn stream_write_text(env: Env, fd: f64, text: String, medium: u32) -> Result<Option<f64>> {
+    throwing(env, || {
+        let written = platform::stream_write(natural("fd", fd)?, text.as_bytes(), medium_numbered(medium))?;
+        Ok(Some(written.unwrap_or(0)).filter(|&count| count < text.len()).map(|count| count as f64))
+    })
+}
+
+/// Tells a socket's peer that nothing more will come. Does nothing to other descriptors.
+#[napi(catch_unwind)]
+pub fn end_writing(env: Env, fd: f64) -> Result<()> {
+    throwing(env, || natural("fd", fd).map(platform::end_writing))
+}
+
+/// Gives a pipe room for `bytes`, where the system can. Does nothing to other descriptors.
+#[napi(catch_unwind)]
+pub fn widen_pipe(env: Env, fd: f64, bytes: f64) -> Result<()> {
+    throwing(env, || {
+        platform::widen_pipe(natural("fd", fd)?, natural("bytes", bytes)?);
+        Ok(())
+    })
+}

@@ -1,0 +1,51 @@
+//! What the waiting thread does: it sleeps in a loop of its own, which makes this the same code on every platform.
+
+use libev_sys::{EVFLAG_NOTIMERFD, EVRUN_ONCE};
+
+use crate::error::Result;
+use crate::platform::PLAIN_BACKEND;
+use crate::reactor::{Handle, Reactor, Shared, Start, Step};
+
+const START: Start = Start { handle: None, priority: 0, keepalive: true };
+
+pub struct Request {
+    /// In libev's numbers, with their events.
+    pub descriptors: Vec<(i32, u32)>,
+    pub timeout: f64,
+}
+
+pub struct Sleeper {
+    reactor: Shared,
+    /// Those of the last request. The plain backend keeps nothing in the kernel, so a number may change hands.
+    descriptors: Vec<(i32, u32)>,
+    watchers: Vec<Handle>,
+}
+
+impl Sleeper {
+    pub fn new() -> Result<Self> {
+        let reactor = Reactor::new(PLAIN_BACKEND | EVFLAG_NOTIMERFD, false)?;
+        Ok(Self { reactor, descriptors: Vec::new(), watchers: Vec::new() })
+    }
+
+    pub fn sleep(&mut self, Request { descriptors, timeout }: Request) -> Result<()> {
+        let mut reactor = self.reactor.borrow_mut();
+        // libev stops the watcher of a descriptor that was closed.
+        let are_intact = self.watchers.iter().all(|&watcher| reactor.is_active(watcher).unwrap_or(false));
+        if descriptors != self.descriptors || !are_intact {
+            self.descriptors.clear();
+            self.watchers.drain(..).for_each(|watcher| drop(reactor.stop(watcher)));
+            for &(fd, events) in &descriptors {
+                self.watchers.push(reactor.start_polled(START, fd, events)?);
+            }
+            self.descriptors = descriptors;
+        }
+        let timer = timeout.is_finite().then(|| reactor.start_timer(START, timeout, 0.0)).transpose()?;
+        let level = reactor.enter(EVRUN_ONCE, f64::INFINITY)?;
+        let last =
+            std::iter::repeat_with(|| reactor.next()).find(|step| matches!(step, Ok(Step::Done) | Err(_)));
+        reactor.leave(level);
+        // Its handle is stale if it has fired.
+        timer.into_iter().for_each(|timer| drop(reactor.stop(timer)));
+        last.transpose().map(drop)
+    }
+}

@@ -1,0 +1,90 @@
+//! What only Linux has for waiting.
+
+mod inotify;
+mod mounts;
+mod pidfd;
+mod signalfd;
+mod timerfd;
+mod urgent;
+
+use std::io::{ErrorKind, IoSlice, IoSliceMut};
+use std::os::fd::{AsRawFd, BorrowedFd, OwnedFd};
+
+pub use inotify::PathEvents;
+pub use pidfd::ExitWatch;
+use rustix::event::{EventfdFlags, eventfd};
+use rustix::io::{Errno, ReadWriteFlags};
+pub use signalfd::SignalQueue;
+pub use timerfd::{Alarm, ClockWatch};
+pub use urgent::UrgentPoller;
+
+use crate::error::{Error, Result};
+use crate::platform::unix::Condition;
+
+pub const PLAIN_BACKEND: u32 = libev_sys::EVBACKEND_POLL;
+pub const TELLS_OF_CONTINUES: bool = true;
+
+pub fn doorbell() -> Result<(OwnedFd, Option<OwnedFd>)> {
+    match eventfd(0, EventfdFlags::NONBLOCK | EventfdFlags::CLOEXEC) {
+        Ok(fd) => Ok((fd, None)),
+        Err(error) => Err(Error::system(error.raw_os_error(), "eventfd", "")),
+    }
+}
+
+pub fn condition(fd: i32) -> Condition {
+    let mut entry = libc::pollfd { fd, events: libc::POLLRDHUP, revents: 0 };
+    // SAFETY: the call is given one entry, a local, and does not wait.
+    while unsafe { libc::poll(&mut entry, 1, 0) } < 0
+        && std::io::Error::last_os_error().kind() == ErrorKind::Interrupted
+    {}
+    Condition {
+        input_has_ended: entry.revents & (libc::POLLHUP | libc::POLLRDHUP) != 0,
+        has_hung_up: entry.revents & libc::POLLHUP != 0,
+        has_failed: entry.revents & libc::POLLERR != 0,
+    }
+}
+
+/// Asked of a terminal that has read 0.
+pub fn has_hung_up(fd: BorrowedFd) -> bool {
+    condition(fd.as_raw_fd()).has_hung_up
+}
+
+/// Asked of a descriptor that has read 0 and reports no end. A FIFO does so until it has had a writer.
+pub fn awaits_first_writer(fd: BorrowedFd) -> bool {
+    rustix::pipe::fcntl_getpipe_size(fd).is_ok()
+}
+
+/// `None` where the kernel cannot do that for this descriptor, as for a named pipe, or where a sandbox forbids the call.
+fn if_supported(outcome: rustix::io::Result<usize>) -> Option<rustix::io::Result<usize>> {
+    Some(outcome)
+        .filter(|outcome| !matches!(outcome, Err(Errno::NOTSUP | Errno::NOSYS | Errno::INVAL | Errno::PERM)))
+}
+
+/// Does not wait, whatever the descriptor's flags. The offset stands for the current position.
+pub fn read_at_once(fd: BorrowedFd, buffer: &mut [u8]) -> Option<rustix::io::Result<usize>> {
+    if_supported(rustix::io::preadv2(fd, &mut [IoSliceMut::new(buffer)], u64::MAX, ReadWriteFlags::NOWAIT))
+}
+
+pub fn write_at_once(fd: BorrowedFd, bytes: &[u8]) -> Option<rustix::io::Result<usize>> {
+    if_supported(rustix::io::pwritev2(fd, &[IoSlice::new(bytes)], u64::MAX, ReadWriteFlags::NOWAIT))
+}
+
+/// Gives a pipe room for `bytes`, if it has less and the kernel allows it. Does nothing to other descriptors.
+pub fn widen_pipe(fd: i32, bytes: i32) {
+    // SAFETY: both calls take only numbers, and refuse what is no pipe.
+    unsafe {
+        if (0..bytes).contains(&libc::fcntl(fd, libc::F_GETPIPE_SZ)) {
+            libc::fcntl(fd, libc::F_SETPIPE_SZ, bytes);
+        }
+    }
+}
+
+/// Fails where epoll descriptors would nest too deeply, in a cycle, or around one file too often.
+pub fn nest_poller(outer: i32, inner: i32, when_readable: bool) -> bool {
+    // libuv reads the number back through a union with an int, and every target is little-endian.
+    let events = if when_readable { libc::EPOLLIN } else { libc::EPOLLPRI };
+    let mut event = libc::epoll_event { events: events as u32, u64: inner as u64 };
+    // SAFETY: the call only reads a local, and refuses numbers that are not open.
+    let status = unsafe { libc::epoll_ctl(outer, libc::EPOLL_CTL_ADD, inner, &mut event) };
+    status == 0 || std::io::Error::last_os_error().raw_os_error() == Some(libc::EEXIST)
+}

@@ -1,0 +1,148 @@
+//! Reads and writes for a stream, which must neither block nor spin, whatever others do to its descriptor.
+
+use std::io;
+use std::mem::MaybeUninit;
+use std::os::fd::BorrowedFd;
+
+use rustix::fs::{FileType, OFlags, fcntl_getfl, fcntl_setfl};
+use rustix::net::{SocketType, sockopt::socket_type};
+use rustix::termios::isatty;
+
+use super::descriptor::status_flags;
+use super::transfer::{borrow, transfer};
+use crate::error::{Error, Fault, Result};
+use crate::platform::{Input, Medium, Traits, means};
+
+/// What a descriptor reports, whichever events are asked for.
+#[derive(Clone, Copy, Default)]
+pub struct Condition {
+    pub input_has_ended: bool,
+    pub has_hung_up: bool,
+    pub has_failed: bool,
+}
+
+fn file_type(fd: BorrowedFd) -> Option<FileType> {
+    rustix::fs::fstat(fd).ok().map(|stat| FileType::from_raw_mode(stat.st_mode))
+}
+
+pub fn traits(fd: i32) -> Result<Traits> {
+    let (flags, borrowed) = (status_flags(fd)?, borrow(fd));
+    let medium = match file_type(borrowed) {
+        Some(FileType::RegularFile) => Medium::File,
+        Some(FileType::Fifo) => Medium::Channel,
+        _ if socket_type(borrowed) == Ok(SocketType::STREAM) => Medium::Channel,
+        _ if isatty(borrowed) => Medium::Terminal,
+        _ => Medium::Messages,
+    };
+    Ok(Traits {
+        can_read: flags & libc::O_ACCMODE != libc::O_WRONLY,
+        can_write: flags & libc::O_ACCMODE != libc::O_RDONLY,
+        is_blocking: flags & libc::O_NONBLOCK == 0,
+        medium,
+    })
+}
+
+/// At least the size of a socket's next message. 0 where the system does not tell.
+pub fn waiting_bytes(fd: i32) -> usize {
+    let fd = borrow(fd);
+    socket_type(fd).and_then(|_| rustix::io::ioctl_fionread(fd)).unwrap_or(0) as usize
+}
+
+/// Whether a terminal edits lines. rustix would ask with `TCGETS2`, which qemu lacks, and so emulated containers do.
+fn is_cooked(fd: i32) -> io::Result<bool> {
+    let mut modes = MaybeUninit::<libc::termios>::zeroed();
+    // SAFETY: the pointer is to a whole `termios`, and the kernel refuses a number that is no terminal.
+    if unsafe { libc::tcgetattr(fd, modes.as_mut_ptr()) } != 0 {
+        return Err(io::Error::last_os_error());
+    }
+    // SAFETY: it holds only integers, and what the call has not written is zero.
+    Ok(unsafe { modes.assume_init() }.c_lflag & libc::ICANON != 0)
+}
+
+/// What it means that a read into a buffer with room gave 0.
+#[cold]
+pub(super) fn meaning_of_zero(fd: i32) -> Input {
+    let (borrowed, state) = (borrow(fd), means::condition(fd));
+    match (socket_type(borrowed), is_cooked(fd)) {
+        (Ok(SocketType::STREAM), _) => Input::End,
+        (Ok(_), _) if state.input_has_ended && waiting_bytes(fd) == 0 => Input::End,
+        (Ok(_), _) => Input::Bytes(0),
+        (_, Ok(_)) if means::has_hung_up(borrowed) => Input::HangUp,
+        // Ctrl-D. In raw mode, a terminal with VMIN at 0 gives 0 in place of EAGAIN.
+        (_, Ok(true)) => Input::End,
+        (_, Ok(false)) => Input::Nothing,
+        (_, Err(error)) if error.raw_os_error() == Some(libc::EIO) => Input::HangUp,
+        _ if !state.input_has_ended && means::awaits_first_writer(borrowed) => Input::Nothing,
+        _ => Input::End,
+    }
+}
+
+/// For a descriptor on which the call itself cannot be told not to wait. One who shares it may have made it
+/// blocking, and may need it so: the flag is set only for the call.
+fn without_blocking(
+    fd: BorrowedFd,
+    call: impl FnOnce() -> rustix::io::Result<usize>,
+) -> rustix::io::Result<usize> {
+    let flags = fcntl_getfl(fd)?;
+    if flags.contains(OFlags::NONBLOCK) {
+        return call();
+    }
+    fcntl_setfl(fd, flags | OFlags::NONBLOCK)?;
+    let outcome = call();
+    let _ = fcntl_setfl(fd, flags);
+    outcome
+}
+
+/// An error or a hang-up makes a descriptor ready for good, so `EAGAIN` is then no reason to wait.
+fn failure(fd: i32, syscall: &'static str, errno: i32) -> Error {
+    let reported = rustix::net::sockopt::socket_error(borrow(fd)).ok().and_then(|outcome| outcome.err());
+    Error::system(reported.map_or(errno, |it| it.raw_os_error()), syscall, format_args!("\"fd\" {fd}"))
+}
+
+/// `buffer` must not be empty.
+pub fn stream_read(fd: i32, buffer: &mut [u8], medium: Medium) -> Result<Input> {
+    read_once(fd, buffer, medium, None)
+}
+
+fn read_once(fd: i32, buffer: &mut [u8], medium: Medium, ending: Option<Condition>) -> Result<Input> {
+    let read = |fd: BorrowedFd| {
+        let at_once = if medium == Medium::Channel { means::read_at_once(fd, buffer) } else { None };
+        at_once.unwrap_or_else(|| without_blocking(fd, || rustix::io::read(fd, &mut *buffer)))
+    };
+    match transfer("read", fd, read) {
+        Ok(Some(0)) => Ok(meaning_of_zero(fd)),
+        Ok(Some(count)) => Ok(Input::Bytes(count)),
+        Ok(None) if ending.is_some_and(|state| state.has_failed) => Err(failure(fd, "read", libc::EIO)),
+        Ok(None) if ending.is_some() => Ok(Input::End),
+        Ok(None) => match means::condition(fd) {
+            // Input may have come just before the end.
+            state if state.has_failed || state.input_has_ended => read_once(fd, buffer, medium, Some(state)),
+            _ => Ok(Input::Nothing),
+        },
+        // This is how one side of a pty learns that the other has closed.
+        Err(error)
+            if medium == Medium::Terminal
+                && matches!(error.fault(), Fault::System { errno: libc::EIO, .. }) =>
+        {
+            Ok(Input::HangUp)
+        }
+        Err(error) => Err(error),
+    }
+}
+
+/// `None` if the descriptor is full, and may yet take more.
+pub fn stream_write(fd: i32, bytes: &[u8], medium: Medium) -> Result<Option<usize>> {
+    let written = transfer("write", fd, |fd| {
+        let at_once = if medium == Medium::Channel { means::write_at_once(fd, bytes) } else { None };
+        at_once.unwrap_or_else(|| without_blocking(fd, || rustix::io::write(fd, bytes)))
+    })?;
+    if written.is_some_and(|count| count > 0 || bytes.is_empty()) {
+        return Ok(written);
+    }
+    match means::condition(fd) {
+        state if state.has_failed || state.has_hung_up => Err(failure(fd, "write", libc::EPIPE)),
+        // A device that takes nothing, and yet is ready.
+        _ if written.is_some() => Err(failure(fd, "write", libc::ENOSPC)),
+        _ => Ok(None),
+    }
+}

@@ -1,0 +1,112 @@
+//! I/O watchers that want `EV_URGENT`. libev lists them with no events, and this module feeds them all that they want.
+
+use std::collections::BTreeMap;
+
+use libev_sys::EV_ERROR;
+
+use crate::error::Result;
+use crate::platform::{EV_URGENT, UrgentPoller};
+use crate::reactor::Reactor;
+use crate::reactor::engine::Index;
+
+#[derive(Default)]
+pub struct Urgents {
+    /// The descriptor and the events of each.
+    watchers: BTreeMap<Index, (i32, u32)>,
+    poller: Option<UrgentPoller>,
+    /// Descriptors whose urgent event a look has used up. Their watchers fire after the next poll.
+    owed: Vec<i32>,
+}
+
+impl Urgents {
+    /// Once for each descriptor, since only one look would get the event.
+    fn wanted(&self) -> Vec<(i32, u32)> {
+        let mut wanted = BTreeMap::new();
+        self.watchers.values().for_each(|&(fd, events)| *wanted.entry(fd).or_default() |= events);
+        wanted.into_iter().collect()
+    }
+
+    fn note(&mut self, found: &[(i32, u32)]) {
+        self.owed.extend(found.iter().filter(|(_, events)| events & EV_URGENT != 0).map(|&(fd, _)| fd));
+    }
+
+    fn recall(&mut self) {
+        let found = self.poller.as_mut().map(UrgentPoller::recall).unwrap_or_default();
+        self.note(&found);
+    }
+
+    fn look(&mut self) -> Vec<(i32, u32)> {
+        self.recall();
+        let found = self.poller.as_ref().map(|poller| poller.look(&self.wanted())).unwrap_or_default();
+        self.note(&found);
+        found
+    }
+}
+
+impl Reactor {
+    fn open_urgent_poller(&mut self) -> Result<()> {
+        if self.urgents.poller.is_none() {
+            let poller = UrgentPoller::open(self.waker()?)?;
+            self.note_fresh_fd(poller.fd());
+            self.urgents.poller = Some(poller);
+        }
+        Ok(())
+    }
+
+    pub(super) fn start_urgent(&mut self, index: Index, fd: i32, events: u32) -> Result<()> {
+        self.open_urgent_poller()?;
+        self.urgents.watchers.insert(index, (fd, events));
+        self.engine.start_io(index, fd, 0);
+        Ok(())
+    }
+
+    #[inline]
+    pub(super) fn end_urgent(&mut self, index: Index) {
+        if self.urgents.watchers.remove(&index).is_some() {
+            // From now on, an event stays in the kernel for the next watcher.
+            self.urgents.recall();
+            let Urgents { watchers, owed, .. } = &mut self.urgents;
+            owed.retain(|owed| watchers.values().any(|(fd, _)| fd == owed));
+        }
+    }
+
+    /// Before a wait, which an event will then end. Gives false if there is one already.
+    #[inline]
+    pub(in crate::reactor) fn await_urgents(&mut self) -> bool {
+        if self.urgents.watchers.is_empty() {
+            return true;
+        }
+        let found = self.urgents.look();
+        let is_quiet = self.urgents.owed.is_empty() && found.iter().all(|&(_, events)| events == 0);
+        // One that has hung up is reported for good, and has nothing urgent to come.
+        let mut wanted = self.urgents.wanted();
+        wanted.retain(|(fd, _)| found.iter().all(|(other, _)| other != fd));
+        if let Some(poller) = self.urgents.poller.as_mut().filter(|_| is_quiet) {
+            poller.wait(wanted);
+        }
+        is_quiet
+    }
+
+    /// After a poll.
+    #[inline]
+    pub(in crate::reactor) fn collect_urgents(&mut self) {
+        if self.urgents.watchers.is_empty() {
+            return;
+        }
+        let mut found: BTreeMap<_, _> = self.urgents.look().into_iter().collect();
+        self.urgents.owed.drain(..).for_each(|fd| *found.entry(fd).or_default() |= EV_URGENT);
+        for (&index, (fd, wanted)) in self.urgents.watchers.iter().rev() {
+            match found.get(fd).copied().unwrap_or(0) {
+                _ if !self.engine.slot(index).is_listed() => {}
+                events if events & EV_ERROR != 0 => self.engine.kill_fd(*fd),
+                events if events & wanted != 0 => self.engine.feed(index, events & wanted),
+                _ => {}
+            }
+        }
+    }
+
+    /// The thread has not come along into the child of a fork.
+    pub(in crate::reactor) fn renew_urgent_poller(&mut self) -> Result<()> {
+        self.urgents.poller.take().map(std::mem::forget).map_or(Ok(()), |()| self.open_urgent_poller())
+    }
+}
