@@ -6,8 +6,6 @@ export interface Comparison {
   unit: string
   ours: Command
   peer?: { name: string; command: Command }
-  /** The least that the peer's figure over ours should be. */
-  target?: number
 }
 
 export interface Series {
@@ -17,55 +15,70 @@ export interface Series {
   lines: Record<string, (size: number) => Command>
 }
 
-function timers(
+/** One program, which takes the contender's name and then `settings`. */
+function versus(
   title: string,
   unit: string,
-  workload: string,
-  target?: number,
-  mode = 'blocking',
+  program: string,
+  ours: string,
+  name: string,
+  ...settings: string[]
 ): Comparison {
-  const peer = { name: 'setTimeout', command: ['timers', 'setTimeout', workload] }
-  return { title, unit, ours: ['timers', mode, workload], peer, ...(target && { target }) }
+  const command = name === 'C' ? ['relay', ...settings] : [program, name, ...settings]
+  return { title, unit, ours: [program, ours, ...settings], peer: { name, command } }
 }
 
-function sockets(title: string, mode: string, name: string, target: number, sizes = ['1', '1']): Comparison {
-  const command = name === 'C' ? ['relay', ...sizes] : ['sockets', name, ...sizes]
-  return { title, unit: 'µs', ours: ['sockets', mode, ...sizes], peer: { name, command }, target }
-}
+const timers = (title: string, unit: string, mode: string, ...settings: string[]): Comparison =>
+  versus(title, unit, 'timers', mode, 'setTimeout', ...settings)
 
+const sockets = (title: string, mode: string, name: string, sizes = ['1', '1']): Comparison =>
+  versus(title, 'µs', 'sockets', mode, name, ...sizes)
+
+/** What programs do all day comes first. */
 export const COMPARISONS: Comparison[] = [
-  timers('create and cancel a timer', 'ns', 'cancel', 1.5),
-  timers('the same, beside another of its delay', 'ns', 'cancel-beside-another'),
-  timers('create, re-arm, cancel 1M, spread', 'ns', 'rearm', 2.5),
-  timers('create and fire 1M, together (CPU)', 'ns', 'fire-together', 1),
-  timers('create and fire 1M, spread (CPU)', 'ns', 'fire-spread', 2),
-  timers('fire 1M together, attached (CPU)', 'ns', 'fire-together', undefined, 'attached'),
-  timers('fire 1M spread, attached (CPU)', 'ns', 'fire-spread', undefined, 'attached'),
-  timers('memory a timer, spread', 'B', 'memory', 1 / 0.7),
-  timers('memory a timer, all one delay', 'B', 'memory-same-delay'),
-  timers('error of a 2.5 ms timer, blocking', 'µs', 'error', 4),
-  timers('error of a 2.5 ms timer, attached', 'µs', 'error', 4, 'attached'),
-  timers('share of them early, blocking', '%', 'early'),
-  timers('share of them early, attached', '%', 'early', undefined, 'attached'),
-  timers('CPU for each of them, blocking', 'µs', 'wait-cpu'),
-  timers('CPU for each of them, attached', 'µs', 'wait-cpu', undefined, 'attached'),
-  sockets('ping-pong, attached', 'attached', 'net.Socket', 1.1),
-  sockets('ping-pong, attached', 'attached', 'epoll', 2.5),
-  sockets('ping-pong, blocking', 'blocking', 'C', 1 / 1.5),
-  sockets('100 active of 5,000 pairs, blocking', 'blocking', 'C', 1 / 1.5, ['5000', '100']),
-  {
-    title: 'createFdStream on a pipe, a KiB',
-    unit: 'ns',
-    ours: ['stream', 'createFdStream'],
-    peer: { name: 'net.Socket', command: ['stream', 'net.Socket'] },
-    target: 1,
-  },
+  timers('create and cancel a timer beside another', 'ns', 'attached', 'cancel-beside-another'),
+  timers('the same, one in each turn of the loop', 'ns', 'attached', 'cancel-next-turn'),
+  timers('create and fire 1M together, attached (CPU)', 'ns', 'attached', 'fire-together'),
+  timers('create and fire 1M spread, attached (CPU)', 'ns', 'attached', 'fire-spread'),
+  timers('create, re-arm at random, cancel 300,000', 'ns', 'attached', 'rearm-at-random', '300000'),
+  versus('100,000 sleeps at once (CPU)', 'ns', 'sleeps', 'libev', 'timers/promises', 'at-once'),
+  versus('one sleep now and then (CPU)', 'µs', 'sleeps', 'libev', 'timers/promises', 'now-and-then'),
+  versus('40-byte writes to a socket', 'ns', 'writes', 'createFdStream', 'net.Socket', 'socket'),
+  versus('40-byte writes to a pipe', 'ns', 'writes', 'createFdStream', 'net.Socket', 'pipe'),
+  versus('reading a pipe, a KiB', 'ns', 'stream', 'createFdStream', 'net.Socket'),
+  sockets('ping-pong, attached', 'attached', 'net.Socket'),
+  versus('start a child and read it, synchronously', 'ms', 'child', 'libev', 'spawnSync', 'whole'),
+  versus('start a child and read it, synchronously', 'ms', 'child', 'libev', 'sync-child-process', 'whole'),
+  versus(
+    'round trip with a child, synchronously',
+    'µs',
+    'child',
+    'libev',
+    'sync-child-process',
+    'round-trip',
+  ),
+  sockets('ping-pong, waiting on a thread', 'thread', 'attached'),
+  versus('one event at a time, waiting on a thread (CPU)', 'µs', 'events', 'thread', 'attached'),
+  timers('create and cancel a lone timer', 'ns', 'blocking', 'cancel'),
+  timers('create, re-arm, cancel 1M, spread', 'ns', 'blocking', 'rearm'),
+  timers('create and fire 1M together, blocking (CPU)', 'ns', 'blocking', 'fire-together'),
+  timers('create and fire 1M spread, blocking (CPU)', 'ns', 'blocking', 'fire-spread'),
+  timers('memory a timer, spread', 'B', 'blocking', 'memory'),
+  timers('memory a timer, all one delay', 'B', 'blocking', 'memory-same-delay'),
+  timers('error of a 2.5 ms timer, blocking', 'µs', 'blocking', 'error'),
+  timers('error of a 2.5 ms timer, attached', 'µs', 'attached', 'error'),
+  timers('share of them early, attached', '%', 'attached', 'early'),
+  timers('CPU for each of them, attached', 'µs', 'attached', 'wait-cpu'),
+  sockets('ping-pong, attached', 'attached', 'epoll'),
+  sockets('ping-pong, blocking', 'blocking', 'C'),
+  sockets('100 active of 5,000 pairs, blocking', 'blocking', 'C', ['5000', '100']),
   { title: "require('libev')", unit: 'ms', ours: ['load', 'libev'] },
-  { title: "require('libev/promises')", unit: 'ms', ours: ['load', 'libev/promises'] },
 ]
 
 const amongIdle = (mode: string) => (size: number) => ['sockets', mode, `${size / 2 + 1}`, '1']
 const amongTimers = (mode: string) => (size: number) => ['timers', mode, 'rearm-among', `${size}`]
+const amongItsKind = (...kinds: string[]): Series['lines'] =>
+  Object.fromEntries(kinds.map((kind) => [kind, (size: number) => ['growth', kind, `${size}`]]))
 
 export const SERIES: Series[] = [
   {
@@ -79,5 +92,17 @@ export const SERIES: Series[] = [
     unit: 'ns',
     sizes: [10_000, 100_000, 1_000_000],
     lines: { EvTimer: amongTimers('blocking'), setTimeout: amongTimers('setTimeout') },
+  },
+  {
+    title: 'Start, event and stop, by watchers of its kind',
+    unit: 'µs',
+    sizes: [1000, 10_000, 100_000],
+    lines: amongItsKind('EvAsync', 'EvPeriodic', 'EvSignal', 'EvIdle', 'EvPrepare', 'EvCheck', 'EvFork'),
+  },
+  {
+    title: 'The same, for kinds that take kernel objects',
+    unit: 'µs',
+    sizes: [100, 1000, 10_000],
+    lines: amongItsKind('EvIo', 'EvStat', 'EvChild', 'EvEmbed'),
   },
 ]

@@ -20,21 +20,20 @@ function ratioOf({ figures: [ours, peer], unit }: Result): number | undefined {
   return ours && peer && unit !== '%' ? peer.median / ours.median : undefined
 }
 
-export const RESULT_HEAD = tableHead(['work', 'libev', 'peer', "peer's figure", 'ratio', 'target'])
+export const RESULT_HEAD = tableHead(['work', 'libev', 'peer', "peer's figure", 'ratio'])
 
 export function resultRow(result: Result): string {
-  const { title, unit, peer, target, figures } = result
+  const { title, unit, peer, figures } = result
   const [ours = '', theirs = ''] = figures.map((figure) => showFigure(figure, unit))
   const ratio = ratioOf(result)
-  const verdict = target && ratio ? `${target.toFixed(2)}, ${ratio >= target ? 'met' : '**missed**'}` : ''
-  return tableRow([title, ours, peer?.name ?? '', theirs, ratio?.toFixed(2) ?? '', verdict])
+  return tableRow([title, ours, peer?.name ?? '', theirs, ratio?.toFixed(2) ?? ''])
 }
 
-/** A bar for each ratio, on a logarithmic scale around 1, with a tick at its target. */
+/** A bar for each ratio, on a logarithmic scale around 1. */
 export function chart(results: Result[]): string {
   const rows = results.filter((result) => ratioOf(result) !== undefined)
-  const [width, height] = [900, rows.length * 24 + 70]
-  const x = (ratio: number): number => Math.round(540 + 75 * Math.log2(Math.min(Math.max(ratio, 1 / 6), 20)))
+  const [width, height] = [960, rows.length * 24 + 70]
+  const x = (ratio: number): number => Math.round(590 + 65 * Math.log2(Math.min(Math.max(ratio, 1 / 6), 20)))
   const text = (left: number, top: number, anchor: string, content: string): string =>
     `<text x="${left}" y="${top}" text-anchor="${anchor}">${content}</text>`
   const grid = [0.25, 0.5, 1, 2, 4, 8, 16].flatMap((ratio) => [
@@ -44,23 +43,17 @@ export function chart(results: Result[]): string {
   const bars = rows.flatMap((result, index) => {
     const [ratio, top] = [ratioOf(result)!, 40 + index * 24]
     return [
-      text(340, top + 12, 'end', `${result.title} / ${result.peer!.name}`),
+      text(400, top + 12, 'end', `${result.title} / ${result.peer!.name}`),
       `<path d="M${x(1)} ${top}H${x(ratio)}v16H${x(1)}z" fill="${ratio >= 1 ? '#2b7bba' : '#d9822b'}"/>`,
-      result.target ? `<path d="M${x(result.target)} ${top - 2}v20" stroke="#000" stroke-width="2"/>` : '',
-      text(Math.max(x(ratio), x(1), x(result.target ?? 1)) + 6, top + 12, 'start', ratio.toFixed(2)),
+      text(Math.max(x(ratio), x(1)) + 6, top + 12, 'start', ratio.toFixed(2)),
     ]
   })
   return [
     `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 ${width} ${height}" font-family="sans-serif" font-size="12">`,
     `<rect width="${width}" height="${height}" fill="#fff"/>`,
-    text(
-      width / 2,
-      20,
-      'middle',
-      "The peer's figure over ours. Right of 1×, libev is ahead. A black tick is the target.",
-    ),
+    text(width / 2, 20, 'middle', "The peer's figure over ours. Right of 1×, libev is ahead."),
     ...grid,
-    ...bars.filter(Boolean),
+    ...bars,
     '</svg>\n',
   ].join('\n')
 }

@@ -16,7 +16,9 @@ const OUT = 'target/benchmark'
 export function preparePeers(): void {
   const run = (program: string, args: string[], cwd = '.'): unknown =>
     execFileSync(program, args, { cwd, stdio: ['ignore', 'ignore', 'inherit'] })
-  if (!existsSync('benchmark/peers/node_modules/epoll/build')) {
+  if (
+    !['epoll/build', 'sync-child-process'].every((path) => existsSync(`benchmark/peers/node_modules/${path}`))
+  ) {
     run('npm', ['ci', '--ignore-scripts', '--silent'], 'benchmark/peers')
     run(
       'npm',

@@ -1,5 +1,5 @@
 // One byte goes back and forth on each active socket pair. Prints microseconds a hop.
-// Usage: sockets <blocking | attached | net.Socket | epoll> <pairs> <active>
+// Usage: sockets <blocking | attached | thread | net.Socket | epoll> <pairs> <active>
 import { readSync, writeSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { Socket, type SocketConstructorOpts } from 'node:net'
@@ -67,5 +67,6 @@ for (let pair = 0; pair < pairs; pair++) {
   fds.forEach((fd) => watch(fd))
   if (pair % (pairs / active) === 0) writeSync(fds[0], byte)
 }
-if (contender === 'attached') Ev.attach()
+if (contender === 'thread') process.env.LIBEV_WAIT = 'thread'
+if (contender === 'attached' || contender === 'thread') Ev.attach()
 if (contender === 'blocking') Ev.run()

@@ -47,12 +47,26 @@ function createAndCancel(): void {
   finish((elapsed() - began) / 3e6)
 }
 
-function rearmAll(): void {
+/** A request's timeout, which outlasts a poll. */
+function cancelInNextTurn(): void {
+  const [WARM_UP, TURNS] = [20_000, 200_000]
+  let [turns, began] = [0, 0]
+  const turn = (timer: unknown): void => {
+    timers.cancel(timer)
+    if (++turns === WARM_UP) began = elapsed()
+    if (turns === WARM_UP + TURNS) finish((elapsed() - began) / TURNS)
+    setImmediate(turn, timers.start(5000, noop))
+  }
+  timers.start(5000, noop)
+  turn(timers.start(5000, noop))
+}
+
+function rearmAll(pick: (index: number) => number): void {
   const began = elapsed()
   const all: unknown[] = []
   for (let index = 0; index < count; index++)
     all.push(timers.startTimeout(spreadOver(TEN_MINUTES, index), noop))
-  for (const timer of all) timers.rearm(timer)
+  for (let index = 0; index < count; index++) timers.rearm(all[pick(index)])
   for (const timer of all) timers.cancel(timer)
   finish((elapsed() - began) / count)
 }
@@ -115,7 +129,9 @@ const workloads: Record<string, () => void> = {
     timers.start(5000, noop)
     createAndCancel()
   },
-  rearm: rearmAll,
+  'cancel-next-turn': cancelInNextTurn,
+  rearm: () => rearmAll((index) => index),
+  'rearm-at-random': () => rearmAll((index) => Math.floor(scatter(index) * count)),
   'rearm-among': rearmAmong,
   'fire-together': () => fireAll(() => 1),
   'fire-spread': () => fireAll((index) => spreadOver(2000, index)),
