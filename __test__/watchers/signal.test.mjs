@@ -201,9 +201,9 @@ testWith('catchable kill()')(
       let [calls, isOver] = [0, false]
       new EvSignal('SIGTERM', () => calls++).unref()
       const storm = `i=0; while [ $i -lt 20000 ]; do kill -TERM ${process.pid}; i=$((i+1)); done`
-      require('node:child_process')
-        .spawn('sh', ['-c', storm])
-        .on('exit', () => (isOver = true))
+      const sender = require('node:child_process').spawn('sh', ['-c', storm])
+      // Not its 'exit': for a listener, a storm can fill libuv's queue of signals, and SIGCHLD is then dropped.
+      sender.stdout.resume().on('end', () => [(isOver = true), sender.unref()])
       while (!isOver || calls === 0) {
         process.on('SIGTERM', Function.prototype).off('SIGTERM', Function.prototype)
         Ev.run(Ev.RUN_NOWAIT)
