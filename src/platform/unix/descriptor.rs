@@ -1,6 +1,6 @@
 //! Pipes, socket pairs, and checks on descriptors that JavaScript names by number.
 
-use std::os::fd::{AsRawFd, FromRawFd, IntoRawFd, OwnedFd};
+use std::os::fd::{AsRawFd, BorrowedFd, FromRawFd, IntoRawFd, OwnedFd};
 
 use rustix::fs::{FileType, Mode, OFlags};
 
@@ -16,6 +16,10 @@ pub(super) fn status_flags(fd: i32) -> Result<i32> {
     // SAFETY: F_GETFL touches no memory, and fails for a number that is not open.
     let flags = unsafe { libc::fcntl(fd, libc::F_GETFL) };
     if flags < 0 { Err(refused("fcntl", fd)) } else { Ok(flags) }
+}
+
+pub(super) fn file_type(fd: BorrowedFd) -> Option<FileType> {
+    rustix::fs::fstat(fd).ok().map(|stat| FileType::from_raw_mode(stat.st_mode))
 }
 
 /// A watcher needs to hold nothing here.
@@ -53,9 +57,11 @@ pub fn end_writing(fd: i32) {
 /// polled, and libuv aborts if it tries; so with `may_be_polled`, a pipe or socket gives way to a socket without a peer.
 pub fn close_standard(fd: i32, may_be_polled: bool) -> Result<()> {
     status_flags(fd)?;
-    let kind = rustix::fs::fstat(borrow(fd)).map(|stat| FileType::from_raw_mode(stat.st_mode));
+    let kind = file_type(borrow(fd));
     let stand_in = || match kind {
-        Ok(FileType::Fifo | FileType::Socket) if may_be_polled => flavour::socketpair().map(|(near, _)| near),
+        Some(FileType::Fifo | FileType::Socket) if may_be_polled => {
+            flavour::socketpair().map(|(near, _)| near)
+        }
         _ => rustix::fs::open(c"/dev/null", OFlags::RDWR, Mode::empty()),
     };
     // SAFETY: both calls take only numbers. JavaScript can close any number through `fs` as well.

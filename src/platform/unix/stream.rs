@@ -8,7 +8,7 @@ use rustix::fs::{FileType, OFlags, fcntl_getfl, fcntl_setfl};
 use rustix::net::{SocketType, sockopt::socket_type};
 use rustix::termios::isatty;
 
-use super::descriptor::status_flags;
+use super::descriptor::{file_type, status_flags};
 use super::transfer::{borrow, transfer};
 use crate::error::{Error, Fault, Result};
 use crate::platform::{Input, Medium, Traits, means};
@@ -19,10 +19,6 @@ pub struct Condition {
     pub input_has_ended: bool,
     pub has_hung_up: bool,
     pub has_failed: bool,
-}
-
-fn file_type(fd: BorrowedFd) -> Option<FileType> {
-    rustix::fs::fstat(fd).ok().map(|stat| FileType::from_raw_mode(stat.st_mode))
 }
 
 pub fn traits(fd: i32) -> Result<Traits> {
