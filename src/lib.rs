@@ -1,8 +1,9 @@
 //! The native half of the npm package `libev`. Each module uses only those listed after it:
-//! `binding`, `host`, `reactor`, `platform`, `error`. See docs/architecture.md.
+//! `binding`, `host`, `reactor`, `platform`, `error`, `lock`. See docs/architecture.md.
 
 pub mod binding;
 mod error;
 mod host;
+mod lock;
 mod platform;
 mod reactor;

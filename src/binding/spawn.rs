@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::mem::ManuallyDrop;
 use std::sync::mpsc::{RecvTimeoutError, Sender, channel};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use napi::bindgen_prelude::Unknown;
@@ -16,6 +16,7 @@ use super::arguments::{self, integer, natural};
 use super::environment::environment;
 use super::errors::throwing;
 use crate::error::{Error, duration};
+use crate::lock::lock;
 use crate::platform::{self, Launch, Spawned, spawn_thread};
 
 /// For `stdio`: the null device.
@@ -67,10 +68,6 @@ impl Drop for PipeEnd {
 
 /// `None` once it is being collected.
 type Shared = Arc<Mutex<Option<Spawned>>>;
-
-fn lock(process: &Shared) -> MutexGuard<'_, Option<Spawned>> {
-    process.lock().unwrap_or_else(PoisonError::into_inner)
-}
 
 struct Child {
     env: napi_env,

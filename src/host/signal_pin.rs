@@ -4,10 +4,11 @@
 
 use std::collections::BTreeMap;
 use std::ffi::c_int;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard};
 
 use super::libuv::{Libuv, Memory, Raw, UV_RUN_NOWAIT, UV_SIGNAL};
 use crate::error::{Error, Result};
+use crate::lock::lock;
 use crate::platform::{SignalHost, errno_of_libuv, with_room_for};
 
 /// A loop's poller, signal pipe and wake-up. libuv leaks some if it runs out, and aborts if it gets 0, 1 or 2.
@@ -21,7 +22,7 @@ struct Pins {
 /// The lock makes one thread at a time the loop's thread.
 fn pins() -> MutexGuard<'static, Pins> {
     static PINS: Mutex<Pins> = Mutex::new(Pins { event_loop: None, handles: BTreeMap::new() });
-    PINS.lock().unwrap_or_else(PoisonError::into_inner)
+    lock(&PINS)
 }
 
 fn check(status: c_int, function: &'static str) -> Result<()> {

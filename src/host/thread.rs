@@ -8,7 +8,7 @@ use std::ptr::null_mut;
 use std::rc::Rc;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender, channel};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::thread::JoinHandle;
 use std::time::Duration;
 
@@ -17,6 +17,7 @@ use napi::sys::{self, Status::napi_ok, ThreadsafeFunctionCallMode, ThreadsafeFun
 use super::Callback;
 use super::sleeper::{Request, Sleeper};
 use crate::error::{Error, Result};
+use crate::lock::lock;
 use crate::platform::{Waker, spawn_thread};
 use crate::reactor::{Reactor, Wait};
 
@@ -49,7 +50,7 @@ struct Shared {
 
 impl Shared {
     fn function(&self) -> MutexGuard<'_, Option<Threadsafe>> {
-        self.function.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.function)
     }
 
     fn wake_javascript(&self) {

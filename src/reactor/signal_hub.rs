@@ -2,7 +2,7 @@
 
 use std::ptr::null_mut;
 use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32, Ordering::SeqCst};
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
 
 use crate::error::Result;
 use crate::platform::{Interception, SIGNAL_LIMIT, SignalHost, Waker, check_signal};
@@ -104,7 +104,7 @@ fn publish(signal: i32, wakers: &Wakers) {
 }
 
 fn lock(signal: i32) -> MutexGuard<'static, Subscribers> {
-    SUBSCRIBERS[signal as usize].lock().unwrap_or_else(PoisonError::into_inner)
+    crate::lock::lock(&SUBSCRIBERS[signal as usize])
 }
 
 /// Keeps our handler on a signal. After the last hold, the earlier disposition is back.

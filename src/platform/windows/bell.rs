@@ -9,8 +9,9 @@ use std::sync::{Arc, Mutex, OnceLock, Weak};
 use windows_sys::Win32::Foundation::{HANDLE, WAIT_OBJECT_0};
 use windows_sys::Win32::System::Threading::{CreateEventW, SetEvent, WaitForSingleObject};
 
-use super::{lock, owned, socket};
+use super::{owned, socket};
 use crate::error::Result;
+use crate::lock::lock;
 
 pub struct Event(OwnedHandle);
 

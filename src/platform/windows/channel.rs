@@ -18,8 +18,9 @@ use windows_sys::Win32::Storage::FileSystem::*;
 use super::bell::{Bell, Listeners};
 use super::errno::EBADF;
 use super::probe::{Goal, Probe};
-use super::{console, host_symbol, lock, pipe, socket};
+use super::{console, host_symbol, pipe, socket};
 use crate::error::{Error, Result};
+use crate::lock::lock;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Kind {

@@ -12,7 +12,7 @@ use std::sync::Mutex;
 use windows_sys::Win32::Foundation::HANDLE;
 use windows_sys::Win32::System::Console::*;
 
-use super::lock;
+use crate::lock::lock;
 use crate::platform::Input;
 
 const BACKSPACE: u16 = 0x08;

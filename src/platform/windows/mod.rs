@@ -20,7 +20,6 @@ mod spawn;
 use std::ffi::{CStr, c_void};
 use std::os::windows::io::{FromRawHandle, OwnedHandle};
 use std::ptr::{NonNull, null};
-use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub use attributes::{absolute, attributes, check_path, path_from, timestamps_could_repeat};
 pub use bell::Doorbell;
@@ -47,10 +46,6 @@ use crate::error::{Error, Result};
 
 /// The backend that takes any descriptor and needs none of its own.
 pub const PLAIN_BACKEND: u32 = libev_sys::EVBACKEND_SELECT;
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
 
 /// `handle` must be the result of `function`, which has just made it or failed.
 unsafe fn owned(handle: HANDLE, function: &'static str) -> Result<OwnedHandle> {

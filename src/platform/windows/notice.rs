@@ -12,8 +12,8 @@ use windows_sys::Win32::System::Threading::{
     INFINITE, RegisterWaitForSingleObject, UnregisterWaitEx, WT_EXECUTEDEFAULT, WT_EXECUTEONLYONCE,
 };
 
-use super::lock;
 use crate::error::{Error, Result};
+use crate::lock::lock;
 
 type Action = Arc<dyn Fn() + Send + Sync>;
 

@@ -19,6 +19,7 @@ use windows_sys::Win32::System::Threading::{INFINITE, WaitForMultipleObjects};
 use super::bell::Event;
 use super::errno::EPIPE;
 use crate::error::{Error, Result};
+use crate::lock::lock;
 use crate::platform::Input;
 
 const CAPACITY: u32 = 64 * 1024;
@@ -133,7 +134,7 @@ pub fn has_peer(handle: HANDLE) -> bool {
 fn without_waiting<T>(handle: HANDLE, body: impl FnOnce() -> T) -> Option<T> {
     // Two descriptors may name one pipe, and one thread must not take the other's passing mode for the usual one.
     static CHANGING: std::sync::Mutex<()> = std::sync::Mutex::new(());
-    let _alone = super::lock(&CHANGING);
+    let _alone = lock(&CHANGING);
     let mut mode = 0;
     // SAFETY: each call reads or writes one number in a local.
     unsafe {

@@ -2,11 +2,12 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use libev_sys::EV_ASYNC;
 
 use crate::error::{Error, Result};
+use crate::lock::lock;
 use crate::platform::Waker;
 use crate::reactor::engine::Index;
 use crate::reactor::watcher::Role;
@@ -19,10 +20,6 @@ struct Recipient {
     index: Index,
     inbox: Inbox,
     waker: Arc<Waker>,
-}
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 static DIRECTORY: Mutex<BTreeMap<u64, Recipient>> = Mutex::new(BTreeMap::new());
