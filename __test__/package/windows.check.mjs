@@ -25,8 +25,10 @@ function atConsole(t, source) {
     { cwd, stdio: 'pipe' },
   )
   writeFileSync(`${cwd}/main.mjs`, source)
-  const sized = ['sh', '-c', 'stty cols 200 rows 50 susp undef && exec "$@"', 'sh']
-  const child = start(t, 'python3', ['-c', AT_TERMINAL, ...sized, ...command, 'main.mjs'], {
+  // Wine leaves line mode only at the first read. Linux would echo and edit any keys that came before.
+  const modes = 'cols 200 rows 50 susp undef -icanon -echo -icrnl'
+  const prepared = ['sh', '-c', `stty ${modes} && exec "$@"`, 'sh']
+  const child = start(t, 'python3', ['-c', AT_TERMINAL, ...prepared, ...command, 'main.mjs'], {
     cwd,
     env: { ...process.env, ...env },
     stdio: 'pipe',
