@@ -2,8 +2,8 @@ import { closeSync } from 'node:fs'
 import type { Socket } from 'node:net'
 
 import { hasCode, refusal, systemError, wrongType } from './support/errors.js'
-import { native } from './host/native.js'
-import { runtime } from './host/runtime.js'
+import { native } from './runtime/native.js'
+import { runtime } from './runtime/facts.js'
 import * as validate from './support/validate.js'
 
 /** A descriptor's number, or something that has one: a `FileHandle`, `process.stdin`, a socket. */

@@ -1,6 +1,6 @@
 import type * as Binding from '../index.js'
 import { EvLoop, type RunOptions } from './loop.js'
-import { native } from './host/native.js'
+import { native } from './runtime/native.js'
 import type { Signal } from './watchers/signal.js'
 
 const ofDefaultLoop = {

@@ -1,7 +1,7 @@
 // Async contexts for callbacks. Most programs track none, and then a watcher need not hold one.
 import { AsyncResource } from 'node:async_hooks'
 
-import { runtime } from '../host/runtime.js'
+import { runtime } from '../runtime/facts.js'
 
 const TYPE = 'EvWatcher'
 

@@ -4,7 +4,7 @@
 import type { AsyncResource } from 'node:async_hooks'
 import { performance } from 'node:perf_hooks'
 
-import { native } from '../host/native.js'
+import { native } from '../runtime/native.js'
 import { type NotedTimer, started, stopped } from './protocol.js'
 import { reserveStack } from './stack.js'
 

@@ -1,8 +1,8 @@
 import type { AsyncResource } from 'node:async_hooks'
 
 import { refusal } from '../support/errors.js'
-import { native } from '../host/native.js'
-import { runtime } from '../host/runtime.js'
+import { native } from '../runtime/native.js'
+import { runtime } from '../runtime/facts.js'
 import { type Pull, journal } from './journal.js'
 import { openLoops } from './open-loops.js'
 import { type ErrorHandler, type Member, deliver, handleOf, release, reschedule } from './protocol.js'

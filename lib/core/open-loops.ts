@@ -1,6 +1,6 @@
 // What must outlive a copy of the package to look after its loops. It knows them by id, so that they can be collected.
-import { perThread } from '../host/per-thread.js'
-import { native } from '../host/native.js'
+import { perThread } from '../runtime/per-thread.js'
+import { native } from '../runtime/native.js'
 
 const NEVER_RAN =
   'The process is exiting with watchers on the default loop, which never ran. ' +

@@ -1,5 +1,5 @@
 import { abortError } from '../support/errors.js'
-import { onAbort } from '../host/abort.js'
+import { onAbort } from '../runtime/abort.js'
 import type { EvLoop } from '../loop.js'
 import type { EvWatcher } from '../watchers/watcher.js'
 import type { Options } from './options.js'

@@ -1,9 +1,8 @@
-import type { StatAttributes } from '../../index.js'
 import { outOfRange } from '../support/errors.js'
-import { native } from '../host/native.js'
+import { native } from '../runtime/native.js'
 import * as validate from '../support/validate.js'
 import type { Signal } from '../watchers/signal.js'
-import { type Path, watchingTarget } from '../watchers/stat.js'
+import { type Change, type Path, watchingTarget } from '../watchers/stat.js'
 import { EventIterator, Latest } from './event-iterator.js'
 import { type Options, readOptions } from './options.js'
 
@@ -17,12 +16,6 @@ export interface ChangesOptions extends Options {
   interval?: number | undefined
   /** Whether `attr` and `prev` are those of what a link leads to, and not of the link. Default: `false`. */
   followLinks?: boolean | undefined
-}
-
-/** A path's attributes after a change and before it. `null` means that it was missing. */
-export interface Change {
-  attr: StatAttributes | null
-  prev: StatAttributes | null
 }
 
 /** After the clock is set back by less than this many seconds, `ticks` waits until it has caught up. */

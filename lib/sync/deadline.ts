@@ -1,4 +1,4 @@
-import { native } from '../host/native.js'
+import { native } from '../runtime/native.js'
 import * as validate from '../support/validate.js'
 
 export interface Options {

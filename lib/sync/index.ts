@@ -1,7 +1,7 @@
 /// <reference types="node" preserve="true" />
 
-export type { ExitStatus } from '../host/children.js'
-export type { Change } from '../promises/iterators.js'
+export type { ExitStatus } from '../runtime/children.js'
+export type { Change } from '../watchers/stat.js'
 export type { ChildEvent, SyncChild } from './child.js'
 export type { Options } from './deadline.js'
 export { type SpawnOptions, type Stdio, spawn } from './spawn.js'

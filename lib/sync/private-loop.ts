@@ -2,10 +2,10 @@
 // so that a signal between two calls is noticed by the second, and nothing is left afterwards.
 import { activate, coreOf, launch } from '../core/protocol.js'
 import { systemError } from '../support/errors.js'
-import { isWatchedHere } from '../host/signal-listeners.js'
+import { isWatchedHere } from '../watchers/signal-listeners.js'
 import { EvLoop } from '../loop.js'
-import { native } from '../host/native.js'
-import { runtime } from '../host/runtime.js'
+import { native } from '../runtime/native.js'
+import { runtime } from '../runtime/facts.js'
 import { EvWatcher } from '../watchers/watcher.js'
 
 const { FLAG_NOENV, RUN_NOWAIT, RUN_ONCE } = native.Ev

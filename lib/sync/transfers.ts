@@ -1,6 +1,6 @@
 import { type Descriptor, descriptorNumber } from '../descriptors.js'
 import { hasCode, systemError } from '../support/errors.js'
-import { native } from '../host/native.js'
+import { native } from '../runtime/native.js'
 import * as validate from '../support/validate.js'
 import { type Options, deadlineOf } from './deadline.js'
 import { awaitEvents } from './waits.js'

@@ -1,13 +1,12 @@
 import type { ChildProcess } from 'node:child_process'
 import { isDeepStrictEqual } from 'node:util'
 
-import type { ExitStatus } from '../host/children.js'
+import type { ExitStatus } from '../runtime/children.js'
 import { type Descriptor, descriptorNumber } from '../descriptors.js'
 import { hasCode, outOfRange, systemError } from '../support/errors.js'
-import { native } from '../host/native.js'
-import type { Change } from '../promises/iterators.js'
+import { native } from '../runtime/native.js'
 import * as validate from '../support/validate.js'
-import { type Path, absolutePath, watchingTarget } from '../watchers/stat.js'
+import { type Change, type Path, absolutePath, watchingTarget } from '../watchers/stat.js'
 import { type Options, deadlineOf } from './deadline.js'
 import { block } from './private-loop.js'
 

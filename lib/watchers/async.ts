@@ -1,5 +1,5 @@
 import { activate, describe, launch } from '../core/protocol.js'
-import { native } from '../host/native.js'
+import { native } from '../runtime/native.js'
 import * as validate from '../support/validate.js'
 import { STOPPED, placed, takePlacement } from './placement.js'
 import { type Callback, EvWatcher } from './watcher.js'

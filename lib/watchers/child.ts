@@ -7,7 +7,7 @@ import {
   isChildProcess,
   reap,
   rememberedStatus,
-} from '../host/children.js'
+} from '../runtime/children.js'
 import {
   type Launcher,
   activate,
@@ -19,7 +19,7 @@ import {
   replace,
 } from '../core/protocol.js'
 import { hasCode, systemError, wrongType } from '../support/errors.js'
-import { native } from '../host/native.js'
+import { native } from '../runtime/native.js'
 import * as validate from '../support/validate.js'
 import { STOPPED, placed, takePlacement } from './placement.js'
 import { type Callback, EvWatcher } from './watcher.js'

@@ -2,7 +2,7 @@ import type { LoopCore } from '../core/loop-core.js'
 import { activate, coreOf, launch, replace } from '../core/protocol.js'
 import { wrongType } from '../support/errors.js'
 import type { EvLoop } from '../loop.js'
-import { native } from '../host/native.js'
+import { native } from '../runtime/native.js'
 import { STOPPED, placed, takePlacement } from './placement.js'
 import { type Callback, EvWatcher } from './watcher.js'
 

@@ -1,6 +1,6 @@
 // The four kinds that have no settings, and mark a moment in the loop's iteration.
 import { activate, launch } from '../core/protocol.js'
-import { native } from '../host/native.js'
+import { native } from '../runtime/native.js'
 import { STOPPED, placed, takePlacement } from './placement.js'
 import { type Callback, EvWatcher } from './watcher.js'
 

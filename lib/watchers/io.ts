@@ -1,7 +1,7 @@
 import { activate, describe, launch, replace } from '../core/protocol.js'
 import { type Descriptor, descriptorNumber } from '../descriptors.js'
 import { outOfRange } from '../support/errors.js'
-import { native } from '../host/native.js'
+import { native } from '../runtime/native.js'
 import * as validate from '../support/validate.js'
 import { STOPPED, placed, takePlacement } from './placement.js'
 import { type Callback, EvWatcher } from './watcher.js'

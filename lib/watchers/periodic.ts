@@ -12,7 +12,7 @@ import {
   reschedule as onReschedule,
 } from '../core/protocol.js'
 import { wrongType } from '../support/errors.js'
-import { native } from '../host/native.js'
+import { native } from '../runtime/native.js'
 import * as validate from '../support/validate.js'
 import { STOPPED, placed, takePlacement } from './placement.js'
 import { type Callback, EvWatcher } from './watcher.js'

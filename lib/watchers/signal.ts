@@ -1,6 +1,6 @@
 import { activate, coreOf, describe, launch, release, replace } from '../core/protocol.js'
-import { standInFor } from '../host/signal-listeners.js'
-import { native } from '../host/native.js'
+import { standInFor } from './signal-listeners.js'
+import { native } from '../runtime/native.js'
 import { STOPPED, placed, takePlacement } from './placement.js'
 import { type Callback, EvWatcher } from './watcher.js'
 

@@ -5,13 +5,19 @@ import type { StatAttributes } from '../../index.js'
 import { activate, coreOf, describe, handleOf, launch, observe, replace } from '../core/protocol.js'
 import { outOfRange, wrongType } from '../support/errors.js'
 import type { EvLoop } from '../loop.js'
-import { native } from '../host/native.js'
+import { native } from '../runtime/native.js'
 import * as validate from '../support/validate.js'
 import { STOPPED, placed, takePlacement } from './placement.js'
 import { type Callback, EvWatcher } from './watcher.js'
 
 /** A path as `fs` takes it. Bytes are for a name that is not UTF-8. */
 export type Path = string | Uint8Array | URL
+
+/** A path's attributes after a change and before it. `null` means that it was missing. */
+export interface Change {
+  attr: StatAttributes | null
+  prev: StatAttributes | null
+}
 
 const { LINKS_OWN, LINKS_BOTH, LINKS_TARGET } = native
 

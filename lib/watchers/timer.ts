@@ -14,7 +14,7 @@ import {
   started,
   stopped,
 } from '../core/protocol.js'
-import { native } from '../host/native.js'
+import { native } from '../runtime/native.js'
 import { type PackedSeconds, microsecondsFor, pack, unpack } from '../support/packed-seconds.js'
 import * as validate from '../support/validate.js'
 import { STOPPED, placed, takePlacement } from './placement.js'

@@ -19,7 +19,7 @@ import { withRoomForCallbacks } from '../core/stack.js'
 import { outOfRange, wrongType } from '../support/errors.js'
 import { inspectable } from '../support/inspect.js'
 import type { EvLoop } from '../loop.js'
-import { native } from '../host/native.js'
+import { native } from '../runtime/native.js'
 import * as validate from '../support/validate.js'
 import type { Placement } from './placement.js'
 

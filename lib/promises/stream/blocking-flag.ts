@@ -1,6 +1,6 @@
 // The non-blocking flag belongs to all who share an open file, such as the shell of our terminal.
-import { perThread } from '../../host/per-thread.js'
-import { native } from '../../host/native.js'
+import { perThread } from '../../runtime/per-thread.js'
+import { native } from '../../runtime/native.js'
 
 const { borrowed, giveAllBack } = perThread('blocking flags', () => {
   const borrowed = new Set<number>()

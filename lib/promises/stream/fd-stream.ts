@@ -3,16 +3,16 @@ import { Duplex } from 'node:stream'
 import type { DescriptorTraits } from '../../../index.js'
 import { type Descriptor, closeFd, descriptorNumber } from '../../descriptors.js'
 import { abortError, hasCode, systemError } from '../../support/errors.js'
-import { onAbort } from '../../host/abort.js'
-import { native } from '../../host/native.js'
+import { onAbort } from '../../runtime/abort.js'
+import { native } from '../../runtime/native.js'
 import * as validate from '../../support/validate.js'
 import type { EvIo } from '../../watchers/io.js'
 import type { EvTimer } from '../../watchers/timer.js'
 import { type Options, readOptions } from '../options.js'
 import { sharedLoop } from '../shared-loop.js'
 import { borrowFlag, giveFlagBack } from './blocking-flag.js'
-import { CHUNK, ownCopy, readBytes, readMessage } from '../../support/chunks.js'
-import { Outbox } from './outbox.js'
+import { CHUNK, ownCopy, readBytes, readMessage } from '../../bytes/chunks.js'
+import { Outbox } from '../../bytes/outbox.js'
 
 export interface FdStreamOptions extends Options {
   /** Default: whether the descriptor is open for reading. */
@@ -86,7 +86,9 @@ class DescriptorStream extends Duplex implements FdStream {
   readonly #writer: EvIo
   readonly #stopListening: (() => void) | undefined
   #hangUpCheck: EvTimer | undefined
-  #unwritten: { outbox: Outbox; done: Done } | undefined
+  readonly #outbox: Outbox
+  /** The callback of the write that is under way. */
+  #writeDone: Done | undefined
   /** Set while the callbacks of the writes that `destroy` has cut short are called. */
   #cutShort: Error | undefined
   #fullChunks = 0
@@ -100,6 +102,7 @@ class DescriptorStream extends Duplex implements FdStream {
     this.#autoClose = autoClose
     this.#traits = traits
     this.#hasMessages = settings.readableObjectMode || traits.medium === native.MEDIUM_MESSAGES
+    this.#outbox = new Outbox(!this.#hasMessages)
     const stoppedWatcher = (events: number, proceed: (this: this) => void): EvIo => {
       const watcher = sharedLoop().io(source, events, (_, revents) => this.#onReady(revents, proceed))
       watcher.stop()
@@ -234,14 +237,15 @@ class DescriptorStream extends Duplex implements FdStream {
   }
 
   #send(chunks: Buffer[], done: Done): void {
-    this.#unwritten = { outbox: new Outbox(chunks, !this.#hasMessages), done }
+    for (const chunk of chunks) this.#outbox.add(chunk)
+    this.#writeDone = done
     this.#writeSome()
   }
 
   #writeSome(): void {
     let failure: Error | null = null
     try {
-      if (!this.#unwritten!.outbox.flush(this.fd, this.#traits.medium)) return this.#awaitRoom()
+      if (!this.#outbox.flush(this.fd, this.#traits.medium)) return this.#awaitRoom()
     } catch (error) {
       failure = error as Error
     }
@@ -257,10 +261,11 @@ class DescriptorStream extends Duplex implements FdStream {
 
   /** Returns the callback of the write that was under way. */
   #stopWriting(): Done | undefined {
-    const done = this.#unwritten?.done
+    const done = this.#writeDone
     this.#writer.stop()
     this.#hangUpCheck?.stop()
-    this.#unwritten = this.#hangUpCheck = undefined
+    this.#outbox.clear()
+    this.#writeDone = this.#hangUpCheck = undefined
     return done
   }
 }

@@ -1,6 +1,6 @@
 import events from 'node:events'
 
-import { runtime } from './runtime.js'
+import { runtime } from './facts.js'
 
 /** Returns the function that ends the listening. No other listener can keep the event from this one. */
 export function onAbort(signal: AbortSignal, listener: () => void): () => void {

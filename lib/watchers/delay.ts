@@ -1,7 +1,7 @@
 import { Attachment } from '../core/attachment.js'
 import { LoopCore } from '../core/loop-core.js'
-import { placed } from '../watchers/placement.js'
-import { EvTimer } from '../watchers/timer.js'
+import { placed } from './placement.js'
+import { EvTimer } from './timer.js'
 
 /**
  * Calls back after `seconds` and a whole turn of the runtime's loop, or at once if no descriptor is left for that.

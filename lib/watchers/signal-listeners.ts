@@ -3,10 +3,10 @@
 import { constants } from 'node:os'
 
 import { openLoops } from '../core/open-loops.js'
-import { native } from './native.js'
-import { runtime } from './runtime.js'
+import { native } from '../runtime/native.js'
+import { runtime } from '../runtime/facts.js'
 import { afterDelay } from './delay.js'
-import { perThread } from './per-thread.js'
+import { perThread } from '../runtime/per-thread.js'
 
 /** For how long the runtime may take to look at a signal. */
 const LINGER = 0.2

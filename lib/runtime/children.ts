@@ -5,7 +5,7 @@ import { constants } from 'node:os'
 
 import { perThread } from './per-thread.js'
 import { native } from './native.js'
-import { runtime } from './runtime.js'
+import { runtime } from './facts.js'
 
 /** How a process ended. Both are `null` where the system does not tell, and for a stop or a continue. */
 export interface ExitStatus {

@@ -1,7 +1,7 @@
 import { setImmediate } from 'node:timers'
 
 import { native } from './native.js'
-import { runtime } from './runtime.js'
+import { runtime } from './facts.js'
 
 // Not from 'node:process': early releases of Node 20 open stdin, stdout and stderr when that is required.
 const { nextTick } = process

@@ -1,5 +1,5 @@
 // Reading into chunks that share their memory with no other, so that each can be transferred or kept.
-import { native } from '../host/native.js'
+import { native } from '../runtime/native.js'
 
 export const CHUNK: number = 64 * 1024
 /** A TUN device's largest packet is a little over 64 KiB, and a read with less room would cut it. */

@@ -2,7 +2,7 @@ import type * as Binding from '../../index.js'
 
 import { refusal } from '../support/errors.js'
 import { inOwnRealm } from './realm.js'
-import { runtime } from './runtime.js'
+import { runtime } from './facts.js'
 
 /** The loader passes on the messages of its attempts, but not their codes. */
 const FORBIDDEN = /loading addons is disabled|Access to this API has been restricted|--allow-(addons|ffi)/
