@@ -94,7 +94,9 @@ test('links lead to a file and a heading', (t) => {
 test('the reference names every export and member', (t) => {
   const members = Object.values(libev).flatMap((it) => Object.getOwnPropertyNames(it.prototype ?? {}))
   const names = [...members, ...[libev, promises, sync, libev.Ev].flatMap(Object.keys)]
-  const code = read('docs/api.md')
+  const code = ['api', 'promises', 'sync', 'descriptors']
+    .map((page) => read(`docs/${page}.md`))
+    .join('\n')
     .match(/`[^`\n]+`|^#.*/gm)
     .join(' ')
   const missing = names.filter((name) => !new RegExp(`\\b${name}\\b`).test(code))
