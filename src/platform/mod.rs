@@ -1,10 +1,12 @@
 //! What the reactor needs of the operating system. The platform is chosen here, and nowhere else.
 
 mod absent;
+mod launch;
 #[cfg(target_os = "linux")]
 mod linux;
 #[cfg(target_os = "macos")]
 mod macos;
+mod medium;
 #[cfg(plain_unix)]
 mod plain;
 #[cfg(unix)]
@@ -20,6 +22,7 @@ pub use absent::PathEvents;
 pub use absent::Poller;
 #[cfg(not(rich_linux))]
 pub use absent::{Alarm, ClockWatch, SignalQueue, UrgentPoller, widen_pipe};
+pub use launch::*;
 #[cfg(target_os = "linux")]
 use linux as flavour;
 #[cfg(rich_linux)]
@@ -28,6 +31,7 @@ use linux::means;
 pub use linux::means::{Alarm, ClockWatch, PathEvents, SignalQueue, UrgentPoller, widen_pipe};
 #[cfg(target_os = "macos")]
 use macos as flavour;
+pub use medium::*;
 #[cfg(plain_unix)]
 use plain as means;
 #[cfg(unix)]
@@ -85,60 +89,6 @@ pub struct PathHint {
     pub written: bool,
     /// The path may lead elsewhere now.
     pub rerouted: bool,
-}
-
-/// What a stream needs to know of a descriptor.
-pub struct Traits {
-    pub can_read: bool,
-    pub can_write: bool,
-    pub is_blocking: bool,
-    pub medium: Medium,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Medium {
-    /// A pipe or a stream socket.
-    Channel,
-    File,
-    Terminal,
-    /// A socket or device for which each read and write may be a message.
-    Messages,
-}
-
-/// What came of a read.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Input {
-    /// With 0, an empty message.
-    Bytes(usize),
-    Nothing,
-    End,
-    /// The end of a terminal that takes no more output either.
-    #[cfg_attr(windows, expect(dead_code, reason = "a console that closes ends the process"))]
-    HangUp,
-}
-
-/// How to start a program. No shell reads any of it.
-pub struct Launch {
-    pub command: String,
-    pub arguments: Vec<String>,
-    pub folder: Option<String>,
-    /// The whole environment, whose PATH is searched for the command.
-    pub variables: Vec<(String, String)>,
-    /// For each of the child's descriptors, one of ours, or none for the null device.
-    pub descriptors: Vec<Option<i32>>,
-}
-
-/// A process as seen without reaping it. The numbers are raw wait statuses.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum ProcessState {
-    Running,
-    #[cfg_attr(windows, expect(dead_code, reason = "Windows does not stop processes"))]
-    Stopped(i32),
-    #[cfg_attr(windows, expect(dead_code, reason = "Windows does not stop processes"))]
-    Continued,
-    /// A child that has exited, whose status a tracer or a reaper on another thread has yet to let go of.
-    Ending,
-    Exited(Option<i32>),
 }
 
 /// The runtime's own signal handling. While a signal is pinned, the runtime has its handler

@@ -7,9 +7,6 @@ mod errno;
 mod fork;
 mod process;
 mod signal;
-mod signal_handler;
-mod signal_names;
-mod signal_ration;
 mod spawn;
 mod stream;
 mod transfer;
@@ -25,12 +22,9 @@ pub use descriptor::{
 };
 pub use errno::{describe_errno, explain_errno, no_such_process};
 pub use fork::{fork_count, is_privileged};
-pub use process::{CHILD_SIGNAL, CONTINUED_STATUS, Process, TELLS_OF_CONTINUES, child_states, reap};
-pub use signal::{Interception, Unblocked};
-#[cfg(rich_linux)]
-pub(super) use signal_handler::dispatch;
-pub use signal_names::{SIGNAL_LIMIT, check_signal, signal_number};
-pub use spawn::{Spawned, kill_signal, spawn};
+pub use process::*;
+pub use signal::*;
+pub use spawn::*;
 pub(super) use stream::Condition;
 pub use stream::{stream_read, stream_write, traits, waiting_bytes};
 #[cfg(plain_unix)]

@@ -31,11 +31,9 @@ pub use descriptor::{
 pub use errno::{describe_errno, explain_errno, no_such_process};
 pub use folders::PathEvents;
 pub use poller::Poller;
-pub use process::{
-    CHILD_SIGNAL, CONTINUED_STATUS, Process, TELLS_OF_CONTINUES, child_states, noted_death, reap, renew_death,
-};
-pub use signal::{Interception, SIGNAL_LIMIT, Unblocked, check_signal, signal_number};
-pub use spawn::{Spawned, kill_signal, spawn};
+pub use process::*;
+pub use signal::*;
+pub use spawn::*;
 use windows_sys::Win32::Foundation::{HANDLE, INVALID_HANDLE_VALUE};
 use windows_sys::Win32::System::LibraryLoader::{
     GET_MODULE_HANDLE_EX_FLAG_FROM_ADDRESS, GET_MODULE_HANDLE_EX_FLAG_PIN, GetModuleHandleA,

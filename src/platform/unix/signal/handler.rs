@@ -6,9 +6,9 @@ use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 
 use super::SIGNAL_LIMIT;
-use super::deaths::note_death;
-use super::signal_ration::Ration;
+use super::ration::Ration;
 use crate::platform::flavour;
+use crate::platform::unix::deaths::note_death;
 
 type PlainHandler = extern "C" fn(c_int);
 type InfoHandler = extern "C" fn(c_int, *mut libc::siginfo_t, *mut c_void);

@@ -1,16 +1,22 @@
 //! Changes to a signal's disposition and mask, each undone when dropped.
 
+mod handler;
+mod names;
+mod ration;
+
 use std::cell::Cell;
 use std::ffi::c_int;
 use std::mem::zeroed;
 use std::ptr::{null, null_mut};
 use std::sync::OnceLock;
 
-use super::SIGNAL_LIMIT;
-use super::signal_handler::{DELIVER, our_handler, pop_successor, push_successor};
-use super::signal_ration::Ration;
 use crate::error::{Error, Result};
 use crate::platform::SignalHost;
+#[cfg(rich_linux)]
+pub(in crate::platform) use handler::dispatch;
+use handler::{DELIVER, our_handler, pop_successor, push_successor};
+pub use names::{SIGNAL_LIMIT, check_signal, signal_number};
+use ration::Ration;
 
 fn reported_action(signal: i32) -> libc::sigaction {
     // SAFETY: zeroes are a valid `sigaction`, and the call only fills it in.
