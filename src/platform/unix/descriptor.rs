@@ -4,9 +4,15 @@ use std::os::fd::{AsRawFd, BorrowedFd, FromRawFd, IntoRawFd, OwnedFd};
 
 use rustix::fs::{FileType, Mode, OFlags};
 
-use super::transfer::borrow;
 use crate::error::{Error, Result};
 use crate::platform::{flavour, means};
+
+#[inline]
+pub fn borrow(fd: i32) -> BorrowedFd<'static> {
+    assert!(fd >= 0);
+    // SAFETY: the number goes only to the kernel, which refuses one that is not open.
+    unsafe { BorrowedFd::borrow_raw(fd) }
+}
 
 fn refused(syscall: &'static str, fd: i32) -> Error {
     Error::last_system(syscall, format_args!("\"fd\" {fd}"))

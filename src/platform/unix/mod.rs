@@ -16,6 +16,8 @@ use std::ptr::NonNull;
 
 pub use attributes::{absolute, attributes, check_path, path_from, timestamps_could_repeat};
 pub use deaths::{noted_death, renew_death};
+#[cfg(plain_unix)]
+pub(super) use descriptor::borrow;
 pub use descriptor::{
     Doorbell, Duplicate, Lease, close, close_standard, end_writing, identity, let_go, pipe, pollable,
     set_non_blocking, socketpair, with_room_for,
@@ -25,11 +27,9 @@ pub use fork::{fork_count, is_privileged};
 pub use process::*;
 pub use signal::*;
 pub use spawn::*;
-pub(super) use stream::Condition;
-pub use stream::{stream_read, stream_write, traits, waiting_bytes};
-#[cfg(plain_unix)]
-pub(super) use transfer::borrow;
-pub use transfer::{read, write};
+pub use stream::{stream_read, stream_write, traits};
+pub(super) use transfer::Condition;
+pub use transfer::{read, waiting_bytes, write};
 
 pub use super::flavour::leave_poller;
 

@@ -1,18 +1,57 @@
-//! Reading and writing for `tryRead` and `tryWrite`.
+//! One read or write, as the descriptor's flags have it, and what its outcome means.
 
+use std::io;
+use std::mem::MaybeUninit;
 use std::os::fd::BorrowedFd;
 
 use rustix::io::{Errno, retry_on_intr};
+use rustix::net::{SocketType, sockopt::socket_type};
 
-use super::stream::meaning_of_zero;
+pub(super) use super::descriptor::borrow;
 use crate::error::{Error, Result};
-use crate::platform::Input;
+use crate::platform::{Input, means};
 
-#[inline]
-pub fn borrow(fd: i32) -> BorrowedFd<'static> {
-    assert!(fd >= 0);
-    // SAFETY: the number goes only to the kernel, which refuses one that is not open.
-    unsafe { BorrowedFd::borrow_raw(fd) }
+/// What a descriptor reports, whichever events are asked for.
+#[derive(Clone, Copy, Default)]
+pub struct Condition {
+    pub input_has_ended: bool,
+    pub has_hung_up: bool,
+    pub has_failed: bool,
+}
+
+/// At least the size of a socket's next message. 0 where the system does not tell.
+pub fn waiting_bytes(fd: i32) -> usize {
+    let fd = borrow(fd);
+    socket_type(fd).and_then(|_| rustix::io::ioctl_fionread(fd)).unwrap_or(0) as usize
+}
+
+/// Whether a terminal edits lines. rustix would ask with `TCGETS2`, which qemu lacks, and so emulated containers do.
+fn is_cooked(fd: i32) -> io::Result<bool> {
+    let mut modes = MaybeUninit::<libc::termios>::zeroed();
+    // SAFETY: the pointer is to a whole `termios`, and the kernel refuses a number that is no terminal.
+    if unsafe { libc::tcgetattr(fd, modes.as_mut_ptr()) } != 0 {
+        return Err(io::Error::last_os_error());
+    }
+    // SAFETY: it holds only integers, and what the call has not written is zero.
+    Ok(unsafe { modes.assume_init() }.c_lflag & libc::ICANON != 0)
+}
+
+/// What it means that a read into a buffer with room gave 0.
+#[cold]
+pub(super) fn meaning_of_zero(fd: i32) -> Input {
+    let (borrowed, state) = (borrow(fd), means::condition(fd));
+    match (socket_type(borrowed), is_cooked(fd)) {
+        (Ok(SocketType::STREAM), _) => Input::End,
+        (Ok(_), _) if state.input_has_ended && waiting_bytes(fd) == 0 => Input::End,
+        (Ok(_), _) => Input::Bytes(0),
+        (_, Ok(_)) if means::has_hung_up(borrowed) => Input::HangUp,
+        // Ctrl-D. In raw mode, a terminal with VMIN at 0 gives 0 in place of EAGAIN.
+        (_, Ok(true)) => Input::End,
+        (_, Ok(false)) => Input::Nothing,
+        (_, Err(error)) if error.raw_os_error() == Some(libc::EIO) => Input::HangUp,
+        _ if !state.input_has_ended && means::awaits_first_writer(borrowed) => Input::Nothing,
+        _ => Input::End,
+    }
 }
 
 /// `None` if the call would block.
