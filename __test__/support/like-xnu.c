@@ -7,6 +7,7 @@
 #include <signal.h>
 #include <stdarg.h>
 #include <string.h>
+#include <sys/select.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
 #include <sys/wait.h>
@@ -61,9 +62,21 @@ ssize_t read(int fd, void *buffer, size_t size) {
 }
 
 ssize_t write(int fd, const void *bytes, size_t size) {
-  ssize_t count = syscall(SYS_write, fd, bytes, size);
-  if (count < 0 && errno == EAGAIN && is_hung_up_device(fd)) errno = EIO;
-  return count;
+  if (!is_hung_up_device(fd)) return syscall(SYS_write, fd, bytes, size);
+  errno = EIO;
+  return -1;
+}
+
+/* They also count as writable then. */
+int select(int limit, fd_set *reads, fd_set *writes, fd_set *failures, struct timeval *timeout) {
+  int (*next)(int, fd_set *, fd_set *, fd_set *, struct timeval *) = dlsym(RTLD_NEXT, "select");
+  int hung_up = -1;
+  for (int fd = 0; writes && fd < limit && fd < FD_SETSIZE; fd++)
+    if (FD_ISSET(fd, writes) && is_hung_up_device(fd)) hung_up = fd;
+  int count = next(limit, reads, writes, failures, hung_up < 0 ? timeout : &(struct timeval){0});
+  if (count < 0 || hung_up < 0 || FD_ISSET(hung_up, writes)) return count;
+  FD_SET(hung_up, writes);
+  return count + 1;
 }
 
 int ioctl(int fd, unsigned long request, ...) {

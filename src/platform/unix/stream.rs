@@ -1,12 +1,11 @@
 //! Reads and writes for a stream, which must neither block nor spin, whatever others do to its descriptor.
 
-use std::os::fd::BorrowedFd;
-
-use rustix::fs::{FileType, OFlags, fcntl_getfl, fcntl_setfl};
+use rustix::fs::FileType;
 use rustix::net::{SocketType, sockopt::socket_type};
 use rustix::termios::isatty;
 
 use super::descriptor::{borrow, file_type, status_flags};
+use super::no_wait;
 use super::transfer::{Condition, meaning_of_zero, transfer};
 use crate::error::{Error, Fault, Result};
 use crate::platform::{Input, Medium, Traits, means};
@@ -28,22 +27,6 @@ pub fn traits(fd: i32) -> Result<Traits> {
     })
 }
 
-/// For a descriptor on which the call itself cannot be told not to wait. One who shares it may have made it
-/// blocking, and may need it so: the flag is set only for the call.
-fn without_blocking(
-    fd: BorrowedFd,
-    call: impl FnOnce() -> rustix::io::Result<usize>,
-) -> rustix::io::Result<usize> {
-    let flags = fcntl_getfl(fd)?;
-    if flags.contains(OFlags::NONBLOCK) {
-        return call();
-    }
-    fcntl_setfl(fd, flags | OFlags::NONBLOCK)?;
-    let outcome = call();
-    let _ = fcntl_setfl(fd, flags);
-    outcome
-}
-
 /// An error or a hang-up makes a descriptor ready for good, so `EAGAIN` is then no reason to wait.
 fn failure(fd: i32, syscall: &'static str, errno: i32) -> Error {
     let reported = rustix::net::sockopt::socket_error(borrow(fd)).ok().and_then(|outcome| outcome.err());
@@ -56,11 +39,7 @@ pub fn stream_read(fd: i32, buffer: &mut [u8], medium: Medium) -> Result<Input> 
 }
 
 fn read_once(fd: i32, buffer: &mut [u8], medium: Medium, ending: Option<Condition>) -> Result<Input> {
-    let read = |fd: BorrowedFd| {
-        let at_once = if medium == Medium::Channel { means::read_at_once(fd, buffer) } else { None };
-        at_once.unwrap_or_else(|| without_blocking(fd, || rustix::io::read(fd, &mut *buffer)))
-    };
-    match transfer("read", fd, read) {
+    match transfer("read", fd, |fd| no_wait::read(fd, buffer, medium)) {
         Ok(Some(0)) => Ok(meaning_of_zero(fd)),
         Ok(Some(count)) => Ok(Input::Bytes(count)),
         Ok(None) if ending.is_some_and(|state| state.has_failed) => Err(failure(fd, "read", libc::EIO)),
@@ -83,10 +62,7 @@ fn read_once(fd: i32, buffer: &mut [u8], medium: Medium, ending: Option<Conditio
 
 /// `None` if the descriptor is full, and may yet take more.
 pub fn stream_write(fd: i32, bytes: &[u8], medium: Medium) -> Result<Option<usize>> {
-    let written = transfer("write", fd, |fd| {
-        let at_once = if medium == Medium::Channel { means::write_at_once(fd, bytes) } else { None };
-        at_once.unwrap_or_else(|| without_blocking(fd, || rustix::io::write(fd, bytes)))
-    })?;
+    let written = transfer("write", fd, |fd| no_wait::write(fd, bytes, medium))?;
     if written.is_some_and(|count| count > 0 || bytes.is_empty()) {
         return Ok(written);
     }

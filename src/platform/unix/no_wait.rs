@@ -1,0 +1,122 @@
+//! Reads and writes that do not wait, on a descriptor that may be blocking.
+//!
+//! `O_NONBLOCK` belongs to all who share an open file. Were we to set it on a terminal or a pipe, even for one call, the
+//! shell or pager beside us could get `EAGAIN`. So the call itself is told not to wait, or it goes to a twin of the
+//! descriptor, or it asks for no more than is certain to be there.
+
+use std::os::fd::{BorrowedFd, OwnedFd};
+
+use rustix::fs::{FileType, OFlags, fcntl_getfl, fcntl_setfl};
+use rustix::io::{Errno, Result};
+use rustix::net::{RecvFlags, SendFlags, SocketType, sockopt::socket_type};
+use rustix::termios::isatty;
+
+use super::descriptor::file_type;
+use super::sharing::{SEND_HEEDS_DONTWAIT, TERMINAL_ROOM, is_readable, is_writable, terminal_twin, twin};
+use crate::platform::{Medium, means};
+
+enum Road {
+    /// It is non-blocking.
+    Direct,
+    Socket,
+    Pipe,
+    Terminal,
+    /// A device or a file, with its flags. Many count as ready whether they are or not, so only the flag can help.
+    Flagged(OFlags),
+}
+
+fn road(fd: BorrowedFd) -> Result<Road> {
+    let flags = fcntl_getfl(fd)?;
+    if flags.contains(OFlags::NONBLOCK) {
+        return Ok(Road::Direct);
+    }
+    Ok(match file_type(fd) {
+        Some(FileType::Socket) => Road::Socket,
+        Some(FileType::Fifo) => Road::Pipe,
+        _ if isatty(fd) => Road::Terminal,
+        // One that has hung up is no terminal to `isatty`, and never waits.
+        _ if rustix::termios::tcgetwinsize(fd).is_err_and(|error| error == Errno::IO) => Road::Direct,
+        _ => Road::Flagged(flags),
+    })
+}
+
+fn with_flag(fd: BorrowedFd, flags: OFlags, call: impl FnOnce() -> Result<usize>) -> Result<usize> {
+    fcntl_setfl(fd, flags | OFlags::NONBLOCK)?;
+    let outcome = call();
+    let _ = fcntl_setfl(fd, flags);
+    outcome
+}
+
+pub fn read(fd: BorrowedFd, buffer: &mut [u8], medium: Medium) -> Result<usize> {
+    if medium == Medium::Channel
+        && let Some(outcome) = means::read_at_once(fd, buffer)
+    {
+        return outcome;
+    }
+    match road(fd)? {
+        Road::Direct => rustix::io::read(fd, buffer),
+        Road::Socket => rustix::net::recv(fd, buffer, RecvFlags::DONTWAIT).map(|(count, _)| count),
+        Road::Pipe => read_shared(fd, twin(fd), buffer),
+        Road::Terminal => read_shared(fd, terminal_twin(fd), buffer),
+        Road::Flagged(flags) => with_flag(fd, flags, || rustix::io::read(fd, buffer)),
+    }
+}
+
+fn read_shared(fd: BorrowedFd, twin: Option<OwnedFd>, buffer: &mut [u8]) -> Result<usize> {
+    match twin {
+        Some(twin) => rustix::io::read(twin, buffer),
+        None if is_readable(fd)? => rustix::io::read(fd, buffer),
+        None => Err(Errno::AGAIN),
+    }
+}
+
+pub fn write(fd: BorrowedFd, bytes: &[u8], medium: Medium) -> Result<usize> {
+    if medium == Medium::Channel
+        && let Some(outcome) = means::write_at_once(fd, bytes)
+    {
+        return outcome;
+    }
+    let by_twin_or = |twin: Option<OwnedFd>, piece| match twin {
+        Some(twin) => rustix::io::write(twin, bytes),
+        None => write_pieces(fd, bytes, piece),
+    };
+    match road(fd)? {
+        Road::Direct => rustix::io::write(fd, bytes),
+        Road::Socket if SEND_HEEDS_DONTWAIT => rustix::net::send(fd, bytes, SendFlags::DONTWAIT),
+        Road::Socket if socket_type(fd)? == SocketType::STREAM => write_pieces(fd, bytes, pipe_piece),
+        Road::Socket => write_pieces(fd, bytes, <[u8]>::len),
+        Road::Pipe => by_twin_or(twin(fd), pipe_piece),
+        Road::Terminal => by_twin_or(terminal_twin(fd), terminal_piece),
+        Road::Flagged(flags) => with_flag(fd, flags, || rustix::io::write(fd, bytes)),
+    }
+}
+
+/// How many of the bytes a pipe or socket takes once it is writable.
+fn pipe_piece(bytes: &[u8]) -> usize {
+    bytes.len().min(libc::PIPE_BUF)
+}
+
+/// The same for a terminal. It looks for room anew at each control character, which it may have to translate.
+fn terminal_piece(bytes: &[u8]) -> usize {
+    let plain = bytes.iter().take(TERMINAL_ROOM).take_while(|byte| !byte.is_ascii_control()).count();
+    plain.max(1).min(bytes.len())
+}
+
+/// Stops after about as much as a pipe holds, so that a quick reader cannot keep the caller from its other work.
+fn write_pieces(fd: BorrowedFd, bytes: &[u8], piece: fn(&[u8]) -> usize) -> Result<usize> {
+    const ENOUGH: usize = 64 * 1024;
+    let mut written = 0;
+    loop {
+        let rest = &bytes[written..];
+        let outcome = is_writable(fd).and_then(|has_room| {
+            if has_room { rustix::io::write(fd, &rest[..piece(rest)]) } else { Err(Errno::AGAIN) }
+        });
+        match outcome {
+            Ok(count @ 1..) if count < rest.len() && written < ENOUGH => written += count,
+            Ok(count) => return Ok(written + count),
+            // An error that lasts comes again at the next call.
+            Err(_) if written > 0 => return Ok(written),
+            Err(error) => return Err(error),
+        }
+    }
+}
