@@ -166,6 +166,9 @@ export declare function clock(): number
 /** Closes a descriptor behind the runtime's back. */
 export declare function close(fd: number): void
 
+/** Sets whether the descriptor is closed when this environment ends, as a Worker's does. */
+export declare function closeAtEnd(fd: number, on: boolean): void
+
 /** Puts the null device in the place of 0, 1 or 2. With `isAnothers`, another thread's loop may yet poll the number. */
 export declare function closeStandard(fd: number, isAnothers: boolean): void
 
@@ -187,7 +190,8 @@ export declare function descriptorIdentity(fd: number): number
 export interface DescriptorTraits {
   canRead: boolean
   canWrite: boolean
-  isBlocking: boolean
+  /** Whether it is a stream socket. */
+  isConnection: boolean
   /** For `streamRead` and `streamWrite`. */
   medium: number
 }
@@ -356,6 +360,12 @@ export declare function runNext(id: number, events: Uint32Array, room: number): 
 /** Whether the runtime has a stream of its own on the descriptor, on this thread. */
 export declare function runtimeUses(fd: number): boolean
 
+/** Sets `SO_KEEPALIVE`, and unless `delay` is 0 the seconds and the number of probes. Does nothing to what is no TCP socket. */
+export declare function setKeepAlive(fd: number, on: boolean, delay: number, interval: number, count: number): void
+
+/** Sets `TCP_NODELAY`. Does nothing to what is no TCP socket. */
+export declare function setNoDelay(fd: number, on: boolean): void
+
 /** Sets or clears `O_NONBLOCK`. */
 export declare function setNonBlocking(fd: number, on: boolean): void
 
@@ -481,6 +491,9 @@ export declare const STEP_RESCHEDULE: number
 /** Likewise: the turn of an attached loop is over. */
 export declare const STEP_WAIT: number
 
+/** What `streamRead` would give for one byte of a stream socket. It takes none. */
+export declare function streamPeek(fd: number): number
+
 /** Returns the number of bytes read, which is 0 for an empty message, or an `INPUT_*` value. */
 export declare function streamRead(fd: number, buffer: Uint8Array, medium: number): number
 
@@ -493,8 +506,8 @@ export declare function streamWaitingBytes(fd: number): number
 /** Returns the number of bytes written, or null if the descriptor is full. Throws if it has hung up. */
 export declare function streamWrite(fd: number, bytes: Uint8Array, medium: number): number | null
 
-/** As `streamWrite`, for UTF-8. Returns how many bytes were written if that was not all, and otherwise null. */
-export declare function streamWriteText(fd: number, text: string, medium: number): number | null
+/** As `streamWrite`, for UTF-8. Returns how many bytes were written, or if that was not all, the complement. */
+export declare function streamWriteText(fd: number, text: string, medium: number): number
 
 /** Takes so many events of the last forecast off the pending queue. */
 export declare function takeForecast(id: number, count: number): void

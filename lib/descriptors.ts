@@ -74,6 +74,7 @@ function closeStandard(fd: number): void {
 /** Closes a descriptor, whoever has opened it. The null device takes the place of 0, 1 or 2. */
 export function closeFd(fd: number): void {
   if (validate.natural('fd', fd) <= 2) return closeStandard(fd)
+  native.closeAtEnd(fd, false)
   const isOurs = opened?.has(fd) && opened.get(fd) === native.descriptorIdentity(fd)
   if (native.letGo(fd) || isOurs) return native.close(fd)
   try {

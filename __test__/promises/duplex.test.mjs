@@ -1,54 +1,18 @@
 // One suite of Duplex behaviours, on createFdStream and on net.Socket as the control.
 import { once } from 'node:events'
 import { readFileSync } from 'node:fs'
-import { Socket, connect, createServer } from 'node:net'
+import { Socket } from 'node:net'
 import { buffer, text } from 'node:stream/consumers'
-import { finished } from 'node:stream/promises'
+import { Readable } from 'node:stream'
+import { finished, pipeline } from 'node:stream/promises'
 import { setTimeout as delay } from 'node:timers/promises'
 
-import { pipe, socketpair } from 'libev'
+import { pipe } from 'libev'
 import { createFdStream } from 'libev/promises'
 
 import { eventually, noop } from '../support/fixtures.mjs'
-import { isNode, isUnix, test, testWith } from '../support/test.mjs'
-
-/** Windows lets `net` adopt no socket, so there the control is a connection on loopback. */
-async function netSockets(options) {
-  const settings = { allowHalfOpen: true, ...options }
-  if (isUnix) return socketpair().map((fd) => new Socket({ fd, ...settings }))
-  const server = createServer(settings).listen(0, '127.0.0.1')
-  await once(server, 'listening')
-  const near = connect({ port: server.address().port, host: '127.0.0.1', ...settings })
-  const [[far]] = await Promise.all([once(server, 'connection'), once(near, 'connect')])
-  server.close()
-  return [near, far]
-}
-
-const fdStreams = (options) => socketpair().map((fd) => createFdStream(fd, options))
-const closed = (stream) => new Promise((resolve) => stream.on('close', resolve))
-const BIG = Buffer.alloc(16 << 20)
-
-/** Writes until the system takes no more. Windows takes one write of any size. */
-async function fill(stream) {
-  while (stream.writableLength === 0) {
-    stream.write(BIG)
-    await delay(20)
-  }
-}
-
-function behaviour(title, body, { options, hasControl = isNode } = {}) {
-  for (const [name, open] of [
-    ['net.Socket', netSockets],
-    ['createFdStream', fdStreams],
-  ]) {
-    if (open === netSockets && !hasControl) continue
-    test(`${title} (${name})`, async (t) => {
-      const pair = await open(options)
-      t.teardown(() => pair.forEach((stream) => stream.on('error', noop).destroy()))
-      await body(t, ...pair)
-    })
-  }
-}
+import { isNode, isUnix, testWith } from '../support/test.mjs'
+import { BIG, behaviour, closed, fill } from './controlled.mjs'
 
 behaviour(
   'a half-closed stream still carries the answer, and the events come in order',
@@ -132,18 +96,38 @@ behaviour('each chunk has memory of its own, and may be transferred', async (t, 
   t.true(Buffer.concat(received).equals(Buffer.concat(sent)))
 })
 
-// After Node 20, `net.Socket` does invent one: ECANCELED.
+/** An older `net.Socket` takes a write that was cut off for a success. */
+const newest = { hasControl: isNode && isUnix && Number.parseInt(process.versions.node) >= 26 }
+
 behaviour(
-  'destroy() with a write under way invents no error, and calls every callback',
+  'destroy() fails the write under way and those behind it, and nothing finishes',
+  async (t, near) => {
+    const calls = []
+    const note = (name) => (error) => calls.push(`${name} ${error?.code}`)
+    near.on('finish', note('finish')).on('error', note('error'))
+    while (near.writableLength === 0) {
+      near.write(BIG, (error) => error && note('cut')(error))
+      await delay(20)
+    }
+    near.write('more', note('queued'))
+    near.end(note('end'))
+    const outcome = t.throwsAsync(finished(near), { code: 'ECANCELED' })
+    near.destroy()
+    t.deepEqual(calls, [])
+    await outcome
+    t.deepEqual(calls, ['cut ECANCELED', 'queued ECANCELED', 'end ECANCELED'])
+  },
+  newest,
+)
+
+behaviour(
+  'a pipeline whose last write is cut off fails',
   async (t, near) => {
     await fill(near)
-    const queued = new Promise((resolve) => near.write('more', resolve))
-    const outcome = t.throwsAsync(finished(near), { code: 'ERR_STREAM_PREMATURE_CLOSE' })
-    near.on('error', t.fail).destroy()
-    await outcome
-    t.deepEqual([(await queued).code, near.errored], ['ERR_STREAM_DESTROYED', null])
+    setTimeout(() => near.destroy(), 20)
+    await t.throwsAsync(pipeline(Readable.from(['last']), near), { code: 'ECANCELED' })
   },
-  { hasControl: isNode && isUnix && process.versions.node.startsWith('20.') },
+  newest,
 )
 
 behaviour(

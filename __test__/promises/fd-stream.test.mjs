@@ -181,7 +181,7 @@ test('destroying a stream fails the write that is waiting', async (t) => {
   )
   await delay(5)
   stream.destroy()
-  t.is((await Promise.all(results)).at(-1).code, 'ERR_STREAM_DESTROYED')
+  t.is((await Promise.all(results)).at(-1).code, 'ECANCELED')
 })
 
 test('bad arguments throw', (t) => {

@@ -107,30 +107,6 @@ testWith('Node')("a Worker may close the main thread's standard I/O", async (t) 
   ])
 })
 
-const isNonBlocking = (fd) =>
-  (Number.parseInt(/flags:\s+(\d+)/.exec(readFileSync(`/proc/self/fdinfo/${fd}`, 'utf8'))[1], 8) & 0o4000) !==
-  0
-
-for (const ending of ['destroy', 'keep', 'exit']) {
-  testWith('/proc/self/fdinfo', 'Node')(`a blocking descriptor gets its flag back (${ending})`, async (t) => {
-    const main = ({ createFdStream, data }) => {
-      const stream = createFdStream(3, { autoClose: data !== 'keep' })
-      if (data !== 'exit') stream.destroy()
-      // Without its listeners for 'exit'.
-      if (data !== 'exit') process.kill(process.pid, 'SIGKILL')
-    }
-    for (const wasNonBlocking of [false, true]) {
-      const [shared] = openPair(t)
-      setNonBlocking(shared, wasNonBlocking)
-      await once(
-        startProgram(t, main, { data: ending, stdio: ['ignore', 'inherit', 'inherit', shared] }),
-        'exit',
-      )
-      t.is(isNonBlocking(shared), wasNonBlocking)
-    }
-  })
-}
-
 test('of two streams on one blocking descriptor, the second goes on after the first', async (t) => {
   const [near, far] = openPair(t)
   setNonBlocking(near, false)

@@ -1,6 +1,7 @@
 import { getSystemErrorMap, inspect } from 'node:util'
 
 type OwnCode = 'ERR_EV_INVALID_STATE' | 'ERR_EV_LOOP_CLOSED' | 'ERR_EV_UNSUPPORTED'
+type SystemCode = 'EBADF' | 'ECANCELED' | 'EINTR' | 'ESRCH' | 'ETIMEDOUT'
 
 function show(value: unknown): string {
   return inspect(value, { depth: -1, maxStringLength: 60, customInspect: false })
@@ -22,7 +23,7 @@ export function refusal(code: OwnCode, message: string): Error {
   return Object.assign(new Error(message), { code })
 }
 
-export function systemError(code: 'EBADF' | 'EINTR' | 'ESRCH', syscall: string, subject: string): Error {
+export function systemError(code: SystemCode, syscall: string, subject: string): Error {
   const [errno, [, reason] = []] = [...getSystemErrorMap()].find(([, [name]]) => name === code) ?? []
   return Object.assign(new Error(`${code}: ${reason}, ${syscall} ${subject}`), { code, errno, syscall })
 }

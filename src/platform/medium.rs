@@ -4,7 +4,8 @@
 pub struct Traits {
     pub can_read: bool,
     pub can_write: bool,
-    pub is_blocking: bool,
+    /// Whether it is a stream socket.
+    pub is_connection: bool,
     pub medium: Medium,
 }
 
@@ -28,4 +29,14 @@ pub enum Input {
     /// The end of a terminal that takes no more output either.
     #[cfg_attr(windows, expect(dead_code, reason = "a console that closes ends the process"))]
     HangUp,
+}
+
+/// When TCP asks whether a quiet peer is still there. With a `delay` of 0, all three stay as they are.
+#[derive(Clone, Copy)]
+pub struct Probes {
+    /// Seconds before the first.
+    pub delay: u32,
+    /// Seconds between two.
+    pub interval: u32,
+    pub count: u32,
 }

@@ -1,6 +1,6 @@
 //! Pipes, socket pairs, and checks on descriptors that JavaScript names by number.
 
-use std::os::fd::{AsRawFd, BorrowedFd, FromRawFd, IntoRawFd, OwnedFd};
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd, FromRawFd, IntoRawFd, OwnedFd};
 
 use rustix::fs::{FileType, Mode, OFlags};
 
@@ -119,7 +119,7 @@ pub fn with_room_for<T>(count: usize, open: impl FnOnce() -> T) -> Result<T> {
 }
 
 /// Makes `ours` name the same file as `source`.
-fn redirect(ours: &OwnedFd, source: i32) -> Result<()> {
+pub(super) fn redirect(ours: BorrowedFd, source: i32) -> Result<()> {
     // SAFETY: only a descriptor that we own is replaced, and it stays open throughout.
     if unsafe { libc::dup2(source, ours.as_raw_fd()) } < 0 {
         return Err(refused("dup2", source));
@@ -145,7 +145,7 @@ impl Duplicate {
     }
 
     pub fn point_at(&self, fd: i32) -> bool {
-        redirect(&self.0, fd).is_ok()
+        redirect(self.0.as_fd(), fd).is_ok()
     }
 
     /// Adds it to the poller of a libuv loop, to be reported when readable or never. Gives whether the kernel agreed.
@@ -185,7 +185,7 @@ impl Doorbell {
         let fresh = Self::new()?;
         let writers = fresh.writer.as_ref().zip(self.writer.as_ref());
         for (from, to) in writers.into_iter().chain([(&fresh.reader, &self.reader)]) {
-            redirect(to, from.as_raw_fd())?;
+            redirect(to.as_fd(), from.as_raw_fd())?;
         }
         Ok(())
     }

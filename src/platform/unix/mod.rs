@@ -1,6 +1,8 @@
 //! What Linux and macOS share.
 
 mod attributes;
+mod bequest;
+mod connection;
 mod deaths;
 mod descriptor;
 mod errno;
@@ -17,6 +19,8 @@ use std::ffi::{CStr, c_void};
 use std::ptr::NonNull;
 
 pub use attributes::{absolute, attributes, check_path, path_from, timestamps_could_repeat};
+pub use bequest::Bequest;
+pub use connection::{peek, set_keep_alive, set_no_delay};
 pub use deaths::{noted_death, renew_death};
 #[cfg(plain_unix)]
 pub(super) use descriptor::borrow;

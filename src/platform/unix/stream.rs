@@ -12,17 +12,18 @@ use crate::platform::{Input, Medium, Traits, means};
 
 pub fn traits(fd: i32) -> Result<Traits> {
     let (flags, borrowed) = (status_flags(fd)?, borrow(fd));
+    let is_connection = socket_type(borrowed) == Ok(SocketType::STREAM);
     let medium = match file_type(borrowed) {
         Some(FileType::RegularFile) => Medium::File,
         Some(FileType::Fifo) => Medium::Channel,
-        _ if socket_type(borrowed) == Ok(SocketType::STREAM) => Medium::Channel,
+        _ if is_connection => Medium::Channel,
         _ if isatty(borrowed) => Medium::Terminal,
         _ => Medium::Messages,
     };
     Ok(Traits {
         can_read: flags & libc::O_ACCMODE != libc::O_WRONLY,
         can_write: flags & libc::O_ACCMODE != libc::O_RDONLY,
-        is_blocking: flags & libc::O_NONBLOCK == 0,
+        is_connection,
         medium,
     })
 }

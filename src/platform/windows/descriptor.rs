@@ -1,5 +1,6 @@
 //! Opening, reading, writing and closing Node's descriptors. Only a socket can be made to block.
 
+use std::collections::BTreeMap;
 use std::ffi::{c_int, c_void};
 use std::fs::File;
 use std::io::{self, Read, Write};
@@ -7,6 +8,7 @@ use std::mem::{ManuallyDrop, transmute};
 use std::net::Shutdown;
 use std::os::windows::io::{AsRawHandle, AsRawSocket, FromRawHandle};
 use std::ptr::null_mut;
+use std::sync::Mutex;
 
 use libev_sys::{EV_READ, EV_WRITE};
 use windows_sys::Win32::Foundation::{HANDLE, HANDLE_FLAG_PROTECT_FROM_CLOSE, SetHandleInformation};
@@ -16,9 +18,20 @@ use super::channel::{Channel, Kind, State, handle_of, let_go, libuv_function};
 use super::errno::{EBADF, EMFILE};
 use super::{console, pipe as pipes, socket};
 use crate::error::{Error, Result};
+use crate::lock::lock;
 use crate::platform::{Input, Medium, Traits};
 
-fn failed(syscall: &'static str, fd: i32) -> impl Fn(io::Error) -> Error {
+/// The numbers that `pipe` and `socketpair` have given, each with its handle.
+static HANDED_OVER: Mutex<BTreeMap<i32, usize>> = Mutex::new(BTreeMap::new());
+
+/// Whether it is from `pipe` or `socketpair`. `fs` may have closed that, and got its number and its handle for a file.
+pub(super) fn is_our_own(fd: i32) -> bool {
+    let given = lock(&HANDED_OVER).get(&fd).copied();
+    Channel::with(fd, |handle, state| Ok(given == Some(handle as usize) && state.kind != Kind::File))
+        .unwrap_or(false)
+}
+
+pub(super) fn failed(syscall: &'static str, fd: i32) -> impl Fn(io::Error) -> Error {
     move |error| Error::io(&error, syscall, format_args!("\"fd\" {fd}"))
 }
 
@@ -31,6 +44,7 @@ fn hand_over<T>(pair: [T; 2], raw: fn(&T) -> usize) -> Result<[i32; 2]> {
         // SAFETY: the handle is open. On success the runtime owns it, and we let go of it.
         let fd = unsafe { open(raw(&end)) };
         if fd >= 0 {
+            lock(&HANDED_OVER).insert(fd, raw(&end));
             std::mem::forget(end);
             let_go(fd);
         }
@@ -69,6 +83,7 @@ pub fn close(fd: i32) -> Result<()> {
         return close_standard(fd, false);
     }
     let handle = handle_of(fd)?;
+    lock(&HANDED_OVER).remove(&fd);
     if !let_go(fd) {
         return close_number(fd);
     }
@@ -118,14 +133,20 @@ pub fn set_non_blocking(fd: i32, on: bool) -> Result<()> {
 }
 
 pub fn traits(fd: i32) -> Result<Traits> {
-    Channel::with(fd, |_, &mut State { kind, access, is_blocking, .. }| {
+    Channel::with(fd, |_, &mut State { kind, access, .. }| {
         let medium = match kind {
             Kind::Socket { is_stream: false } => Medium::Messages,
             Kind::Keyboard | Kind::Screen => Medium::Terminal,
             Kind::File => Medium::File,
             Kind::Pipe | Kind::Socket { .. } => Medium::Channel,
         };
-        Ok(Traits { can_read: access & EV_READ != 0, can_write: access & EV_WRITE != 0, is_blocking, medium })
+        let is_connection = kind == Kind::Socket { is_stream: true };
+        Ok(Traits {
+            can_read: access & EV_READ != 0,
+            can_write: access & EV_WRITE != 0,
+            is_connection,
+            medium,
+        })
     })
 }
 
@@ -148,7 +169,7 @@ fn as_file(handle: HANDLE) -> ManuallyDrop<File> {
 }
 
 /// `None` if the call would block, which with `never_blocks` it is kept from doing.
-fn on_socket(
+pub(super) fn on_socket(
     handle: HANDLE,
     state: &State,
     never_blocks: bool,

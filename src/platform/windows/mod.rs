@@ -3,7 +3,9 @@
 
 mod attributes;
 mod bell;
+mod bequest;
 mod channel;
+mod connection;
 mod console;
 mod descriptor;
 mod errno;
@@ -23,7 +25,9 @@ use std::ptr::{NonNull, null};
 
 pub use attributes::{absolute, attributes, check_path, path_from, timestamps_could_repeat};
 pub use bell::Doorbell;
+pub use bequest::Bequest;
 pub use channel::{Lease, let_go, pollable};
+pub use connection::{peek, set_keep_alive, set_no_delay};
 pub use descriptor::{
     close, close_standard, end_writing, identity, pipe, read, set_non_blocking, socketpair, stream_read,
     stream_write, traits, waiting_bytes, write,

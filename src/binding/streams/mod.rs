@@ -1,13 +1,15 @@
 //! What `createFdStream` needs. Its reads and writes never block, even on a blocking descriptor.
 
+mod bequests;
+
 use napi::bindgen_prelude::Uint8ArraySlice;
 use napi::{Env, Result};
 use napi_derive::napi;
 
-use super::arguments::natural;
+use super::arguments::{mask, natural};
 use super::errors::throwing;
 use crate::error::Error;
-use crate::platform::{self, Input, Medium};
+use crate::platform::{self, Input, Medium, Probes};
 
 /// From `streamRead`: there is nothing to read now.
 #[napi]
@@ -41,7 +43,8 @@ fn medium_numbered(number: u32) -> Medium {
 pub struct DescriptorTraits {
     pub can_read: bool,
     pub can_write: bool,
-    pub is_blocking: bool,
+    /// Whether it is a stream socket.
+    pub is_connection: bool,
     /// For `streamRead` and `streamWrite`.
     pub medium: u32,
 }
@@ -49,15 +52,31 @@ pub struct DescriptorTraits {
 /// Throws unless the descriptor is open.
 #[napi(catch_unwind)]
 pub fn stream_traits(env: Env, fd: f64) -> Result<DescriptorTraits> {
-    let platform::Traits { can_read, can_write, is_blocking, medium } =
+    let platform::Traits { can_read, can_write, is_connection, medium } =
         throwing(env, || platform::traits(natural("fd", fd)?))?;
-    Ok(DescriptorTraits { can_read, can_write, is_blocking, medium: medium as u32 })
+    Ok(DescriptorTraits { can_read, can_write, is_connection, medium: medium as u32 })
 }
 
 /// At least the size of a socket's next message, or 0.
 #[napi(catch_unwind)]
 pub fn stream_waiting_bytes(env: Env, fd: f64) -> Result<f64> {
     throwing(env, || Ok(platform::waiting_bytes(natural("fd", fd)?) as f64))
+}
+
+#[inline]
+fn input_number(input: Input) -> f64 {
+    match input {
+        Input::Bytes(count) => count as f64,
+        Input::Nothing => INPUT_NOTHING.into(),
+        Input::End => INPUT_END.into(),
+        Input::HangUp => INPUT_HANG_UP.into(),
+    }
+}
+
+/// What `streamRead` would give for one byte of a stream socket. It takes none.
+#[napi(catch_unwind)]
+pub fn stream_peek(env: Env, fd: f64) -> Result<f64> {
+    throwing(env, || platform::peek(natural("fd", fd)?).map(input_number))
 }
 
 /// Returns the number of bytes read, which is 0 for an empty message, or an `INPUT_*` value.
@@ -69,12 +88,7 @@ pub fn stream_read(env: Env, fd: f64, mut buffer: Uint8ArraySlice, medium: u32) 
         if buffer.is_empty() {
             return Err(Error::out_of_range("buffer", "not empty", "0 bytes"));
         }
-        Ok(match platform::stream_read(natural("fd", fd)?, buffer, medium_numbered(medium))? {
-            Input::Bytes(count) => count as f64,
-            Input::Nothing => INPUT_NOTHING.into(),
-            Input::End => INPUT_END.into(),
-            Input::HangUp => INPUT_HANG_UP.into(),
-        })
+        platform::stream_read(natural("fd", fd)?, buffer, medium_numbered(medium)).map(input_number)
     })
 }
 
@@ -87,13 +101,41 @@ pub fn stream_write(env: Env, fd: f64, bytes: Uint8ArraySlice, medium: u32) -> R
     })
 }
 
-/// As `streamWrite`, for UTF-8. Returns how many bytes were written if that was not all, and otherwise null.
+/// As `streamWrite`, for UTF-8. Returns how many bytes were written, or if that was not all, the complement.
 #[napi(catch_unwind)]
-pub fn stream_write_text(env: Env, fd: f64, text: String, medium: u32) -> Result<Option<f64>> {
+pub fn stream_write_text(env: Env, fd: f64, text: String, medium: u32) -> Result<i32> {
     throwing(env, || {
         let written = platform::stream_write(natural("fd", fd)?, text.as_bytes(), medium_numbered(medium))?;
-        Ok(Some(written.unwrap_or(0)).filter(|&count| count < text.len()).map(|count| count as f64))
+        let count = written.unwrap_or(0);
+        Ok(if count < text.len() { !(count as i32) } else { count as i32 })
     })
+}
+
+/// Sets `TCP_NODELAY`. Does nothing to what is no TCP socket.
+#[napi(catch_unwind)]
+pub fn set_no_delay(env: Env, fd: f64, on: bool) -> Result<()> {
+    throwing(env, || natural("fd", fd).map(|fd| platform::set_no_delay(fd, on)))
+}
+
+/// Sets `SO_KEEPALIVE`, and unless `delay` is 0 the seconds and the number of probes. Does nothing to what is no TCP socket.
+#[napi(catch_unwind)]
+pub fn set_keep_alive(env: Env, fd: f64, on: bool, delay: f64, interval: f64, count: f64) -> Result<()> {
+    throwing(env, || {
+        let probes = Probes {
+            delay: mask("delay", delay)?,
+            interval: mask("interval", interval)?,
+            count: mask("count", count)?,
+        };
+        natural("fd", fd).map(|fd| platform::set_keep_alive(fd, on, probes))
+    })
+}
+
+/// Sets whether the descriptor is closed when this environment ends, as a Worker's does.
+#[napi(catch_unwind)]
+pub fn close_at_end(env: Env, fd: f64, on: bool) -> Result<()> {
+    let fd = throwing(env, || natural("fd", fd))?;
+    bequests::remove(env, fd);
+    if on { bequests::add(env, fd) } else { Ok(()) }
 }
 
 /// Tells a socket's peer that nothing more will come. Does nothing to other descriptors.

@@ -1,0 +1,115 @@
+import type { Duplex } from 'node:stream'
+
+import { CHUNK, readBytes, readMessage } from '../../bytes/chunks.js'
+import { native } from '../../runtime/native.js'
+import type { EvIo } from '../../watchers/io.js'
+import type { Endpoint } from './endpoint.js'
+import type { IdleTimer } from './idle-timer.js'
+
+const { INPUT_END, INPUT_HANG_UP, INPUT_NOTHING } = native
+const READS_IN_A_ROW = 32
+/** After this many full chunks a pipe gets room for two, so that its writer can fill one while we read the other. */
+const CHUNKS_BEFORE_WIDENING = 16
+
+/**
+ * The reading side of a stream. Until it is first asked for input it takes none, since the program may read the
+ * descriptor by other means, and it holds no process. Meanwhile it only looks out for the end of a connection.
+ */
+export class Inflow {
+  bytes = 0
+  readonly #stream: Duplex
+  readonly #endpoint: Endpoint
+  readonly #idle: IdleTimer
+  readonly #hasMessages: boolean
+  readonly #watcher: EvIo
+  #isAsked = false
+  #hasRef = true
+  #fullChunks = 0
+
+  constructor(stream: Duplex, endpoint: Endpoint, idle: IdleTimer, hasMessages: boolean) {
+    this.#stream = stream
+    this.#endpoint = endpoint
+    this.#idle = idle
+    this.#hasMessages = hasMessages
+    this.#watcher = endpoint.stoppedWatcher(native.Ev.READ, (error) => this.#onReady(error)).unref()
+  }
+
+  keepalive(hasRef: boolean): void {
+    this.#hasRef = hasRef
+    this.#watcher.keepalive(hasRef && this.#isAsked)
+  }
+
+  lookOut(): void {
+    if (this.#isAsked || !this.#stream.readable || !this.#endpoint.traits.isConnection) return
+    if (this.#endpoint.isUnchanged) this.#watch()
+  }
+
+  // Never reads before the descriptor is ready: a FIFO that has had no writer yet would read as ended.
+  ask(): void {
+    this.#isAsked = true
+    this.#watcher.keepalive(this.#hasRef)
+    this.#watch()
+  }
+
+  stop(): void {
+    this.#watcher.stop()
+  }
+
+  #watch(): void {
+    if (!this.#watcher.isActive) this.#endpoint.asCreator(() => this.#watcher.start())
+  }
+
+  #onReady(error: Error | undefined): void {
+    if (!this.#isAsked) return this.#peek()
+    if (error) return void this.#stream.destroy(error)
+    // A full chunk means that more is likely to be there, and asking costs less than a poll.
+    let reads = 0
+    while (this.#readOnce() && ++reads < READS_IN_A_ROW);
+  }
+
+  #peek(): void {
+    // A program may close what it has only written to, and leave the stream behind.
+    if (!this.#endpoint.isUnchanged) return this.stop()
+    const next = this.#attempt(native.streamPeek)
+    if (next === INPUT_END) this.#end(false)
+    else if (next !== INPUT_NOTHING) this.stop()
+  }
+
+  /** A failure destroys the stream. */
+  #attempt<Input>(read: (fd: number, medium: number) => Input): Input | number {
+    try {
+      return read(this.#endpoint.fd, this.#endpoint.traits.medium)
+    } catch (error) {
+      this.#stream.destroy(error as Error)
+      return INPUT_NOTHING
+    }
+  }
+
+  /** Returns whether the chunk was full, and another is wanted. */
+  #readOnce(): boolean {
+    const stream = this.#stream
+    const chunk = this.#attempt(this.#hasMessages ? readMessage : readBytes)
+    if (typeof chunk === 'number') {
+      if (chunk !== INPUT_NOTHING) this.#end(chunk === INPUT_HANG_UP)
+      return false
+    }
+    // All this first: a listener may transfer the chunk away.
+    this.bytes += chunk.length
+    this.#idle.putOff()
+    const isFull = chunk.length === CHUNK && !this.#hasMessages
+    if (isFull && ++this.#fullChunks === CHUNKS_BEFORE_WIDENING)
+      native.widenPipe(this.#endpoint.fd, 2 * CHUNK)
+    if (chunk.length === 0 && !stream.readableObjectMode) return false
+    if (!stream.push(chunk) && stream.readableLength >= Math.max(stream.readableHighWaterMark, 1)) this.stop()
+    return isFull && this.#watcher.isActive
+  }
+
+  #end(hasHungUp: boolean): void {
+    this.stop()
+    this.#idle.putOff()
+    if (hasHungUp) this.#stream.allowHalfOpen = false
+    this.#stream.push(null)
+    // Or 'end' would wait for a reader.
+    if (this.#endpoint.traits.isConnection) this.#stream.read(0)
+  }
+}

@@ -1,0 +1,98 @@
+import { Outbox } from '../../bytes/outbox.js'
+import { native } from '../../runtime/native.js'
+import { systemError } from '../../support/errors.js'
+import type { EvIo } from '../../watchers/io.js'
+import type { EvTimer } from '../../watchers/timer.js'
+import type { Endpoint } from './endpoint.js'
+import type { IdleTimer } from './idle-timer.js'
+
+export type Done = (error?: Error | null) => void
+
+/** Linux's select tells only a reader of a hang-up, so on that backend a waiting write tries again this often. */
+const HANG_UP_CHECK = 0.25
+
+/** The writing side of a stream. It has one write under way at most, which always holds the process. */
+export class Outflow {
+  /** All that it has been given, sent or not. */
+  bytes = 0
+  readonly #endpoint: Endpoint
+  readonly #idle: IdleTimer
+  readonly #outbox: Outbox
+  readonly #watcher: EvIo
+  #hangUpCheck: EvTimer | undefined
+  #done: Done | undefined
+
+  constructor(endpoint: Endpoint, idle: IdleTimer, hasMessages: boolean) {
+    this.#endpoint = endpoint
+    this.#idle = idle
+    this.#outbox = new Outbox(!hasMessages)
+    this.#watcher = endpoint.stoppedWatcher(native.Ev.WRITE, (error) =>
+      error ? this.#finish(error) : this.#flush(),
+    )
+  }
+
+  send(chunks: Buffer[], done: Done): void {
+    for (const chunk of chunks) this.#outbox.add(chunk)
+    this.bytes += this.#outbox.length
+    this.#done = done
+    this.#idle.putOff()
+    this.#flush()
+  }
+
+  /** Making a `Buffer` of a line costs a good part of what writing it does. */
+  sendText(text: string, done: Done): void {
+    let written: number
+    try {
+      written = native.streamWriteText(this.#endpoint.fd, text, this.#endpoint.traits.medium)
+    } catch (error) {
+      return done(error as Error)
+    }
+    this.bytes += written < 0 ? ~written : written
+    if (written < 0) return this.send([Buffer.from(text).subarray(~written)], done)
+    this.#idle.putOff()
+    done(null)
+  }
+
+  /** Gives up the write that is under way, and returns the function that tells its writer so. */
+  cancel(): () => void {
+    const done = this.#stop()
+    return () => done?.(systemError('ECANCELED', 'write', `"fd" ${this.#endpoint.fd}`))
+  }
+
+  #flush(): void {
+    const waiting = this.#outbox.length
+    let failure: Error | null = null
+    try {
+      const isAll = this.#outbox.flush(this.#endpoint.fd, this.#endpoint.traits.medium)
+      if (this.#outbox.length < waiting) this.#idle.putOff()
+      if (!isAll) return this.#awaitRoom()
+    } catch (error) {
+      failure = error as Error
+    }
+    this.#finish(failure)
+  }
+
+  #awaitRoom(): void {
+    this.#watcher.start()
+    const loop = this.#watcher.getLoop()
+    if (
+      this.#endpoint.traits.medium === native.MEDIUM_TERMINAL &&
+      loop.backend() === native.Ev.BACKEND_SELECT
+    )
+      this.#hangUpCheck ??= loop.timer(HANG_UP_CHECK, HANG_UP_CHECK, () => this.#flush()).unref()
+  }
+
+  #finish(failure: Error | null): void {
+    this.#stop()?.(failure)
+  }
+
+  /** Returns the callback of the write that was under way. */
+  #stop(): Done | undefined {
+    const done = this.#done
+    this.#watcher.stop()
+    this.#hangUpCheck?.stop()
+    this.#outbox.clear()
+    this.#done = this.#hangUpCheck = undefined
+    return done
+  }
+}
