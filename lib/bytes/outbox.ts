@@ -29,6 +29,13 @@ export class Outbox {
     this.length = this.#next = 0
   }
 
+  /** Empties it, and returns what had yet to go out. */
+  takeAll(): Uint8Array[] {
+    const rest = [...(this.#current ? [this.#current] : []), ...this.#chunks.slice(this.#next)]
+    this.clear()
+    return rest
+  }
+
   /** Writes as much as the descriptor takes, and returns whether that was all. */
   flush(fd: number, medium: number): boolean {
     while (this.#current !== undefined || this.#next < this.#chunks.length) {
