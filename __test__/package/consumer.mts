@@ -111,4 +111,4 @@ await sleep('1s')
 // @ts-expect-error a date is no string
 await until('tomorrow')
 // @ts-expect-error no such option
-await readable(0, { timeout: 1 })
+await readable(0, { timeOut: 1 })

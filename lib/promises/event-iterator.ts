@@ -1,11 +1,15 @@
-import { abortError } from '../support/errors.js'
-import { onAbort } from '../runtime/abort.js'
-import type { EvLoop } from '../loop.js'
-import type { EvWatcher } from '../watchers/watcher.js'
-import type { Options } from './options.js'
-import { sharedLoop } from './shared-loop.js'
+import type { GivenOptions, Options } from './options.js'
+import { type Entry, Origin } from './origin.js'
+import { type Start, Watch } from './watch.js'
 
-/** What a watcher has seen and nobody has read yet. It must not grow with the number of events. */
+/** An iterator of events. Leaving a `for await` or a `using` stops its watching, as `return()` does. */
+export interface EventIterator<Value> extends AsyncIterableIterator<Value> {
+  return(): Promise<IteratorResult<Value, undefined>>
+  [Symbol.asyncDispose](): Promise<void>
+  [Symbol.dispose](): void
+}
+
+/** @internal What watchers have seen and nobody has read yet. It must not grow with the number of events. */
 export interface Backlog<Value> {
   /** Takes the next value, if there is one. */
   take(): Value | undefined
@@ -18,36 +22,41 @@ interface Reader<Value> {
 
 const DONE = Object.freeze({ done: true, value: undefined })
 
-/** Watches from its creation, so that nothing is missed, but keeps the process alive only once it is read. */
-export class EventIterator<Value> implements AsyncIterableIterator<Value> {
+/** @internal Watches from its creation, so that nothing is missed, but keeps the process alive only once it is read. */
+export class WatchingIterator<Value> implements EventIterator<Value> {
   readonly #backlog: Backlog<Value>
   readonly #readers: Reader<Value>[] = []
-  readonly #stopListening: (() => void) | undefined
   readonly #ref: boolean
-  #watcher: EvWatcher | undefined
-  /** An abort that the next reader is to hear of. */
+  readonly #timeout: number | undefined
+  #watch: Watch | undefined
+  /** An abort or a timeout that the next reader is to hear of. */
   #error: Error | undefined
 
-  /** The watcher's callback adds to `backlog`, and then calls `notify`. */
+  /** The watchers' callbacks add to `backlog`, and then call `notify`. */
   constructor(
-    { signal, ref }: Options & { ref: boolean },
+    entry: Entry,
+    options: GivenOptions<Options>,
     backlog: Backlog<Value>,
-    create: (loop: EvLoop, notify: () => void) => EvWatcher,
+    start: (...parameters: [...Parameters<Start>, notify: () => void]) => void,
   ) {
+    const origin = new Origin(entry)
     this.#backlog = backlog
-    this.#ref = ref
-    if (signal?.aborted) {
-      this.#error = abortError(signal)
-      return
-    }
-    this.#watcher = create(sharedLoop(), () => this.#serve()).unref()
-    this.#stopListening = signal && onAbort(signal, () => this.#end(abortError(signal)))
+    this.#ref = options.ref
+    this.#timeout = options.timeout()
+    this.#error = origin.blame(options.abortion())
+    if (this.#error) return
+    this.#watch = new Watch(
+      options,
+      (loop, add) => start(loop, add, () => this.#serve()),
+      (error) => this.#end(origin.blame(error)),
+    )
+    this.#watch.keepalive(false)
   }
 
   next(): Promise<IteratorResult<Value, undefined>> {
     return new Promise((resolve, reject) => {
-      this.#watcher?.keepalive(this.#ref)
-      this.#readers.push({ resolve, reject })
+      this.#watch?.keepalive(this.#ref)
+      if (this.#readers.push({ resolve, reject }) === 1) this.#watch?.limit(this.#timeout)
       this.#serve()
     })
   }
@@ -61,35 +70,30 @@ export class EventIterator<Value> implements AsyncIterableIterator<Value> {
     return this
   }
 
+  async [Symbol.asyncDispose](): Promise<void> {
+    this.#end(undefined)
+  }
+
+  [Symbol.dispose](): void {
+    this.#end(undefined)
+  }
+
   #end(error: Error | undefined): void {
     this.#error = error
-    if (this.#watcher) {
-      this.#stopListening?.()
-      this.#watcher.stop()
-      this.#watcher = undefined
-    }
+    this.#watch?.stop()
+    this.#watch = undefined
     this.#serve()
   }
 
   #serve(): void {
     while (this.#readers.length > 0) {
-      const value = this.#watcher && this.#backlog.take()
-      if (this.#watcher && value === undefined) return
+      const value = this.#watch && this.#backlog.take()
+      if (this.#watch && value === undefined) return
       const reader = this.#readers.shift()!
+      this.#watch?.limit(this.#readers.length > 0 ? this.#timeout : undefined)
       if (this.#error) reader.reject(this.#error)
       else reader.resolve(value === undefined ? DONE : { done: false, value })
       this.#error = undefined
     }
-  }
-}
-
-/** A backlog of one value. */
-export class Latest<Value> implements Backlog<Value> {
-  value: Value | undefined
-
-  take(): Value | undefined {
-    const { value } = this
-    this.value = undefined
-    return value
   }
 }

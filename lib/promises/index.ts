@@ -5,5 +5,6 @@ export { type FdStream, type KeepAliveOptions, createFdStream } from './stream/f
 export type { FdStreamOptions } from './stream/settings.js'
 export type { Change } from '../watchers/stat.js'
 export { type ChangesOptions, type TicksOptions, changes, signals, ticks } from './iterators.js'
-export type { Options } from './options.js'
-export { exited, readable, sleep, until, urgent, writable } from './waits.js'
+export type { EventIterator } from './event-iterator.js'
+export type { Options, WaitOptions } from './options.js'
+export { exited, readable, signalled, sleep, until, urgent, writable } from './waits.js'

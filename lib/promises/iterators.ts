@@ -1,79 +1,152 @@
 import { outOfRange } from '../support/errors.js'
-import { native } from '../runtime/native.js'
 import * as validate from '../support/validate.js'
 import type { Signal } from '../watchers/signal.js'
-import { type Change, type Path, watchingTarget } from '../watchers/stat.js'
-import { EventIterator, Latest } from './event-iterator.js'
-import { type Options, readOptions } from './options.js'
+import { type Change, type Path, absolutePath, watchingTarget } from '../watchers/stat.js'
+import { Latest, Tally } from './backlogs.js'
+import { type EventIterator, WatchingIterator } from './event-iterator.js'
+import { GivenOptions, type WaitOptions } from './options.js'
+import { blamingCaller } from './origin.js'
+import { QuietChanges } from './quiet-changes.js'
+import { signalNumbers } from './signal-numbers.js'
 
-export interface TicksOptions extends Options {
+export interface TicksOptions extends WaitOptions {
   /** Ticks fall at `offset` plus each multiple of the interval, counted from the epoch. Default: 0. */
   offset?: number | undefined
 }
 
-export interface ChangesOptions extends Options {
+export interface ChangesOptions extends WaitOptions {
   /** Seconds between looks at the path, as for `EvStat`. Default: 0. */
   interval?: number | undefined
   /** Whether `attr` and `prev` are those of what a link leads to, and not of the link. Default: `false`. */
   followLinks?: boolean | undefined
+  /** Reports only once the path has not changed for this many seconds. Default: 0. */
+  quiet?: number | undefined
 }
 
 /** After the clock is set back by less than this many seconds, `ticks` waits until it has caught up. */
 const SMALL_STEP = 60
 
-/** Yields the time of each wall-clock tick, in seconds since the epoch. A slow reader gets the latest only. */
+/**
+ * Yields the time of each wall-clock tick, in seconds since the epoch. A slow reader gets the latest only.
+ *
+ * @example
+ * ```ts
+ * import { ticks } from 'libev/promises'
+ *
+ * for await (const time of ticks(0.25)) {
+ *   console.log(time % 0.25)
+ *   break
+ * }
+ * // Prints: 0
+ * ```
+ */
 export function ticks(
   interval: number,
   options?: TicksOptions,
-  common?: Options,
-): AsyncIterableIterator<number> {
+  waitOptions?: WaitOptions,
+): EventIterator<number> {
+  return blamingCaller(ticks, () => watchTicks(interval, new GivenOptions(options, waitOptions)))
+}
+
+function watchTicks(interval: number, options: GivenOptions<TicksOptions>): EventIterator<number> {
   if (validate.duration('interval', interval) === 0) throw outOfRange('interval', '> 0', interval)
-  const { offset = 0, ...rest } = readOptions(options, common)
   const latest = new Latest<number>()
   let last = -Infinity
-  return new EventIterator(rest, latest, (loop, notify) =>
-    loop.periodic(offset, interval, null, (watcher) => {
-      const time = watcher.at() - interval
-      if (time > last - SMALL_STEP && time < last + interval / 2) return
-      latest.value = last = time
-      notify()
-    }),
+  return new WatchingIterator(ticks, options, latest, (loop, add, notify) =>
+    add(
+      loop.periodic(options.get('offset', 0), interval, null, (watcher) => {
+        const time = watcher.at() - interval
+        if (time > last - SMALL_STEP && time < last + interval / 2) return
+        latest.value = last = time
+        notify()
+      }),
+    ),
   )
 }
 
-/** Yields the signal's number for each delivery. Signals that come very close together may count as one. */
-export function signals(signal: Signal, options?: Options): AsyncIterableIterator<number> {
-  const signum = native.signalNumber(signal)
-  let unread = 0
-  const take = (): number | undefined => {
-    if (unread === 0) return undefined
-    unread--
-    return signum
-  }
-  return new EventIterator(readOptions(options), { take }, (loop, notify) =>
-    loop.signal(signum, () => {
-      unread++
-      notify()
-    }),
+/**
+ * Yields the number of each signal that comes. Raises of one signal between two iterations of the loop count as one.
+ *
+ * @example
+ * ```ts
+ * import { signals } from 'libev/promises'
+ *
+ * const events = signals(['SIGHUP', 'SIGTERM'])
+ * process.kill(process.pid, 'SIGHUP')
+ * for await (const signum of events) {
+ *   console.log(signum)
+ *   break
+ * }
+ * // Prints: 1
+ * ```
+ */
+export function signals(signal: Signal | readonly Signal[], options?: WaitOptions): EventIterator<number>
+export function signals(
+  signal: Signal | readonly Signal[],
+  options?: WaitOptions,
+  waitOptions?: WaitOptions,
+): EventIterator<number> {
+  return blamingCaller(signals, () =>
+    watchSignals(signalNumbers(signal), new GivenOptions(options, waitOptions)),
   )
+}
+
+function watchSignals(numbers: Set<number>, options: GivenOptions): EventIterator<number> {
+  const unread = new Tally<number>()
+  return new WatchingIterator(signals, options, unread, (loop, add, notify) => {
+    for (const signum of numbers) {
+      const count = (): void => {
+        unread.add(signum)
+        notify()
+      }
+      add(loop.signal(signum, count))
+    }
+  })
 }
 
 /**
  * Yields each change of a path, and of what it leads to if it is a link.
  * For a slow reader, several become one, from the first `prev` to the last `attr`.
+ *
+ * @example
+ * ```ts
+ * import { appendFileSync } from 'node:fs'
+ * import { changes } from 'libev/promises'
+ *
+ * const events = changes('report.txt', { quiet: 0.1 })
+ * for (const piece of ['first', 'second']) appendFileSync('report.txt', piece)
+ * for await (const { attr, prev } of events) {
+ *   console.log(prev, attr?.size)
+ *   break
+ * }
+ * // Prints: null 11
+ * ```
  */
 export function changes(
   path: Path,
   options?: ChangesOptions,
-  common?: Options,
-): AsyncIterableIterator<Change> {
-  const { interval = 0, followLinks = false, ...rest } = readOptions(options, common)
-  validate.boolean('options.followLinks', followLinks)
+  waitOptions?: WaitOptions,
+): EventIterator<Change> {
+  return blamingCaller(changes, () => watchChanges(path, new GivenOptions(options, waitOptions)))
+}
+
+function watchChanges(path: Path, options: GivenOptions<ChangesOptions>): EventIterator<Change> {
+  const [interval, followLinks] = [options.get('interval', 0), options.flag('followLinks', false)]
+  const quiet = validate.duration('options.quiet', options.get('quiet', 0))
+  if (quiet > 0) {
+    const held = new QuietChanges(absolutePath(path), followLinks)
+    return new WatchingIterator(changes, options, held, (loop, add, notify) => {
+      add(held.start(loop, quiet, notify))
+      add(watchingTarget(loop, path, interval, followLinks, (watcher) => held.note(watcher.prev())))
+    })
+  }
   const latest = new Latest<Change>()
-  return new EventIterator(rest, latest, (loop, notify) =>
-    watchingTarget(loop, path, interval, followLinks, (watcher) => {
-      latest.value = { attr: watcher.attr(), prev: latest.value ? latest.value.prev : watcher.prev() }
-      notify()
-    }),
+  return new WatchingIterator(changes, options, latest, (loop, add, notify) =>
+    add(
+      watchingTarget(loop, path, interval, followLinks, (watcher) => {
+        latest.value = { attr: watcher.attr(), prev: latest.value ? latest.value.prev : watcher.prev() }
+        notify()
+      }),
+    ),
   )
 }

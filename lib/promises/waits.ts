@@ -1,86 +1,188 @@
 import type { ChildProcess } from 'node:child_process'
 
-import type { ExitStatus } from '../runtime/children.js'
 import type { Descriptor } from '../descriptors.js'
-import { abortError, outOfRange, systemError } from '../support/errors.js'
-import { onAbort } from '../runtime/abort.js'
-import type { EvLoop } from '../loop.js'
+import type { ExitStatus } from '../runtime/children.js'
 import { native } from '../runtime/native.js'
+import { outOfRange, systemError } from '../support/errors.js'
 import * as validate from '../support/validate.js'
+import type { Signal } from '../watchers/signal.js'
 import type { EvTimer } from '../watchers/timer.js'
-import type { Callback, EvWatcher } from '../watchers/watcher.js'
-import { type Options, readOptions } from './options.js'
+import { GivenOptions, type Options, type WaitOptions } from './options.js'
+import { type Entry, Origin, blamingCaller } from './origin.js'
 import { sharedLoop } from './shared-loop.js'
+import { signalNumbers } from './signal-numbers.js'
+import { type Start, Watch } from './watch.js'
 
 const { READ, WRITE, URGENT, ERROR } = native.Ev
 
-/** Resolves with a watcher, stopped, and the events of its first firing. */
-function firstEvent<Watcher extends EvWatcher>(
-  options: Options | undefined,
-  create: (loop: EvLoop, callback: Callback<unknown>) => Watcher,
-): Promise<[Watcher, number]> {
-  return new Promise((resolve, reject) => {
-    const { signal, ref } = readOptions(options)
-    if (signal?.aborted) throw abortError(signal)
-    const end = (): void => {
-      stopListening?.()
-      watcher.stop()
+/** The options, in second place or in third. */
+type Given = [options?: WaitOptions | undefined, waitOptions?: WaitOptions | undefined]
+
+/** Resolves with the first value that the watchers pass to `finish`, and stops them. */
+function firstEvent<Value>(
+  entry: Entry,
+  given: Given,
+  start: (...parameters: [...Parameters<Start>, finish: (value: Value) => void]) => void,
+): Promise<Value> {
+  const begin = (resolve: (value: Value) => void, reject: (error: Error) => void): void => {
+    const options = new GivenOptions(given[0], given[1])
+    // A wait for a time ends by itself.
+    const timeout = entry === sleep || entry === until ? undefined : options.timeout()
+    const abortion = options.abortion()
+    if (abortion) throw abortion
+    // It costs more than the rest of the wait, so only one that can fail gets it.
+    const origin = options.canAbort || timeout !== undefined ? new Origin(entry) : undefined
+    const finish = (value: Value): void => {
+      watch.stop()
+      resolve(value)
     }
-    const watcher: Watcher = create(sharedLoop(), (_, revents) => {
-      end()
-      resolve([watcher, revents])
-    })
-    watcher.keepalive(ref)
-    const stopListening =
-      signal &&
-      onAbort(signal, () => {
-        end()
-        reject(abortError(signal))
-      })
-  })
+    const watch = new Watch(
+      options,
+      (loop, add) => start(loop, add, finish),
+      (error) => reject(origin!.blame(error)),
+    )
+    watch.keepalive(options.ref)
+    watch.limit(timeout)
+  }
+  return new Promise((resolve, reject) => blamingCaller(entry, () => begin(resolve, reject)))
 }
 
-async function ready(fd: Descriptor, events: number, options: Options | undefined): Promise<void> {
-  const [watcher, revents] = await firstEvent(options, (loop, callback) => loop.io(fd, events, callback))
-  if (revents & ERROR) throw systemError('EBADF', 'poll', `"fd" ${watcher.fd}`)
+async function ready(entry: Entry, fd: Descriptor, events: number, given: Given): Promise<void> {
+  const closed = await firstEvent<number | undefined>(entry, given, (loop, add, finish) =>
+    add(loop.io(fd, events, (watcher, revents) => finish(revents & ERROR ? watcher.fd : undefined))),
+  )
+  // After an `await`, V8 puts those who await us in the stack.
+  if (closed !== undefined) throw systemError('EBADF', 'poll', `"fd" ${closed}`)
 }
 
-/** Resolves when a read would not block, which includes the end of the input. */
-export function readable(fd: Descriptor, options?: Options): Promise<void> {
-  return ready(fd, READ, options)
+/**
+ * Resolves when a read would not block, which includes the end of the input.
+ *
+ * @example
+ * ```ts
+ * import { pipe, tryRead, tryWrite } from 'libev'
+ * import { readable } from 'libev/promises'
+ *
+ * const [reader, writer] = pipe()
+ * setTimeout(() => tryWrite(writer, 'hello'), 10)
+ * await readable(reader, { timeout: 60 })
+ * console.log(tryRead(reader, Buffer.alloc(64)))
+ * // Prints: 5
+ * ```
+ */
+export function readable(fd: Descriptor, options?: WaitOptions): Promise<void>
+export function readable(fd: Descriptor, ...given: Given): Promise<void> {
+  return ready(readable, fd, READ, given)
 }
 
-/** Resolves when a write would not block. */
-export function writable(fd: Descriptor, options?: Options): Promise<void> {
-  return ready(fd, WRITE, options)
+/**
+ * Resolves when a write would not block.
+ *
+ * @example
+ * ```ts
+ * import { pipe, tryWrite } from 'libev'
+ * import { writable } from 'libev/promises'
+ *
+ * const [, writer] = pipe()
+ * await writable(writer)
+ * console.log(tryWrite(writer, 'hello'))
+ * // Prints: 5
+ * ```
+ */
+export function writable(fd: Descriptor, options?: WaitOptions): Promise<void>
+export function writable(fd: Descriptor, ...given: Given): Promise<void> {
+  return ready(writable, fd, WRITE, given)
 }
 
 /** Resolves at the descriptor's next `Ev.URGENT` event, or at once if one has come unseen. */
-export function urgent(fd: Descriptor, options?: Options): Promise<void> {
-  return ready(fd, URGENT, options)
+export function urgent(fd: Descriptor, options?: WaitOptions): Promise<void>
+export function urgent(fd: Descriptor, ...given: Given): Promise<void> {
+  return ready(urgent, fd, URGENT, given)
 }
 
 const wake = (timer: EvTimer<() => void>): void => (0, timer.data)()
 
-/** Resolves after `seconds`, from microseconds to years, and never earlier. */
-export function sleep(seconds: number, options?: Options): Promise<void> {
-  const start = <Data>(callback: Callback<EvTimer<Data>>, data?: Data): EvTimer<Data> =>
-    sharedLoop().timer(validate.finite('seconds', seconds), 0, callback, data)
-  if (options === undefined) return new Promise((resolve) => start(wake, resolve))
-  return firstEvent(options, (_, callback) => start(callback)).then(() => {})
-}
-
-/** Resolves when the wall clock reaches `date`, whatever happens to it meanwhile. A number is seconds since the epoch. */
-export async function until(date: Date | number, options?: Options): Promise<void> {
-  const at = validate.moment('date', date)
-  await firstEvent(options, (loop, callback) => loop.periodic(at, 0, null, callback))
-}
-
-/** Resolves when a process has ended. It need not be a child of this one. */
-export async function exited(pid: number | ChildProcess, options?: Options): Promise<ExitStatus> {
-  if (pid === 0) throw outOfRange('pid', '> 0', pid)
-  const [{ exitCode, signalCode }] = await firstEvent(options, (loop, callback) =>
-    loop.child(pid, false, callback),
+/**
+ * Resolves after `seconds`, from microseconds to years, and never earlier.
+ *
+ * @example
+ * ```ts
+ * import { sleep } from 'libev/promises'
+ *
+ * const began = performance.now()
+ * await sleep(0.0025)
+ * console.log(performance.now() - began >= 2.5)
+ * // Prints: true
+ * ```
+ */
+export function sleep(seconds: number, options?: Options): Promise<void>
+/** With the options in third place, as `setTimeout` of `node:timers/promises` has them. */
+export function sleep(seconds: number, value: undefined, options?: Options): Promise<void>
+export function sleep(seconds: number, first?: Options, second?: Options): Promise<void> {
+  if (first === undefined && second === undefined)
+    return new Promise((resolve) => sharedLoop().timer(validate.finite('seconds', seconds), 0, wake, resolve))
+  return firstEvent(sleep, [first, second], (loop, add, finish) =>
+    add(loop.timer(validate.finite('seconds', seconds), 0, () => finish())),
   )
-  return { exitCode, signalCode }
+}
+
+/**
+ * Resolves when the wall clock reaches `date`, whatever happens to it meanwhile. A number is seconds since the epoch.
+ *
+ * @example
+ * ```ts
+ * import { until } from 'libev/promises'
+ *
+ * await until(new Date(Date.now() + 20))
+ * console.log('It is time.')
+ * // Prints: It is time.
+ * ```
+ */
+export function until(date: Date | number, options?: Options): Promise<void>
+export async function until(date: Date | number, ...given: Given): Promise<void> {
+  const at = validate.moment('date', date)
+  await firstEvent<void>(until, given, (loop, add, finish) => add(loop.periodic(at, 0, null, () => finish())))
+}
+
+/**
+ * Resolves when a process has ended. It need not be a child of this one.
+ *
+ * @example
+ * ```ts
+ * import { spawn } from 'node:child_process'
+ * import { exited } from 'libev/promises'
+ *
+ * const child = spawn(process.execPath, ['-e', 'process.exit(3)'])
+ * console.log(await exited(child, { timeout: 60 }))
+ * // Prints: { exitCode: 3, signalCode: null }
+ * ```
+ */
+export function exited(pid: number | ChildProcess, options?: WaitOptions): Promise<ExitStatus>
+export async function exited(pid: number | ChildProcess, ...given: Given): Promise<ExitStatus> {
+  if (pid === 0) throw outOfRange('pid', '> 0', pid)
+  return firstEvent(exited, given, (loop, add, finish) =>
+    add(loop.child(pid, false, ({ exitCode, signalCode }) => finish({ exitCode, signalCode }))),
+  )
+}
+
+/**
+ * Resolves with the number of the first of these signals to come. From then on they act as they did before.
+ *
+ * @example
+ * ```ts
+ * import { signalled } from 'libev/promises'
+ *
+ * const stopping = signalled(['SIGINT', 'SIGTERM'])
+ * process.kill(process.pid, 'SIGTERM')
+ * console.log(await stopping)
+ * // Prints: 15
+ * ```
+ */
+export function signalled(signal: Signal | readonly Signal[], options?: WaitOptions): Promise<number>
+export async function signalled(signal: Signal | readonly Signal[], ...given: Given): Promise<number> {
+  const numbers = signalNumbers(signal)
+  for (const options of given) validate.knownOptions(options, ['signal', 'ref', 'timeout'])
+  return firstEvent(signalled, given, (loop, add, finish) => {
+    for (const signum of numbers) add(loop.signal(signum, () => finish(signum)))
+  })
 }

@@ -1,7 +1,7 @@
 import { getSystemErrorMap, inspect } from 'node:util'
 
 type OwnCode = 'ERR_EV_INVALID_STATE' | 'ERR_EV_LOOP_CLOSED' | 'ERR_EV_UNSUPPORTED'
-type SystemCode = 'EBADF' | 'ECANCELED' | 'EINTR' | 'ESRCH' | 'ETIMEDOUT'
+type SystemCode = 'EBADF' | 'ECANCELED' | 'EINTR' | 'ESRCH'
 
 function show(value: unknown): string {
   return inspect(value, { depth: -1, maxStringLength: 60, customInspect: false })
@@ -19,6 +19,11 @@ export function outOfRange(name: string, expected: string, value: unknown): Rang
   return Object.assign(new RangeError(message), { code: 'ERR_OUT_OF_RANGE' })
 }
 
+export function unknownOption(name: string, known: readonly string[]): TypeError {
+  const message = `The option ${show(name)} is unknown. There are: ${known.join(', ')}`
+  return Object.assign(new TypeError(message), { code: 'ERR_INVALID_ARG_VALUE' })
+}
+
 export function refusal(code: OwnCode, message: string): Error {
   return Object.assign(new Error(message), { code })
 }
@@ -31,6 +36,10 @@ export function systemError(code: SystemCode, syscall: string, subject: string):
 export function abortError(signal: AbortSignal): Error {
   const error = new Error('The operation was aborted', { cause: signal.reason })
   return Object.assign(error, { name: 'AbortError', code: 'ABORT_ERR' })
+}
+
+export function timeoutError(seconds: number): Error {
+  return Object.assign(new Error(`ETIMEDOUT: no event came within ${seconds} s`), { code: 'ETIMEDOUT' })
 }
 
 export function hasCode(error: unknown, code: string): boolean {

@@ -1,6 +1,6 @@
 import { types } from 'node:util'
 
-import { outOfRange, wrongType } from './errors.js'
+import { outOfRange, unknownOption, wrongType } from './errors.js'
 
 const { isUint8Array } = types
 
@@ -68,6 +68,18 @@ export function options<Options extends object>(value: Options | undefined): Par
   if (value === undefined) return {}
   if (typeof value !== 'object' || value === null) throw wrongType('options', 'of type object', value)
   return value
+}
+
+/** As `options`, and refuses any but these by name. */
+export function knownOptions<Options extends object>(
+  value: Options | undefined,
+  known: readonly (keyof Options & string)[],
+): Partial<Options> {
+  const given = options(value)
+  for (const [name, setting] of Object.entries(given))
+    if (setting !== undefined && !(known as readonly string[]).includes(name))
+      throw unknownOption(name, known)
+  return given
 }
 
 export function abortSignal(value: AbortSignal | undefined): AbortSignal | undefined {

@@ -5,18 +5,21 @@ import { type Descriptor, closeFd, descriptorNumber } from '../../descriptors.js
 import { native } from '../../runtime/native.js'
 import { systemError } from '../../support/errors.js'
 import type { EvIo } from '../../watchers/io.js'
+import type { Origin } from '../origin.js'
 import { sharedLoop } from '../shared-loop.js'
 
-/** A stream's descriptor, and the async context in which the stream was made. */
+/** A stream's descriptor, and the place and the async context in which the stream was made. */
 export class Endpoint {
   readonly fd: number
   readonly traits: DescriptorTraits
+  readonly origin: Origin
   readonly #source: Descriptor
   readonly #identity: number
   #context: AsyncResource | undefined
   #isOwned = false
 
-  constructor(source: Descriptor) {
+  constructor(source: Descriptor, origin: Origin) {
+    this.origin = origin
     this.#source = source
     this.fd = descriptorNumber(source)
     this.traits = native.streamTraits(this.fd)
@@ -51,10 +54,14 @@ export class Endpoint {
     this.#context!.runInAsyncScope(action)
   }
 
+  error(code: 'EBADF' | 'ECANCELED', syscall: string): Error {
+    return this.origin.blame(systemError(code, syscall, `"fd" ${this.fd}`))
+  }
+
   /** The callback gets an error if the descriptor has been closed. */
   stoppedWatcher(events: number, callback: (error?: Error) => void): EvIo {
     const watcher = sharedLoop().io(this.#source, events, (_, revents) =>
-      revents & native.Ev.ERROR ? callback(systemError('EBADF', 'poll', `"fd" ${this.fd}`)) : callback(),
+      revents & native.Ev.ERROR ? callback(this.error('EBADF', 'poll')) : callback(),
     )
     watcher.stop()
     return watcher

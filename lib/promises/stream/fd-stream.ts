@@ -3,11 +3,11 @@ import { Duplex } from 'node:stream'
 
 import { ownCopy } from '../../bytes/chunks.js'
 import type { Descriptor } from '../../descriptors.js'
-import { onAbort } from '../../runtime/abort.js'
 import { native } from '../../runtime/native.js'
-import { abortError, hasCode } from '../../support/errors.js'
+import { hasCode } from '../../support/errors.js'
 import * as validate from '../../support/validate.js'
-import { type Options, readOptions } from '../options.js'
+import { GivenOptions, type Options } from '../options.js'
+import { Origin, blamingCaller } from '../origin.js'
 import { Endpoint } from './endpoint.js'
 import { IdleTimer } from './idle-timer.js'
 import { Inflow } from './inflow.js'
@@ -69,10 +69,10 @@ class DescriptorStream extends Duplex implements FdStream {
   readonly #idle: IdleTimer
   readonly #inflow: Inflow
   readonly #outflow: Outflow
-  readonly #stopListening: (() => void) | undefined
+  readonly #stopListening: () => void
 
-  constructor(source: Descriptor, options: Partial<FdStreamOptions>) {
-    const endpoint = new Endpoint(source)
+  constructor(source: Descriptor, options: GivenOptions<FdStreamOptions>) {
+    const endpoint = new Endpoint(source, new Origin(createFdStream))
     const { autoClose, ...settings } = readSettings(source, endpoint.traits, options)
     super(settings)
     this.fd = endpoint.fd
@@ -82,10 +82,11 @@ class DescriptorStream extends Duplex implements FdStream {
     this.#inflow = new Inflow(this, endpoint, this.#idle, this.#hasMessages)
     this.#outflow = new Outflow(endpoint, this.#idle, this.#hasMessages)
     endpoint.open(autoClose)
+    this.#inflow.keepalive(options.ref)
     this.#inflow.lookOut()
-    const { signal } = options
-    if (signal?.aborted) this.destroy(abortError(signal))
-    else if (signal) this.#stopListening = onAbort(signal, () => this.destroy(abortError(signal)))
+    this.#stopListening = options.onAbort((error) => this.destroy(endpoint.origin.blame(error)))
+    const abortion = options.abortion()
+    if (abortion) this.destroy(endpoint.origin.blame(abortion))
   }
 
   get bytesRead(): number {
@@ -163,7 +164,7 @@ class DescriptorStream extends Duplex implements FdStream {
   }
 
   override _destroy(error: Error | null, done: Done): void {
-    this.#stopListening?.()
+    this.#stopListening()
     this.#idle.set(0)
     this.#inflow.stop()
     const failWrite = this.#outflow.cancel()
@@ -172,7 +173,7 @@ class DescriptorStream extends Duplex implements FdStream {
       // After EBADF the number may be another's by now.
       this.#endpoint.close(!hasCode(error, 'EBADF'))
     } catch (thrown) {
-      closeError = thrown as Error
+      closeError = this.#endpoint.origin.blame(thrown as Error)
     }
     // Ticks run in order, so the writer hears before 'close', and not from within `destroy`.
     nextTick(failWrite)
@@ -180,9 +181,20 @@ class DescriptorStream extends Duplex implements FdStream {
   }
 }
 
-/** A `Duplex` with backpressure on a FIFO, terminal, device or socket. It never blocks, and uses no pool thread. */
-export function createFdStream(fd: Descriptor, options?: FdStreamOptions, common?: Options): FdStream {
-  const settings = readOptions(options, common)
-  const stream = new DescriptorStream(fd, settings)
-  return settings.ref ? stream : stream.unref()
+/**
+ * A `Duplex` with backpressure on a FIFO, terminal, device or socket. It never blocks, and uses no pool thread.
+ *
+ * @example
+ * ```ts
+ * import { pipe } from 'libev'
+ * import { createFdStream } from 'libev/promises'
+ *
+ * const [reader, writer] = pipe()
+ * createFdStream(writer).end('hello')
+ * for await (const chunk of createFdStream(reader, { encoding: 'utf8' })) console.log(chunk)
+ * // Prints: hello
+ * ```
+ */
+export function createFdStream(fd: Descriptor, options?: FdStreamOptions, waitOptions?: Options): FdStream {
+  return blamingCaller(createFdStream, () => new DescriptorStream(fd, new GivenOptions(options, waitOptions)))
 }

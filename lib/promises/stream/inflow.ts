@@ -80,7 +80,7 @@ export class Inflow {
     try {
       return read(this.#endpoint.fd, this.#endpoint.traits.medium)
     } catch (error) {
-      this.#stream.destroy(error as Error)
+      this.#stream.destroy(this.#endpoint.origin.blame(error as Error))
       return INPUT_NOTHING
     }
   }

@@ -1,6 +1,5 @@
 import { Outbox } from '../../bytes/outbox.js'
 import { native } from '../../runtime/native.js'
-import { systemError } from '../../support/errors.js'
 import type { EvIo } from '../../watchers/io.js'
 import type { EvTimer } from '../../watchers/timer.js'
 import type { Endpoint } from './endpoint.js'
@@ -45,7 +44,7 @@ export class Outflow {
     try {
       written = native.streamWriteText(this.#endpoint.fd, text, this.#endpoint.traits.medium)
     } catch (error) {
-      return done(error as Error)
+      return done(this.#endpoint.origin.blame(error as Error))
     }
     this.bytes += written < 0 ? ~written : written
     if (written < 0) return this.send([Buffer.from(text).subarray(~written)], done)
@@ -56,7 +55,7 @@ export class Outflow {
   /** Gives up the write that is under way, and returns the function that tells its writer so. */
   cancel(): () => void {
     const done = this.#stop()
-    return () => done?.(systemError('ECANCELED', 'write', `"fd" ${this.#endpoint.fd}`))
+    return () => done?.(this.#endpoint.error('ECANCELED', 'write'))
   }
 
   #flush(): void {
@@ -67,7 +66,7 @@ export class Outflow {
       if (this.#outbox.length < waiting) this.#idle.putOff()
       if (!isAll) return this.#awaitRoom()
     } catch (error) {
-      failure = error as Error
+      failure = this.#endpoint.origin.blame(error as Error)
     }
     this.#finish(failure)
   }

@@ -4,7 +4,7 @@ import type { DescriptorTraits } from '../../../index.js'
 import { CHUNK } from '../../bytes/chunks.js'
 import type { Descriptor } from '../../descriptors.js'
 import * as validate from '../../support/validate.js'
-import type { Options } from '../options.js'
+import type { GivenOptions, Options } from '../options.js'
 
 export interface FdStreamOptions extends Options {
   /** Default: whether the descriptor is open for reading. */
@@ -15,6 +15,12 @@ export interface FdStreamOptions extends Options {
   autoClose?: boolean | undefined
   /** How many bytes each side buffers. Default: 65,536. With `packets`, the reading side counts those, by default 16. */
   highWaterMark?: number | undefined
+  /** Without `highWaterMark`, that of the reading side. */
+  readableHighWaterMark?: number | undefined
+  /** Without `highWaterMark`, that of the writing side. */
+  writableHighWaterMark?: number | undefined
+  /** Makes the chunks strings, as `setEncoding` does. */
+  encoding?: BufferEncoding | undefined
   /** With `false`, the end of the input ends the output too. Default: `true`. */
   allowHalfOpen?: boolean | undefined
   /** Whether each read is one chunk, an empty one too, and each write one system call. Default: `false`. */
@@ -27,22 +33,22 @@ const BUFFERED_PACKETS = 16
 export function readSettings(
   source: Descriptor,
   traits: DescriptorTraits,
-  options: Partial<FdStreamOptions>,
+  options: GivenOptions<FdStreamOptions>,
 ): DuplexOptions & { autoClose: boolean; readable: boolean; writable: boolean } {
-  const flag = (name: keyof FdStreamOptions, usual: boolean): boolean =>
-    options[name] === undefined ? usual : validate.boolean(`options.${name}`, options[name])
-  const { highWaterMark } = options
-  if (highWaterMark !== undefined)
-    validate.integer('options.highWaterMark', highWaterMark, 0, Number.MAX_SAFE_INTEGER)
-  const packets = flag('packets', false)
+  const mark = (side: 'readableHighWaterMark' | 'writableHighWaterMark', usual: number): number => {
+    const name = options.get('highWaterMark', undefined) === undefined ? side : 'highWaterMark'
+    return validate.integer(`options.${name}`, options.get(name, usual), 0, Number.MAX_SAFE_INTEGER)
+  }
+  const packets = options.flag('packets', false)
   return {
-    autoClose: flag('autoClose', typeof source === 'number'),
-    readable: flag('readable', traits.canRead),
-    writable: flag('writable', traits.canWrite),
-    allowHalfOpen: flag('allowHalfOpen', true),
+    autoClose: options.flag('autoClose', typeof source === 'number'),
+    readable: options.flag('readable', traits.canRead),
+    writable: options.flag('writable', traits.canWrite),
+    allowHalfOpen: options.flag('allowHalfOpen', true),
+    encoding: options.get('encoding', undefined),
     decodeStrings: false,
     readableObjectMode: packets,
-    readableHighWaterMark: highWaterMark ?? (packets ? BUFFERED_PACKETS : CHUNK),
-    writableHighWaterMark: highWaterMark ?? CHUNK,
+    readableHighWaterMark: mark('readableHighWaterMark', packets ? BUFFERED_PACKETS : CHUNK),
+    writableHighWaterMark: mark('writableHighWaterMark', CHUNK),
   }
 }
