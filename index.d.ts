@@ -100,18 +100,6 @@ export declare namespace Ev {
   export const WRITE: number
 }
 
-/** An action: have a timer fire after its `repeat`. */
-export declare const ACTION_RESTART: number
-
-/** An action: start a timer that has no handle. */
-export declare const ACTION_START: number
-
-/** An action: stop a timer. */
-export declare const ACTION_STOP: number
-
-/** Carries out the first `count` entries. `compareClocks` comes first. */
-export declare function applyJournal(id: number, entries: Float64Array, count: number): void
-
 /** An address that no other async watcher of the process has had. */
 export declare function asyncAddress(): number
 
@@ -128,13 +116,31 @@ export declare function asyncStart(id: number, handle: number, options: number, 
 export declare function attach(id: number, takeTurn: () => boolean, wantsThread: boolean): void
 
 /** The next events of an attached loop's turn. A loop that the last callback has closed or detached simply has none. */
-export declare function attachedNext(id: number, events: Uint32Array, room: number): number
+export declare function attachedNext(id: number): number
 
 /** Whether an attached loop gives `STEP_DONE`, once, where a blocking run would return. */
 export declare function attachedWantDone(id: number, wanted: boolean): void
 
 /** Tells this binary from any other in the process, however often it is loaded. */
 export declare function binaryId(): string
+
+/** Where the events begin. Each is twice a slot's index, plus 1 if its handle is stale afterwards; and `revents`. */
+export declare const CELL_EVENTS: number
+
+/** A cell: a timer that is due before this time may not be noted, since nobody would read it in time. */
+export declare const CELL_HORIZON: number
+
+/** A cell: how many events the batch has. */
+export declare const CELL_KNOWN: number
+
+/** A cell: how many notes there are. */
+export declare const CELL_NOTED: number
+
+/** Where the notes begin. Each has a spare handle, the timer's handle or 0, its options, the time, `after` and `repeat`. */
+export declare const CELL_NOTES: number
+
+/** A cell: how many of them JavaScript has taken. */
+export declare const CELL_TAKEN: number
 
 /** Throws unless a loop could watch the descriptor. */
 export declare function checkPollable(fd: number): void
@@ -180,9 +186,6 @@ export interface Collected {
   signal?: number
 }
 
-/** `now` is JavaScript's clock. Returns false if earlier measures no longer count, so that more are needed. */
-export declare function compareClocks(now: number): boolean
-
 /** A number that tells an open descriptor from most later ones with its number. */
 export declare function descriptorIdentity(fd: number): number
 
@@ -205,27 +208,6 @@ export declare function embedStart(id: number, handle: number, options: number, 
 /** Tells a socket's peer that nothing more will come. Does nothing to other descriptors. */
 export declare function endWriting(fd: number): void
 
-/** A field: one of the `ACTION_*` values. Any other does nothing. */
-export declare const ENTRY_ACTION: number
-
-/** A field of a start. */
-export declare const ENTRY_AFTER: number
-
-/** A field: the timer's handle. It gets the result: a start's handle, or the time that a stop found left, or NaN. */
-export declare const ENTRY_HANDLE: number
-
-/** A field: when the call was made, in seconds by JavaScript's monotonic clock. */
-export declare const ENTRY_MOMENT: number
-
-/** A field: as for any start. */
-export declare const ENTRY_OPTIONS: number
-
-/** A field of a start or restart. */
-export declare const ENTRY_REPEAT: number
-
-/** How many numbers an entry has. */
-export declare const ENTRY_SIZE: number
-
 /** The low bits of a handle that are its slot's index. */
 export declare const HANDLE_INDEX_BITS: number
 
@@ -243,6 +225,9 @@ export declare const INPUT_NOTHING: number
 
 /** Starts an I/O watcher. */
 export declare function ioStart(id: number, handle: number, options: number, fd: number, events: number): number
+
+/** How many cells there are. */
+export declare const JOURNAL_SIZE: number
 
 /** A child that has been started. */
 export interface Launched {
@@ -284,8 +269,8 @@ export declare function loopIteration(id: number): number
 /** The cached time, refreshed first if `update`. */
 export declare function loopNow(id: number, update: boolean): number
 
-/** Opens a loop, and returns its id. `setting` is the value of `LIBEV_FLAGS`. */
-export declare function loopOpen(flags: number, isDefault: boolean, setting?: string | undefined | null): number
+/** Opens a loop, and returns its id. `journal` has `JOURNAL_SIZE` doubles. `setting` is the value of `LIBEV_FLAGS`. */
+export declare function loopOpen(journal: ArrayBuffer, flags: number, isDefault: boolean, setting?: string | undefined | null): number
 
 /** How many watchers are pending. */
 export declare function loopPending(id: number): number
@@ -312,10 +297,13 @@ export declare const MEDIUM_MESSAGES: number
 export declare const MEDIUM_TERMINAL: number
 
 /** The next events that need no poll. */
-export declare function nextPending(id: number, events: Uint32Array, room: number): number
+export declare function nextPending(id: number): number
 
 /** Only the next `STEP_RESCHEDULE`. */
-export declare function nextReschedule(id: number, events: Uint32Array, room: number): number
+export declare function nextReschedule(id: number): number
+
+/** How many cells a note has. */
+export declare const NOTE_SIZE: number
 
 /** When the periodic fires next, or null if it has stopped. */
 export declare function periodicAt(id: number, handle: number): number | null
@@ -354,8 +342,8 @@ export declare function runEnter(id: number, flags: number, mayBeTerminated: boo
 /** Ends a run, finished or not. */
 export declare function runLeave(id: number, level: number): void
 
-/** The next events of the innermost run, `room` at most. It may block. */
-export declare function runNext(id: number, events: Uint32Array, room: number): number
+/** The next events of the innermost run. It may block. */
+export declare function runNext(id: number): number
 
 /** Whether the runtime has a stream of its own on the descriptor, on this thread. */
 export declare function runtimeUses(fd: number): boolean
@@ -482,10 +470,13 @@ export declare const STDIO_PIPE: number
 /** Likewise: nothing has happened; pull again. */
 export declare const STEP_AGAIN: number
 
-/** In place of a number of events: the run is over, or nothing is pending. */
+/** Likewise: the run is over, or nothing is pending. */
 export declare const STEP_DONE: number
 
-/** Likewise: the first pair names a periodic that needs its next time. */
+/** What a pull gives: the journal has a batch of events. */
+export declare const STEP_EVENTS: number
+
+/** Likewise: its one event names a periodic that needs its next time. */
 export declare const STEP_RESCHEDULE: number
 
 /** Likewise: the turn of an attached loop is over. */
@@ -509,8 +500,8 @@ export declare function streamWrite(fd: number, bytes: Uint8Array, medium: numbe
 /** As `streamWrite`, for UTF-8. Returns how many bytes were written, or if that was not all, the complement. */
 export declare function streamWriteText(fd: number, text: string, medium: number): number
 
-/** Takes so many events of the last forecast off the pending queue. */
-export declare function takeForecast(id: number, count: number): void
+/** Does now what a note in the journal asks for. */
+export declare function timerArm(id: number, handle: number, options: number, after: number, repeat: number): void
 
 /** The time left, or null if the timer has stopped. */
 export declare function timerRemaining(id: number, handle: number): number | null
@@ -518,8 +509,11 @@ export declare function timerRemaining(id: number, handle: number): number | nul
 /** Takes effect when the timer next fires. */
 export declare function timerSetRepeat(id: number, handle: number, repeat: number): void
 
-/** Starts a timer now. Most starts come through `applyJournal`. */
+/** Starts a timer, which keeps its pending events. */
 export declare function timerStart(id: number, handle: number, options: number, after: number, repeat: number): number
+
+/** As `watcherStop`. Returns the time that was left, or NaN if the timer had stopped. */
+export declare function timerStop(id: number, handle: number): number
 
 /** Returns the pending events and drops them. The handle of a stopped watcher is stale afterwards. */
 export declare function watcherClear(id: number, handle: number): number

@@ -150,13 +150,11 @@ export class EvLoop<Data = unknown> {
   /** Stops the clock of the timers until `resume`. The loop cannot run in between. */
   suspend(): void {
     native.loopSuspend(this.#core.writable())
-    this.#core.isSuspended = true
   }
 
   /** Ends a `suspend`: timers are delayed by its length, and periodics skip the times that they missed. */
   resume(): void {
     native.loopResume(this.#core.writable())
-    this.#core.isSuspended = false
     this.#core.drain(native.nextReschedule)
   }
 

@@ -10,8 +10,13 @@ const { Ev } = native
 const OPTIONS = 1
 const STALE = { code: 'ERR_EV_INVALID_STATE' }
 
+/** The journal of each loop. */
+const journals = new Map()
+
 function openLoop(t, flags = 0) {
-  const id = native.loopOpen(flags, false)
+  const cells = new Float64Array(native.JOURNAL_SIZE)
+  const id = native.loopOpen(cells.buffer, flags, false)
+  journals.set(id, cells)
   t.teardown(() => native.loopClose(id))
   return id
 }
@@ -21,7 +26,7 @@ function openLoop(t, flags = 0) {
 const BY_HANDLE = {
   watcherStop: [], watcherIsActive: [], watcherIsPending: [], watcherFeed: [OPTIONS, 1], watcherClear: [],
   watcherSetKeepalive: [true], watcherSetPriority: [1], timerStart: [OPTIONS, 1, 0],
-  timerSetRepeat: [1], timerRemaining: [], periodicStart: [OPTIONS, 1, 0, false], periodicSetSchedule: [1, 1],
+  timerArm: [OPTIONS, 1, 0], timerStop: [], timerSetRepeat: [1], timerRemaining: [], periodicStart: [OPTIONS, 1, 0, false], periodicSetSchedule: [1, 1],
   periodicReschedule: [1], periodicAt: [], hookStart: [OPTIONS, Ev.IDLE], signalStart: [OPTIONS, 2],
   childStart: [OPTIONS, process.pid, false], childStartExited: [OPTIONS, 1, 0], childTakeChange: [],
   statStart: [OPTIONS, Buffer.from(process.cwd()), 0, 0], statAttributes: [], asyncStart: [OPTIONS, 1e9],
@@ -36,7 +41,7 @@ test('stale and made-up handles are refused, however often their slot is reused'
   })
   // The first takes the reused slot, and its waker takes the next.
   const live = native.asyncStart(id, 0, OPTIONS, native.asyncAddress())
-  const madeUp = [1, 2 ** 24 + 1, live + 1, live + 2 ** 24, 2 ** 53 - 1]
+  const madeUp = [1, 2 ** 24 + 2 ** 20, live + 1, live + 2 ** 24, 2 ** 53 - 1]
   for (const [name, rest] of Object.entries(BY_HANDLE)) {
     for (const handle of [stale[0], stale[872], stale[999], ...madeUp])
       t.throws(() => native[name](id, handle, ...rest), STALE)
@@ -55,14 +60,14 @@ test('a handle of another kind, or of an active watcher for a start, is refused'
 })
 
 test('closed and made-up loops are refused', (t) => {
-  const closed = native.loopOpen(0, false)
+  const closed = native.loopOpen(new ArrayBuffer(8 * native.JOURNAL_SIZE), 0, false)
   native.loopClose(closed)
   const open = openLoop(t)
   for (const id of [closed, 0, -1, open + 0.5, open + 1, Number.NaN, Infinity]) {
     for (const name of ['loopClose', 'loopVerify', 'runNext', 'nextPending', 'detach'])
-      t.throws(() => native[name](id, new Uint32Array(2), 1), { code: 'ERR_EV_LOOP_CLOSED' })
+      t.throws(() => native[name](id), { code: 'ERR_EV_LOOP_CLOSED' })
   }
-  t.throws(() => native.runNext(open, new Uint32Array(2), 1), STALE)
+  t.throws(() => native.runNext(open), STALE)
 })
 
 test('random calls with random arguments throw or work, and the loops stay sound', (t) => {
@@ -75,18 +80,9 @@ test('random calls with random arguments throw or work, and the loops stay sound
   const ids = [openLoop(t), openLoop(t, Ev.BACKEND_SELECT)]
   const plain = [0, 0, 0, 1, 1, 2, -4, 0.5, 1e300, Number.NaN, Ev.IDLE, true, false, null, 'text', {}, ...ids]
   const handles = [0]
-  const events = (length) => new Uint32Array(length % 7)
-  const entries = (seed) =>
-    Float64Array.from(
-      { length: seed % 20 },
-      (_, at) => [0, 1, 1, 2, 3, handles.at(-1), -1, Number.NaN][(seed >> (at % 6)) % 8],
-    )
-  const ARRAYS = {
-    runNext: events,
-    nextPending: events,
-    nextReschedule: events,
-    attachedNext: events,
-    applyJournal: entries,
+  const scribble = (cells, seed) => {
+    for (let at = 0; at < 16; at++)
+      cells[at] = [0, 1, 1, 2, cells[at], handles.at(-1), -1, Number.NaN][(seed >> (at % 7)) % 8]
   }
   const call = fc.tuple(
     fc.constantFrom(...names),
@@ -95,7 +91,8 @@ test('random calls with random arguments throw or work, and the loops stay sound
   let worked = 0
   for (const [name, [first, second, ...rest]] of fc.sample(call, { seed: 1, numRuns: 30_000 })) {
     const candidates = [[0], handles.slice(-4), plain][second % 3]
-    const args = [ids[first % 2], ARRAYS[name]?.(second) ?? candidates[second % candidates.length]]
+    const args = [ids[first % 2], candidates[second % candidates.length]]
+    if (first % 10 === 0) scribble(journals.get(args[0]), second)
     try {
       if (name === 'runNext') native.runEnter(args[0], Ev.RUN_NOWAIT, false)
       const result = native[name](...args, ...rest.map((choice) => plain[choice % plain.length]))
@@ -110,43 +107,54 @@ test('random calls with random arguments throw or work, and the loops stay sound
   t.true(worked > 3000 && handles.length > 50, `${worked} calls worked, and gave ${handles.length} handles`)
 })
 
-test('a batch has the next event and a forecast, as far as there is room', (t) => {
+test('a batch has the next event and a forecast, and the next call takes what was used of it', (t) => {
   const id = openLoop(t)
-  const [first, cleared, last, urgent] = [1, 1, 1, 3].map((options) => native.watcherFeed(id, 0, options, 7))
-  native.watcherClear(id, cleared)
+  const cells = journals.get(id)
+  const handles = [1, 1, 1, 1, 1, 3].map((options) => native.watcherFeed(id, 0, options, 7)).reverse()
   const pair = (handle) => [(handle % 2 ** native.HANDLE_INDEX_BITS) * 2 + 1, 7]
-  const events = new Uint32Array(8).fill(99)
-  for (const room of [0, 5])
-    t.throws(() => native.nextPending(id, events, room), { code: 'ERR_OUT_OF_RANGE' })
-  t.throws(() => native.nextPending(id, new Uint8Array(8), 1), { code: 'InvalidArg' })
-  t.deepEqual(
-    [native.nextPending(id, events, 4), [...events]],
-    [3, [...[urgent, last, first].flatMap(pair), 99, 99]],
-  )
-  t.is(native.loopPending(id), 2)
-  native.takeForecast(id, 1)
-  t.deepEqual(
-    [native.nextPending(id, events.fill(99), 1), [...events.subarray(0, 3)]],
-    [1, [...pair(first), 99]],
-  )
-  native.takeForecast(id, 2 ** 32 - 1)
+  const pull = () => {
+    t.is(native.nextPending(id), native.STEP_EVENTS)
+    return [...cells.subarray(native.CELL_EVENTS, native.CELL_EVENTS + 2 * cells[native.CELL_KNOWN])]
+  }
+  t.deepEqual(pull(), handles.slice(0, 2).flatMap(pair))
+  cells[native.CELL_TAKEN] = 2
+  t.deepEqual(pull(), handles.slice(2).flatMap(pair))
+  cells[native.CELL_TAKEN] = 3
+  t.deepEqual([native.loopPending(id), cells[native.CELL_KNOWN], cells[native.CELL_TAKEN]], [1, 0, 0])
 })
 
-test('the journal checks each entry, and keeps within its array', (t) => {
+test('any call reads the notes first, and checks each', (t) => {
   const id = openLoop(t)
-  native.compareClocks(0)
-  const apply = (fields, count = 1) => {
-    const entry = new Float64Array(native.ENTRY_SIZE)
-    for (const [name, value] of Object.entries(fields)) entry[native[`ENTRY_${name}`]] = value
-    native.applyJournal(id, entry, count)
-    return entry[native.ENTRY_HANDLE]
+  const cells = journals.get(id)
+  const note = (fields) => {
+    const usual = {
+      handle: cells[native.CELL_NOTES],
+      options: 1,
+      moment: native.clock(),
+      after: 100,
+      repeat: 0,
+    }
+    cells.set(Object.values({ ...usual, ...fields }), native.CELL_NOTES + 1)
+    cells[native.CELL_NOTED] = 1
+    return usual.handle
   }
-  const start = { ACTION: native.ACTION_START, AFTER: 100 }
-  for (const wrong of [{ AFTER: Number.NaN }, { REPEAT: -1 }, { MOMENT: Infinity }, { OPTIONS: 99 }])
-    t.throws(() => apply({ ...start, ...wrong }), { code: 'ERR_OUT_OF_RANGE' })
-  t.throws(() => apply(start, 2), { code: 'ERR_OUT_OF_RANGE' })
-  const HANDLE = apply(start)
-  t.true(Math.abs(apply({ ACTION: native.ACTION_STOP, HANDLE }) - 100) < 10)
-  for (const ACTION of [native.ACTION_STOP, native.ACTION_RESTART])
-    t.throws(() => apply({ ACTION, HANDLE, REPEAT: 1 }), STALE)
+  t.throws(() => native.watcherIsActive(id, cells[native.CELL_NOTES]), STALE)
+  for (const wrong of [{ after: Number.NaN }, { repeat: -1 }, { moment: Infinity }, { options: 99 }]) {
+    note(wrong)
+    t.throws(() => native.loopIsAlive(id), { code: 'ERR_OUT_OF_RANGE' })
+  }
+  const handle = note()
+  t.true(Math.abs(native.timerStop(id, handle) - 100) < 10)
+  note({ handle })
+  t.throws(() => native.loopIsAlive(id), STALE)
+  t.false(native.loopIsAlive(id))
+})
+
+test('a journal of the wrong kind or size is refused, and so is one that has been detached', (t) => {
+  for (const wrong of [new ArrayBuffer(8), new Float64Array(native.JOURNAL_SIZE), {}, 5, undefined])
+    t.throws(() => native.loopOpen(wrong, 0, false), STALE)
+  const id = openLoop(t)
+  const { buffer } = journals.get(id)
+  structuredClone(buffer, { transfer: [buffer] })
+  t.throws(() => native.loopPending(id), STALE)
 })

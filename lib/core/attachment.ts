@@ -3,7 +3,6 @@ import { onAbort } from '../runtime/abort.js'
 import { raiseUncaught, runJobs, withJobsBetween } from '../runtime/jobs.js'
 import { perThread } from '../runtime/per-thread.js'
 import { native } from '../runtime/native.js'
-import { journal } from './journal.js'
 import type { Driver, LoopCore } from './loop-core.js'
 import { openLoops } from './open-loops.js'
 
@@ -18,14 +17,13 @@ interface Run {
 const { busy, turnTaker } = perThread('attachments', () => {
   /** Attached loops that have watchers or runs, by id. One that has neither can be collected. */
   const busy = new Map<number, Attachment>()
-  const noEvents = new Uint32Array(2)
   /** The function that the binding holds. It must know the loop by id only. */
   const turnTaker = (id: number) =>
     withJobsBetween(() => {
       const attachment = busy.get(id)
       if (attachment) return attachment.takeTurn()
       try {
-        return native.attachedNext(id, noEvents, 1) !== STEP_WAIT
+        return native.attachedNext(id) !== STEP_WAIT
       } catch (error) {
         raiseUncaught(error)
         return false
@@ -85,7 +83,6 @@ export class Attachment implements Driver {
   takeTurn(): boolean {
     do if (!this.#step()) return false
     while (runJobs())
-    journal.settle()
     return true
   }
 
@@ -107,13 +104,12 @@ export class Attachment implements Driver {
   }
 
   occupancyChanged(): void {
-    if (this.#runs.size > 0 || (this.#isAttached && this.#core.isOccupied))
-      busy.set(this.#core.unsettledId, this)
-    else busy.delete(this.#core.unsettledId)
+    if (this.#runs.size > 0 || (this.#isAttached && this.#core.isOccupied)) busy.set(this.#core.id, this)
+    else busy.delete(this.#core.id)
   }
 
   closed(): void {
-    busy.delete(this.#core.unsettledId)
+    busy.delete(this.#core.id)
     // Not yet: the callback that closed the loop may still throw.
     void Promise.resolve().then(() => this.#finish(false))
   }

@@ -3,25 +3,26 @@ import type { AsyncResource } from 'node:async_hooks'
 import { refusal } from '../support/errors.js'
 import { native } from '../runtime/native.js'
 import { runtime } from '../runtime/facts.js'
-import { type Pull, journal } from './journal.js'
+import { Journal } from './journal.js'
 import { openLoops } from './open-loops.js'
 import { type ErrorHandler, type Member, deliver, handleOf, release, reschedule } from './protocol.js'
 import { SlotTable } from './slot-table.js'
 import { reserveStack, withRoomForCallbacks } from './stack.js'
 
-const { STEP_AGAIN, STEP_DONE, STEP_RESCHEDULE } = native
+const { CELL_EVENTS, STEP_AGAIN, STEP_DONE, STEP_EVENTS, STEP_RESCHEDULE } = native
 const INDEX_MASK = 2 ** native.HANDLE_INDEX_BITS - 1
 const LOWEST_OPTIONS = native.Ev.MINPRI * 2
-/** A loop this full could refuse a start, which must throw at the call. */
-const NEARLY_FULL = INDEX_MASK / 4
 /** More watchers than this do not fit the processor's cache. */
-const CROWD = 16_384
+const MOST_IN_CACHE = 16_384
 
 function readOnly(core: LoopCore): Error {
   return core.isClosed
     ? refusal('ERR_EV_LOOP_CLOSED', 'The loop is closed')
     : refusal('ERR_EV_INVALID_STATE', 'A reschedule callback must not change its loop')
 }
+
+/** One of the binding's functions that put events into the journal. It gives a `STEP_*` value. */
+type Pull = (id: number) => number
 
 /** A loop, and the settings that every kind of watcher has. Watchers share these, to be smaller. */
 export interface Lane {
@@ -39,14 +40,13 @@ export interface Driver {
 
 /** A native loop, and the watchers that have a slot in it. It pulls events and calls the callbacks. */
 export class LoopCore {
-  /** Only for the journal. Anything else must go through `id`. */
-  readonly unsettledId: number
+  readonly id: number
+  readonly journal: Journal = new Journal()
   /** The `EvLoop`. */
   readonly owner: object
   driver: Driver | undefined
   depth = 0
   isClosed = false
-  isSuspended = false
   /** Keeps the compiler from dropping the reads of `#fetchBatch`. */
   checksum = 0
   /** This is what keeps an active or pending watcher from being collected. */
@@ -60,19 +60,8 @@ export class LoopCore {
 
   constructor(owner: object, flags: number, isDefault: boolean) {
     this.owner = owner
-    this.unsettledId = native.loopOpen(flags, isDefault, process.env.LIBEV_FLAGS)
-    openLoops.add(this, this.unsettledId, isDefault)
-  }
-
-  /** For a call of the binding, which is up to date with all loops afterwards. */
-  get id(): number {
-    journal.settle()
-    return this.unsettledId
-  }
-
-  /** Whether a timer's call may be noted in the journal: it cannot be refused, and the timers' clock runs. */
-  get takesNotes(): boolean {
-    return !(this.isClosed || this.#isRescheduling || this.isSuspended) && this.#memberCount < NEARLY_FULL
+    this.id = native.loopOpen(this.journal.cells.buffer, flags, isDefault, process.env.LIBEV_FLAGS)
+    openLoops.add(this, this.id, isDefault)
   }
 
   get isOccupied(): boolean {
@@ -124,25 +113,28 @@ export class LoopCore {
   }
 
   /**
-   * Delivers the next event that `pull` has, and returns 0; or else returns what it gave in place of one.
+   * Delivers the next event, from the journal or from `pull`, and returns the `STEP_*` value.
    * Without `onError`, a callback's exception is thrown.
    */
   step(pull: Pull, onError?: ErrorHandler): number {
-    const at = journal.next(this.unsettledId, pull)
-    if (at < 0 && at !== STEP_RESCHEDULE) return at
-    if (at === 0 && this.#memberCount > CROWD) this.#fetchBatch()
-    const slot = journal.events[Math.max(at, 0)]!
+    const { journal } = this
+    const outcome = journal.untaken > 0 ? STEP_EVENTS : pull(this.id)
+    if (outcome !== STEP_EVENTS && outcome !== STEP_RESCHEDULE) return outcome
+    const at = journal.take()
+    if (at === CELL_EVENTS && this.#memberCount > MOST_IN_CACHE) this.#fetchBatch()
+    const slot = journal.cells[at]! | 0
     const member = this.#members.get(slot >>> 1)
-    if (at === STEP_RESCHEDULE) member?.[reschedule]?.(onError)
-    else member?.[deliver](journal.events[at + 1]!, (slot & 1) === 1, onError)
-    return 0
+    if (outcome === STEP_RESCHEDULE) member?.[reschedule]?.(onError)
+    else member?.[deliver](journal.cells[at + 1]! >>> 0, (slot & 1) === 1, onError)
+    return outcome
   }
 
   /** In a tight loop the processor fetches many watchers at a time, where their callbacks would wait for each in turn. */
   #fetchBatch(): void {
-    const [{ events, batchSize }, members] = [journal, this.#members]
+    const [{ cells, untaken }, members] = [this.journal, this.#members]
     let checksum = 0
-    for (let at = 0; at < 2 * batchSize; at += 2) checksum ^= members.get(events[at]! >>> 1)?.[handleOf] ?? 0
+    for (let event = 0; event <= untaken; event++)
+      checksum ^= members.get(cells[CELL_EVENTS + 2 * event]! >>> 1)?.[handleOf] ?? 0
     this.checksum = checksum
   }
 
@@ -176,11 +168,7 @@ export class LoopCore {
 
   #drain(pull: Pull): void {
     this.writable()
-    try {
-      while (!this.isClosed && this.step(pull) !== STEP_DONE);
-    } finally {
-      journal.settle()
-    }
+    while (!this.isClosed && this.step(pull) !== STEP_DONE);
   }
 
   close(): void {

@@ -1,7 +1,5 @@
 // What loops and watchers call on one another. Symbols keep it out of the public API, and out of subclasses' way.
 
-import type { AsyncResource } from 'node:async_hooks'
-
 export const deliver: unique symbol = Symbol('deliver')
 export const reschedule: unique symbol = Symbol('reschedule')
 export const release: unique symbol = Symbol('release')
@@ -19,16 +17,6 @@ export interface Member {
   [reschedule]?(onError: ErrorHandler | undefined): void
   /** The watcher's handle has gone stale. */
   [release](): void
-}
-
-export const started: unique symbol = Symbol('started')
-export const stopped: unique symbol = Symbol('stopped')
-
-/** A timer, as the journal sees it. Each method gets the result of a call that was noted earlier. */
-export interface NotedTimer {
-  [started](handle: number, context: AsyncResource | undefined): void
-  /** `left` is in seconds, and NaN if it had run out. */
-  [stopped](left: number): void
 }
 
 export const coreOf: unique symbol = Symbol('core')

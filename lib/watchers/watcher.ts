@@ -63,7 +63,7 @@ export abstract class EvWatcher<Data = unknown> {
   data: Data
   #lane: Lane
   #callback: Callback<unknown>
-  /** Not 0 while the watcher is active or pending. For a timer whose start is in the journal, the position's complement. */
+  /** Not 0 while the watcher is active or pending. */
   #handle: number
 
   /** @internal */
@@ -200,14 +200,9 @@ export abstract class EvWatcher<Data = unknown> {
     return this.#lane.options
   }
 
-  /** @internal It is the binding's once the loop's `id` has been asked for. */
+  /** @internal */
   get [handleOf](): number {
     return this.#handle
-  }
-
-  /** @internal */
-  set [handleOf](handle: number) {
-    this.#handle = handle
   }
 
   /** @internal Starts the watcher natively, with the settings that it has. */

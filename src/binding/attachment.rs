@@ -2,26 +2,26 @@
 
 use std::rc::Rc;
 
-use napi::bindgen_prelude::{Function, Uint32ArraySlice, Unknown};
+use napi::bindgen_prelude::{Function, Unknown};
 use napi::{Env, Result};
 use napi_derive::napi;
 
 use super::environment::environment;
 use super::errors::throwing;
 use super::registry::{self, change};
-use super::steps::{STEP_DONE, STEP_WAIT, fill, pairs};
+use super::steps::{STEP_DONE, STEP_WAIT, hand_over};
 use crate::host::{Callback, Host};
 use crate::reactor::HostedStep;
 
 /// The next events of an attached loop's turn. A loop that the last callback has closed or detached simply has none.
 #[napi(catch_unwind)]
-pub fn attached_next(env: Env, id: f64, mut events: Uint32ArraySlice, room: u32) -> Result<i32> {
+pub fn attached_next(env: Env, id: f64) -> Result<i32> {
     let Ok(entry) = registry::find(id) else { return Ok(STEP_WAIT) };
     throwing(env, || {
-        let (pairs, mut reactor) = (pairs(&mut events, room)?, entry.borrow()?);
+        let mut reactor = entry.borrow()?;
         let Some(host) = &mut *entry.host.borrow_mut() else { return Ok(STEP_WAIT) };
         let step = match reactor.next_hosted(host.turn_length()) {
-            Ok(HostedStep::Deliver(first)) => return Ok(fill(&reactor, first, pairs)),
+            Ok(HostedStep::Deliver(first)) => return Ok(hand_over(&reactor, first)),
             Ok(HostedStep::Done) => return Ok(STEP_DONE),
             Ok(HostedStep::Wait(wait)) => host.wait(&mut reactor, wait).inspect_err(|_| host.pause()),
             paused => {

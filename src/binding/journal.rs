@@ -1,102 +1,135 @@
-//! Starts, restarts and stops of timers, which JavaScript has noted with their times and hands over together.
-//! lib/core/journal.ts is the other half.
+//! A loop's journal: numbers that both sides read and write, which saves calls in both directions.
+//! JavaScript notes timers there, and how many events of a batch it has taken. Every borrow of the reactor reads
+//! that first, so no call can see a stale loop. lib/core/journal.ts is the other half.
 
 use std::cell::Cell;
+use std::ptr::null_mut;
 
-use napi::bindgen_prelude::Float64ArraySlice;
-use napi::{Env, Result};
+use napi::sys;
 use napi_derive::napi;
 
 use super::arguments;
-use super::errors::throwing;
-use super::registry::change_with;
-use crate::error::{Error, finite};
-use crate::reactor::{self, Reactor};
+use crate::error::{Error, Result, finite};
+use crate::host::Reference;
+use crate::reactor::{Delivery, Reactor, clock};
 
-/// How many numbers an entry has.
+/// A cell: a timer that is due before this time may not be noted, since nobody would read it in time.
 #[napi]
-pub const ENTRY_SIZE: u32 = 6;
-/// A field: one of the `ACTION_*` values. Any other does nothing.
+pub const CELL_HORIZON: u32 = 0;
+/// A cell: how many notes there are.
 #[napi]
-pub const ENTRY_ACTION: u32 = 0;
-/// A field: the timer's handle. It gets the result: a start's handle, or the time that a stop found left, or NaN.
+pub const CELL_NOTED: u32 = 1;
+/// A cell: how many events the batch has.
 #[napi]
-pub const ENTRY_HANDLE: u32 = 1;
-/// A field: as for any start.
+pub const CELL_KNOWN: u32 = 2;
+/// A cell: how many of them JavaScript has taken.
 #[napi]
-pub const ENTRY_OPTIONS: u32 = 2;
-/// A field: when the call was made, in seconds by JavaScript's monotonic clock.
+pub const CELL_TAKEN: u32 = 3;
+/// Where the notes begin. Each has a spare handle, the timer's handle or 0, its options, the time, `after` and `repeat`.
 #[napi]
-pub const ENTRY_MOMENT: u32 = 3;
-/// A field of a start.
+pub const CELL_NOTES: u32 = 4;
+/// How many cells a note has.
 #[napi]
-pub const ENTRY_AFTER: u32 = 4;
-/// A field of a start or restart.
+pub const NOTE_SIZE: u32 = 6;
+/// Where the events begin. Each is twice a slot's index, plus 1 if its handle is stale afterwards; and `revents`.
 #[napi]
-pub const ENTRY_REPEAT: u32 = 5;
+pub const CELL_EVENTS: u32 = CELL_NOTES + 64 * NOTE_SIZE;
+/// How many cells there are.
+#[napi]
+pub const JOURNAL_SIZE: u32 = CELL_EVENTS + 2 * 256;
 
-/// An action: start a timer that has no handle.
-#[napi]
-pub const ACTION_START: u32 = 1;
-/// An action: have a timer fire after its `repeat`.
-#[napi]
-pub const ACTION_RESTART: u32 = 2;
-/// An action: stop a timer.
-#[napi]
-pub const ACTION_STOP: u32 = 3;
-
-/// No call takes this long. A clock that falls so far behind is no longer the one that was measured.
-const LONGEST_CROSSING: f64 = 0.05;
-
-thread_local! {
-    /// Our clock less JavaScript's. Each measure is too high by the time that the call took, so no timer comes
-    /// early; and keeping the least keeps timers of different calls in their order.
-    static CLOCK_OFFSET: Cell<f64> = const { Cell::new(f64::INFINITY) };
+pub struct Journal {
+    buffer: Reference,
+    /// For the next batch. It shrinks where callbacks keep outdating the batch.
+    room: Cell<usize>,
 }
 
-/// `now` is JavaScript's clock. Returns false if earlier measures no longer count, so that more are needed.
-#[napi(catch_unwind)]
-pub fn compare_clocks(env: Env, now: f64) -> Result<bool> {
-    let measured = reactor::clock() - throwing(env, || finite("now", now))?;
-    let least = CLOCK_OFFSET.get();
-    let is_in_line = (measured - least).abs() < LONGEST_CROSSING;
-    CLOCK_OFFSET.set(if is_in_line { least.min(measured) } else { measured });
-    Ok(is_in_line)
-}
+impl Journal {
+    pub fn new(buffer: Reference, reactor: &mut Reactor) -> Result<Self> {
+        let this = Self { buffer, room: Cell::new(2) };
+        this.open()?.notes().iter().for_each(|[spare, ..]| spare.set(reserve(reactor)));
+        Ok(this)
+    }
 
-fn apply(
-    reactor: &mut Reactor,
-    entry: &[f64; ENTRY_SIZE as usize],
-    offset: f64,
-) -> crate::error::Result<f64> {
-    let field = |name: u32| entry[name as usize];
-    let moment = finite("moment", field(ENTRY_MOMENT) + offset)?;
-    let start = || arguments::start(field(ENTRY_HANDLE), field(ENTRY_OPTIONS));
-    Ok(match field(ENTRY_ACTION) as u32 {
-        ACTION_START => {
-            reactor.start_timer_from(moment, start()?, field(ENTRY_AFTER), field(ENTRY_REPEAT))?.0 as f64
+    /// The buffer is looked up each time, because JavaScript could detach it. None may run while the page is in use.
+    #[inline]
+    pub fn open(&self) -> Result<Page<'_>> {
+        let (mut data, mut length) = (null_mut(), 0);
+        // SAFETY: the environment outlives the reference, and the results go to locals.
+        unsafe {
+            sys::napi_get_arraybuffer_info(self.buffer.env, self.buffer.value(), &mut data, &mut length)
+        };
+        let cells = data.cast::<Cells>();
+        if length != size_of::<Cells>() || !cells.is_aligned() {
+            return Err(Error::invalid_state("The loop's journal is no ArrayBuffer of the right size"));
         }
-        ACTION_RESTART => reactor.restart_timer(moment, start()?, field(ENTRY_REPEAT)).map(|()| f64::NAN)?,
-        ACTION_STOP => {
-            reactor.stop_timer(moment, arguments::handle(field(ENTRY_HANDLE))?)?.unwrap_or(f64::NAN)
-        }
-        _ => f64::NAN,
-    })
+        // SAFETY: the memory has that size, any bits are an f64, and only JavaScript could take it away.
+        Ok(Page { cells: unsafe { &*cells }, room: &self.room })
+    }
 }
 
-/// Carries out the first `count` entries. `compareClocks` comes first.
-#[napi(catch_unwind)]
-pub fn apply_journal(env: Env, id: f64, mut entries: Float64ArraySlice, count: u32) -> Result<()> {
-    change_with(env, id, Reactor::notify_timer_change, |reactor| {
-        // SAFETY: no JavaScript runs on this thread meanwhile, and each entry is copied before it is checked.
-        let (entries, _) = unsafe { entries.as_mut() }.as_chunks_mut();
-        let offset = CLOCK_OFFSET.get();
-        let wanted = entries
-            .get_mut(..count as usize)
-            .ok_or_else(|| Error::out_of_range("count", "within the array", count))?;
-        for entry in wanted {
-            entry[ENTRY_HANDLE as usize] = apply(reactor, &{ *entry }, offset)?;
+/// A handle for a timer that JavaScript has yet to start, or 0 if the loop is full.
+fn reserve(reactor: &mut Reactor) -> f64 {
+    reactor.reserve().map_or(0.0, |handle| handle.0 as i64 as f64)
+}
+
+type Cells = [Cell<f64>; JOURNAL_SIZE as usize];
+
+/// A journal, for the length of one call.
+pub struct Page<'call> {
+    cells: &'call Cells,
+    room: &'call Cell<usize>,
+}
+
+impl Page<'_> {
+    #[inline]
+    pub fn cell(&self, name: u32) -> &Cell<f64> {
+        &self.cells[name as usize]
+    }
+
+    fn notes(&self) -> &[[Cell<f64>; NOTE_SIZE as usize]] {
+        self.cells[CELL_NOTES as usize..CELL_EVENTS as usize].as_chunks().0
+    }
+
+    /// Brings the reactor up to date, and leaves the journal empty.
+    #[inline]
+    pub fn read_into(&self, reactor: &mut Reactor) -> Result<()> {
+        self.cell(CELL_KNOWN).set(0.0);
+        let [taken, noted] = [CELL_TAKEN, CELL_NOTED].map(|name| self.cell(name).take() as u16 as usize);
+        if taken > 0 {
+            self.room.set(2 * taken);
+            (1..taken).map_while(|_| reactor.next_pending()).for_each(drop);
+        }
+        if noted > 0 { self.arm_timers(reactor, noted) } else { Ok(()) }
+    }
+
+    fn arm_timers(&self, reactor: &mut Reactor, count: usize) -> Result<()> {
+        let now = clock();
+        for [spare, handle, options, moment, after, repeat] in self.notes().iter().take(count) {
+            if handle.get() == 0.0 {
+                continue;
+            }
+            let start = arguments::start(handle.get(), options.get())?;
+            reactor.arm_timer(finite("moment", moment.get())?.min(now), start, after.get(), repeat.get())?;
+            if handle.get() == spare.get() {
+                spare.set(reserve(reactor));
+            }
         }
         Ok(())
-    })
+    }
+
+    /// Only `first` has left the pending queue. The others are a forecast, which the next borrow discards.
+    pub fn write_batch(&self, reactor: &Reactor, first: Delivery) {
+        let events = self.cells[CELL_EVENTS as usize..].as_chunks().0;
+        let room = if let Delivery::Event { .. } = first { self.room.get().min(events.len()) } else { 1 };
+        let batch = std::iter::once(first).chain(reactor.forecast(room - 1));
+        let written = batch.zip(events).map(|(delivery, [slot, events])| match delivery {
+            Delivery::Reschedule(index) => slot.set((index << 1).into()),
+            Delivery::Event { index, revents, released } => {
+                slot.set((index << 1 | u32::from(released)).into());
+                events.set(revents.into());
+            }
+        });
+        self.cell(CELL_KNOWN).set(written.count() as f64);
+    }
 }

@@ -1,21 +1,32 @@
 //! Opening, closing and asking a loop.
 
+use napi::bindgen_prelude::Unknown;
 use napi::{Env, Result};
 use napi_derive::napi;
 
 use super::arguments;
 use super::environment::environment;
 use super::errors::throwing;
+use super::journal::Journal;
 use super::registry::{self, change, query};
+use crate::host::Reference;
 use crate::reactor::{Reactor, effective_flags};
 
-/// Opens a loop, and returns its id. `setting` is the value of `LIBEV_FLAGS`.
+/// Opens a loop, and returns its id. `journal` has `JOURNAL_SIZE` doubles. `setting` is the value of `LIBEV_FLAGS`.
 #[napi(catch_unwind)]
-pub fn loop_open(env: Env, flags: f64, is_default: bool, setting: Option<String>) -> Result<f64> {
+pub fn loop_open(
+    env: Env,
+    #[napi(ts_arg_type = "ArrayBuffer")] journal: Unknown,
+    flags: f64,
+    is_default: bool,
+    setting: Option<String>,
+) -> Result<f64> {
     environment(env)?;
     throwing(env, || {
         let flags = effective_flags(arguments::mask("flags", flags)?, setting.as_deref())?;
-        registry::insert(env.raw(), Reactor::new(flags, is_default)?)
+        let reactor = Reactor::new(flags, is_default)?;
+        let journal = Journal::new(Reference::new(journal), &mut reactor.borrow_mut())?;
+        registry::insert(env.raw(), journal, reactor)
     })
 }
 

@@ -2,12 +2,14 @@
 
 use std::cell::{Cell, RefCell, RefMut};
 use std::mem::ManuallyDrop;
+use std::ops::{Deref, DerefMut};
 use std::rc::Rc;
 
 use napi::Env;
 use napi::sys::napi_env;
 
 use super::errors::throwing;
+use super::journal::{CELL_HORIZON, Journal, Page};
 use crate::error::{Error, Fault, Result};
 use crate::host::{Host, is_calling_out};
 use crate::reactor::{Reactor, Shared};
@@ -18,9 +20,10 @@ const MAX_LOOPS: u64 = 1 << 20;
 pub struct Entry {
     id: f64,
     env: napi_env,
+    journal: Journal,
     /// Before the reactor, so that it stops waiting before the descriptors close.
     pub host: RefCell<Option<Host>>,
-    pub reactor: Shared,
+    reactor: Shared,
 }
 
 #[derive(Default)]
@@ -36,7 +39,7 @@ thread_local! {
     static SERIAL: Cell<u64> = const { Cell::new(0) };
 }
 
-pub fn insert(env: napi_env, reactor: Shared) -> Result<f64> {
+pub fn insert(env: napi_env, journal: Journal, reactor: Shared) -> Result<f64> {
     TABLE.with(|table| {
         let Table { entries, vacant } = &mut *table.borrow_mut();
         let position = vacant.pop().unwrap_or(entries.len());
@@ -46,7 +49,7 @@ pub fn insert(env: napi_env, reactor: Shared) -> Result<f64> {
         SERIAL.set(SERIAL.get() + 1);
         let id = (SERIAL.get() * MAX_LOOPS + position as u64) as f64;
         entries.resize(entries.len().max(position + 1), None);
-        entries[position] = Some(Rc::new(Entry { id, env, host: RefCell::new(None), reactor }));
+        entries[position] = Some(Rc::new(Entry { id, env, journal, host: RefCell::new(None), reactor }));
         Ok(id)
     })
 }
@@ -98,16 +101,71 @@ pub fn ids_of(env: napi_env) -> Vec<f64> {
 }
 
 impl Entry {
+    /// The only way to the reactor, which so is never behind its journal.
     #[inline]
-    pub fn borrow(&self) -> Result<RefMut<'_, Reactor>> {
-        self.reactor.try_borrow_mut().map_err(|_| in_mid_call())
+    pub fn borrow(&self) -> Result<Borrowed<'_>> {
+        let reactor = self.reactor.try_borrow_mut().map_err(|_| in_mid_call())?;
+        let mut borrowed = Borrowed { reactor, page: self.journal.open()?, entry: self };
+        borrowed.page.read_into(&mut borrowed.reactor)?;
+        Ok(borrowed)
     }
+
+    /// For an outer loop, which reads no journal. From here on, this one stays empty while `embed` leaves it embedded.
+    pub fn embed<T>(&self, embed: impl FnOnce(&Shared) -> Result<T>) -> Result<T> {
+        // If it is busy, it is the outer loop itself, which `embed` refuses.
+        let _ = self.borrow();
+        let outcome = embed(&self.reactor);
+        let _ = self.borrow();
+        outcome
+    }
+}
+
+pub struct Borrowed<'call> {
+    reactor: RefMut<'call, Reactor>,
+    pub page: Page<'call>,
+    entry: &'call Entry,
+}
+
+impl Borrowed<'_> {
+    /// Has a waiting host look again, as far as `notify` thinks that needed.
+    #[inline]
+    pub fn announce(&mut self, notify: fn(&mut Reactor)) -> Result<()> {
+        notify(&mut self.reactor);
+        self.entry.host.borrow_mut().as_mut().map_or(Ok(()), |host| host.follow_change(&mut self.reactor))
+    }
+}
+
+impl Deref for Borrowed<'_> {
+    type Target = Reactor;
+
+    fn deref(&self) -> &Reactor {
+        &self.reactor
+    }
+}
+
+impl DerefMut for Borrowed<'_> {
+    fn deref_mut(&mut self) -> &mut Reactor {
+        &mut self.reactor
+    }
+}
+
+impl Drop for Borrowed<'_> {
+    #[inline]
+    fn drop(&mut self) {
+        let is_paused = self.entry.host.borrow().as_ref().is_some_and(Host::is_paused);
+        self.page.cell(CELL_HORIZON).set(if is_paused { f64::INFINITY } else { self.reactor.horizon() });
+    }
+}
+
+#[inline]
+pub fn borrowing<T>(env: Env, id: f64, body: impl FnOnce(&mut Borrowed) -> Result<T>) -> napi::Result<T> {
+    throwing(env, || body(&mut find(id)?.borrow()?))
 }
 
 /// For a call that cannot affect what the loop waits for.
 #[inline]
 pub fn query<T>(env: Env, id: f64, body: impl FnOnce(&mut Reactor) -> Result<T>) -> napi::Result<T> {
-    throwing(env, || body(&mut *find(id)?.borrow()?))
+    borrowing(env, id, |reactor| body(reactor))
 }
 
 /// For a call after which a waiting host must look again.
@@ -123,14 +181,8 @@ pub fn change_with<T>(
     notify: fn(&mut Reactor),
     body: impl FnOnce(&mut Reactor) -> Result<T>,
 ) -> napi::Result<T> {
-    throwing(env, || {
-        let entry = find(id)?;
-        let mut reactor = entry.borrow()?;
-        let outcome = body(&mut reactor);
-        notify(&mut reactor);
-        if let Some(host) = &mut *entry.host.borrow_mut() {
-            host.follow_change(&mut reactor)?;
-        }
-        outcome
+    borrowing(env, id, |reactor| {
+        let outcome = body(reactor);
+        reactor.announce(notify).and(outcome)
     })
 }

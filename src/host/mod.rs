@@ -2,6 +2,7 @@
 
 mod callback;
 mod libuv;
+mod reference;
 mod signal_pin;
 mod sleeper;
 mod thread;
@@ -12,6 +13,7 @@ use std::rc::Rc;
 pub use callback::Callback;
 use libuv::Libuv;
 use napi::sys::napi_env;
+pub use reference::Reference;
 use thread::WaitingThread;
 pub use thread::is_calling_out;
 use uv_poll::UvPoll;
@@ -104,6 +106,10 @@ impl Host {
         }
         self.paused = false;
         Ok(())
+    }
+
+    pub fn is_paused(&self) -> bool {
+        self.paused
     }
 
     /// No more turns until the next `wait`.

@@ -78,6 +78,21 @@ impl Reactor {
         if may_sleep_on { self.notify_outer_loops() } else { self.notify_change() }
     }
 
+    /// The owner may keep a timer to itself until its next call, if that timer is due no earlier than this.
+    #[inline]
+    pub fn horizon(&self) -> f64 {
+        match self.hosted.filter(|hosted| hosted.waiting && !self.runs.is_blocking()) {
+            _ if self.suspended || self.is_embedded() => f64::INFINITY,
+            // Nothing happens before the owner's next call.
+            None => f64::NEG_INFINITY,
+            // The host could end before its next turn.
+            Some(_) if !self.is_alive() => f64::INFINITY,
+            Some(hosted) if hosted.changed => f64::NEG_INFINITY,
+            Some(_) if self.engine.hook_count() > 0 => f64::INFINITY,
+            Some(_) => self.pace.planned_until,
+        }
+    }
+
     /// A blocking run may have taken the wake-up that was meant for the host.
     pub(super) fn renew_hosted_wait(&mut self) {
         if let Some(hosted) = self.hosted.as_mut().filter(|hosted| hosted.waiting) {

@@ -39,9 +39,10 @@ pub struct Reactor {
     engine: Engine,
     me: Weak<RefCell<Reactor>>,
     flags: u32,
-    /// Active keepalive watchers. One that libev stopped counts until `settle` sees it.
+    /// Active keepalive watchers. One that libev stopped counts until `catch_up` sees it.
     alive: usize,
     suspended: bool,
+    last_timer_call: f64,
     runs: run::Runs,
     hosted: Option<hosted::Hosted>,
     pace: wait::Pace,
@@ -68,6 +69,7 @@ impl Reactor {
                 flags,
                 alive: 0,
                 suspended: false,
+                last_timer_call: 0.0,
                 runs: Default::default(),
                 hosted: None,
                 pace: Default::default(),

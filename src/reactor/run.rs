@@ -144,7 +144,7 @@ impl Reactor {
                 self.serve(index, revents);
                 continue;
             }
-            self.settle(index);
+            self.catch_up(index);
             if self.role(index) == Role::Timer {
                 self.note_repeat(index);
             }
@@ -154,6 +154,8 @@ impl Reactor {
 
     /// What `next_pending` will give if nothing else is done to the reactor, as far as it can tell, and `limit` at most.
     pub fn forecast(&self, limit: usize) -> impl Iterator<Item = Delivery> {
+        // An outer loop looks at this one, and changes it, without the owner.
+        let limit = if self.is_embedded() { 0 } else { limit };
         self.engine.upcoming(limit).into_iter().map_while(|[index, revents]| {
             let released = self.role(index) == Role::Inactive || self.has_stopped_by_itself(index);
             (self.role(index) != Role::Internal).then_some(Delivery::Event { index, revents, released })

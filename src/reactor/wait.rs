@@ -32,7 +32,7 @@ pub struct Pace {
     /// The earliest deadline that has been set since the last plan.
     earliest_new: f64,
     /// When the planned wait ends at the latest.
-    planned_until: f64,
+    pub planned_until: f64,
     alarm: Option<Watched<Alarm>>,
     /// When the alarm is set for. `None` once it has rung: it stays readable until it is set again.
     rings_at: Option<f64>,

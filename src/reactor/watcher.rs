@@ -11,6 +11,8 @@ pub const MAX_PRIORITY: i32 = 2;
 pub enum Role {
     Free,
     Internal,
+    /// Set aside for a timer that the owner may start.
+    Reserved,
     /// Stopped, and waiting for its callback.
     Inactive,
     Io,
@@ -27,7 +29,7 @@ pub enum Role {
 impl Role {
     #[inline]
     pub fn is_active(self) -> bool {
-        !matches!(self, Self::Free | Self::Internal | Self::Inactive)
+        !matches!(self, Self::Free | Self::Internal | Self::Reserved | Self::Inactive)
     }
 }
 
@@ -51,10 +53,10 @@ impl Reactor {
         match self
             .engine
             .find(handle)
-            .filter(|&index| !matches!(self.role(index), Role::Free | Role::Internal))
+            .filter(|&index| !matches!(self.role(index), Role::Free | Role::Internal | Role::Reserved))
         {
             Some(index) => {
-                self.settle(index);
+                self.catch_up(index);
                 Ok(index)
             }
             None => Err(Error::invalid_state(format_args!("No watcher has the handle {}", handle.0))),
@@ -78,9 +80,8 @@ impl Reactor {
         matches!(self.role(index), Role::Timer | Role::Io) && !self.engine.slot(index).is_listed()
     }
 
-    /// Catches up with libev.
     #[inline(always)]
-    pub(super) fn settle(&mut self, index: Index) {
+    pub(super) fn catch_up(&mut self, index: Index) {
         if self.has_stopped_by_itself(index) {
             self.deactivate(index);
         }
@@ -106,7 +107,7 @@ impl Reactor {
             Role::Stat => self.end_stat(index),
             Role::Embed => self.end_embed(index),
             Role::Async => self.end_async(index),
-            Role::Free | Role::Internal | Role::Inactive | Role::Timer | Role::Hook => {}
+            Role::Free | Role::Internal | Role::Reserved | Role::Inactive | Role::Timer | Role::Hook => {}
         }
     }
 
@@ -118,6 +119,25 @@ impl Reactor {
         let index = self.engine.allocate(start.priority.clamp(MIN_PRIORITY, MAX_PRIORITY))?;
         self.engine.slot(index).role.set(Role::Inactive);
         Ok(index)
+    }
+
+    /// A handle that only `arm_timer` takes, so that the owner can name a timer before the reactor hears of it.
+    #[inline]
+    pub fn reserve(&mut self) -> Result<Handle> {
+        let index = self.engine.allocate(0)?;
+        self.engine.slot(index).role.set(Role::Reserved);
+        Ok(self.engine.handle(index))
+    }
+
+    /// Makes a reserved slot that of a stopped watcher. Gives false for any other.
+    #[inline]
+    pub(super) fn take_reserved(&mut self, handle: Handle, priority: i32) -> bool {
+        let Some(index) = self.engine.find(handle).filter(|&index| self.role(index) == Role::Reserved) else {
+            return false;
+        };
+        self.engine.slot(index).role.set(Role::Inactive);
+        self.engine.write_priority(index, priority.clamp(MIN_PRIORITY, MAX_PRIORITY));
+        true
     }
 
     /// Makes a watcher active if `begin` succeeds, and changes nothing if it fails.

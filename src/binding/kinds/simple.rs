@@ -25,6 +25,6 @@ pub fn hook_start(env: Env, id: f64, handle: f64, options: f64, event: f64) -> R
 #[napi(catch_unwind)]
 pub fn embed_start(env: Env, id: f64, handle: f64, options: f64, other: f64) -> Result<f64> {
     starting(env, (id, handle, options), |reactor, start| {
-        reactor.start_embed(start, &registry::find(other)?.reactor)
+        registry::find(other)?.embed(|other| reactor.start_embed(start, other))
     })
 }

@@ -45,7 +45,7 @@ impl Engine {
     }
 
     #[inline]
-    fn write_priority(&mut self, index: Index, priority: i32) {
+    pub fn write_priority(&mut self, index: Index, priority: i32) {
         assert!(!self.slot(index).is_listed() && !self.slot(index).is_pending());
         // SAFETY: libev indexes its queues by priority: the value is in range, and no queue has the watcher.
         unsafe { (*self.raw::<ev_watcher>(index)).priority = priority.clamp(EV_MINPRI, EV_MAXPRI) }

@@ -87,6 +87,11 @@ impl Reactor {
         }
     }
 
+    #[inline]
+    pub(in crate::reactor) fn is_embedded(&self) -> bool {
+        self.embeds.outer.iter().any(|outer| outer.strong_count() > 0)
+    }
+
     fn outer_loops(&self) -> Vec<Shared> {
         self.embeds.outer.iter().filter_map(Weak::upgrade).collect()
     }

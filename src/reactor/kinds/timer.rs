@@ -16,36 +16,49 @@ impl Reactor {
         self.lag_at(self.engine.clock())
     }
 
-    pub fn start_timer(&mut self, start: Start, after: f64, repeat: f64) -> Result<Handle> {
-        self.start_timer_from(self.engine.clock(), start, after, repeat)
+    /// The delay from the cached clock, for a call at `moment`. No call counts as earlier than the one before, however
+    /// rough its `moment`, so that timers of one delay fire in the order of their calls.
+    #[inline]
+    fn delay_from(&mut self, moment: f64, after: f64) -> f64 {
+        self.last_timer_call = moment.max(self.last_timer_call + 1e-9);
+        after + self.lag_at(self.last_timer_call)
     }
 
-    /// Here and below, `moment` is when the call was made, by the monotonic clock.
+    pub fn start_timer(&mut self, start: Start, after: f64, repeat: f64) -> Result<Handle> {
+        self.start_timer_from(
+            self.engine.clock(),
+            start,
+            finite("after", after)?,
+            duration("repeat", repeat)?,
+        )
+    }
+
     #[inline]
-    pub fn start_timer_from(&mut self, moment: f64, start: Start, after: f64, repeat: f64) -> Result<Handle> {
-        let (after, repeat) = (finite("after", after)?, duration("repeat", repeat)?);
+    fn start_timer_from(&mut self, moment: f64, start: Start, after: f64, repeat: f64) -> Result<Handle> {
         self.activate(start, Role::Timer, |reactor, index| {
-            reactor.engine.start_timer(index, after + reactor.lag_at(moment), repeat);
+            let delay = reactor.delay_from(moment, after);
+            reactor.engine.start_timer(index, delay, repeat);
             reactor.pace.note_timer(after, reactor.engine.due(index));
             Ok(())
         })
     }
 
-    /// Clears a timer and has it fire after `repeat`. One that has stopped starts again, in the same slot.
+    /// Clears a timer, and has it fire `after` seconds from `moment`. Its handle may be a reserved one.
     #[inline]
-    pub fn restart_timer(&mut self, moment: f64, start: Start, repeat: f64) -> Result<()> {
-        let Some(handle) = start.handle.filter(|_| duration("repeat", repeat).is_ok_and(|it| it > 0.0))
-        else {
-            return Err(Error::out_of_range("repeat", "> 0, for a timer with a handle", repeat));
-        };
-        let Some(index) = self.resolve_active(handle, Role::Timer)? else {
+    pub fn arm_timer(&mut self, moment: f64, start: Start, after: f64, repeat: f64) -> Result<()> {
+        let (after, repeat) = (finite("after", after)?, duration("repeat", repeat)?);
+        let handle = start.handle.ok_or_else(|| Error::out_of_range("handle", "> 0", 0))?;
+        if !self.take_reserved(handle, start.priority) {
+            if let Some(index) = self.resolve_active(handle, Role::Timer)? {
+                let delay = self.delay_from(moment, after).max(f64::MIN_POSITIVE);
+                self.engine.move_timer(index, delay, repeat);
+                self.pace.note_timer(after, self.engine.due(index));
+                return Ok(());
+            }
             let index = self.resolve(handle)?;
             self.engine.clear(index);
-            return self.start_timer_from(moment, start, repeat, repeat).map(drop);
-        };
-        self.engine.move_timer(index, (repeat + self.lag_at(moment)).max(f64::MIN_POSITIVE), repeat);
-        self.pace.note_timer(repeat, self.engine.due(index));
-        Ok(())
+        }
+        self.start_timer_from(moment, start, after, repeat).map(drop)
     }
 
     /// For a repeating timer that has fired, and that libev has started again.
@@ -64,20 +77,16 @@ impl Reactor {
     }
 
     /// `None` if the timer has stopped.
+    #[inline]
     pub fn timer_remaining(&mut self, handle: Handle) -> Result<Option<f64>> {
-        let now = self.engine.clock();
-        Ok(self.resolve_active(handle, Role::Timer)?.map(|index| self.time_left(now, index)))
+        let index = self.resolve_active(handle, Role::Timer)?;
+        Ok(index.map(|index| self.engine.due(index) - self.engine.cached_clock() - self.clock_lag()))
     }
 
     /// As `stop`, and gives what `timer_remaining` would have.
     #[inline]
-    pub fn stop_timer(&mut self, moment: f64, handle: Handle) -> Result<Option<f64>> {
-        let left = self.resolve_active(handle, Role::Timer)?.map(|index| self.time_left(moment, index));
+    pub fn stop_timer(&mut self, handle: Handle) -> Result<Option<f64>> {
+        let left = self.timer_remaining(handle)?;
         self.stop(handle).map(|()| left)
-    }
-
-    #[inline]
-    fn time_left(&self, moment: f64, index: Index) -> f64 {
-        self.engine.due(index) - self.engine.cached_clock() - self.lag_at(moment)
     }
 }

@@ -1,0 +1,30 @@
+// The timers' clock, without a call into Rust: JavaScript's own, and how far that is from ours.
+import { performance } from 'node:perf_hooks'
+
+import { native } from '../runtime/native.js'
+
+/** For how many seconds a comparison holds. The two may differ in rate, and in whether they count a sleep. */
+const SHELF_LIFE = 0.1
+
+/** Taken now, and from the class, where fake timers do not reach. */
+const milliseconds: () => number = (Object.getPrototypeOf(performance).now ?? performance.now).bind(
+  performance,
+)
+
+const last = { reading: 0.5, comparison: -Infinity, offset: 0.5 }
+
+/** Too high by the time that the call takes, so that no timer comes early. */
+const measureOffset = (): number => -milliseconds() / 1000 + native.clock()
+
+/** As `native.clock`, and never behind it. */
+export function clock(): number {
+  const reading = milliseconds() / 1000
+  if (reading <= last.reading || reading > last.comparison + SHELF_LIFE) {
+    // Twice, in case the thread is put aside during one.
+    last.offset = Math.min(measureOffset(), measureOffset())
+    last.reading = last.comparison = reading
+    return native.clock()
+  }
+  last.reading = reading
+  return reading + last.offset
+}
