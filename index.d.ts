@@ -84,8 +84,6 @@ export declare namespace Ev {
   export const RUN_ONCE: number
   /** Event: a signal has arrived. */
   export const SIGNAL: number
-  /** Blocks this thread for at least `seconds`. */
-  export function sleep(seconds: number): void
   /** Event: a path has changed. */
   export const STAT: number
   /** The mask of the backends that this system has. */
@@ -112,8 +110,9 @@ export declare function asyncStart(id: number, handle: number, options: number, 
 /**
  * Has the host drive the loop. After each wait, `takeTurn` must call `attachedNext` until that gives `STEP_WAIT`.
  * It may return true before, and is then called again once the waiting ticks and promise jobs have run.
+ * `raise` gets what it throws, or one of them does.
  */
-export declare function attach(id: number, takeTurn: () => boolean, wantsThread: boolean): void
+export declare function attach(id: number, takeTurn: () => boolean, raise: (error: unknown) => void, wantsThread: boolean): void
 
 /** The next events of an attached loop's turn. A loop that the last callback has closed or detached simply has none. */
 export declare function attachedNext(id: number): number
@@ -295,6 +294,9 @@ export declare const MEDIUM_MESSAGES: number
 
 /** A medium: a terminal. */
 export declare const MEDIUM_TERMINAL: number
+
+/** Blocks this thread for `seconds`, or for `TERMINATION_CHECK` if that is less. */
+export declare function nap(seconds: number): void
 
 /** The next events that need no poll. */
 export declare function nextPending(id: number): number

@@ -892,6 +892,7 @@ module.exports.loopVerify = nativeBinding.loopVerify
 module.exports.MEDIUM_CHANNEL = nativeBinding.MEDIUM_CHANNEL
 module.exports.MEDIUM_MESSAGES = nativeBinding.MEDIUM_MESSAGES
 module.exports.MEDIUM_TERMINAL = nativeBinding.MEDIUM_TERMINAL
+module.exports.nap = nativeBinding.nap
 module.exports.nextPending = nativeBinding.nextPending
 module.exports.nextReschedule = nativeBinding.nextReschedule
 module.exports.NOTE_SIZE = nativeBinding.NOTE_SIZE

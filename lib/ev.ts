@@ -1,9 +1,17 @@
 import type * as Binding from '../index.js'
+import { reserveStack } from './core/stack.js'
 import { EvLoop, type RunOptions } from './loop.js'
 import { native } from './runtime/native.js'
+import * as validate from './support/validate.js'
 import type { Signal } from './watchers/signal.js'
 
-const ofDefaultLoop = {
+const functions = {
+  /** Blocks this thread for at least `seconds`. */
+  sleep: (seconds: number): void => {
+    const end = native.clock() + validate.finite('seconds', seconds)
+    // In pieces, with a call between them: that is where V8 notices that a Worker is being terminated.
+    for (let left = seconds; left > 0; left = end - native.clock() + reserveStack(0)) native.nap(left)
+  },
   /**
    * Blocks and calls callbacks until no keepalive watcher is active, or `stop` is called.
    * `flags` is 0 (the default), `RUN_ONCE` or `RUN_NOWAIT`. Returns whether keepalive watchers remain.
@@ -41,7 +49,7 @@ const ofDefaultLoop = {
 }
 
 /** Constants, and the functions of this thread's default loop. All times are in seconds. */
-export const Ev: Readonly<typeof Binding.Ev & typeof ofDefaultLoop> = Object.freeze({
+export const Ev: Readonly<typeof Binding.Ev & typeof functions> = Object.freeze({
   ...native.Ev,
-  ...ofDefaultLoop,
+  ...functions,
 })

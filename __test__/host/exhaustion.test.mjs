@@ -67,8 +67,9 @@ for (const flags of [1, 2, 4 | 2097152]) {
           env: { UV_USE_IO_URING: '0' },
           data: { flags, isAttached, folder: temporaryFolder(t) },
         })
-        t.deepEqual([refusals.loop, refusals.pipe, refusals.socketpair, refusals.async], [1, 2, 2, 1])
-        t.is(refusals.signal, 6)
+        t.deepEqual([refusals.loop, refusals.pipe, refusals.socketpair], [1, 2, 2])
+        // A waiting thread has a descriptor of its own, and libuv polls a duplicate of epoll's.
+        t.deepEqual([refusals.async, refusals.signal], isAttached ? [2, flags & 4 ? 7 : 6] : [1, 6])
         // Attaching takes a descriptor; these kinds do without.
         for (const name of ['io', 'timer', 'periodic', 'stat', 'fork'])
           t.true((refusals[name] ?? 0) <= (isAttached ? 3 : 0), name)

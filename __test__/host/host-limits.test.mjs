@@ -56,22 +56,17 @@ testWith('/proc', 'plain build')(
   },
 )
 
-testWith('Node')('an async hook cannot reach into loops while one of them starts its thread', async (t) => {
+testWith('Node')('attaching calls no async hook, which could reach into a loop in mid-call', async (t) => {
   const main = ({ Ev, EvLoop, require }) => {
-    const [outer, inner] = [new EvLoop(), new EvLoop(Ev.BACKEND_SELECT)]
-    const init = (_id, type) => {
-      if (type !== 'EvLoop') return
-      try {
-        outer.embed(inner, null)
-      } catch (error) {
-        require('node:fs').writeSync(1, JSON.stringify(error.code))
-      }
-    }
-    require('node:async_hooks').createHook({ init }).enable()
-    inner.attach()
-    outer.verify()
+    const [loop, types] = [new EvLoop(Ev.BACKEND_SELECT), []]
+    const hook = require('node:async_hooks').createHook({ init: (_id, type) => types.push(type) })
+    hook.enable()
+    loop.attach()
+    loop.timer(0, 0, () => {})
+    hook.disable()
+    console.log(JSON.stringify(types))
   }
-  t.is(await resultOf(t, main), 'ERR_EV_INVALID_STATE')
+  t.deepEqual(await resultOf(t, main), ['EvWatcher'])
 })
 
 testWith('C compiler for ELF')(

@@ -59,7 +59,7 @@ export function useSync(world, number, junk) {
     sync.until,
     sync.exited,
     (it) => sync.read(near, it),
-    (it) => sync.spawn('cat', [it, 0]),
+    (it) => sync.spawn('cat', [], { timeout: it }),
   ]
   assert.throws(() => pick(refused, number >> 3)(junk), { code: /^ERR_(INVALID_ARG_TYPE|OUT_OF_RANGE)$/ })
   for (const fd of [near, far]) closeFd(fd)

@@ -14,26 +14,14 @@ interface Run {
   reject(error: unknown): void
 }
 
-const { busy, turnTaker } = perThread('attachments', () => {
-  /** Attached loops that have watchers or runs, by id. One that has neither can be collected. */
-  const busy = new Map<number, Attachment>()
-  /** The function that the binding holds. It must know the loop by id only. */
-  const turnTaker = (id: number) =>
-    withJobsBetween(() => {
-      const attachment = busy.get(id)
-      if (attachment) return attachment.takeTurn()
-      try {
-        return native.attachedNext(id) !== STEP_WAIT
-      } catch (error) {
-        raiseUncaught(error)
-        return false
-      }
-    })
-  /** It is also the waiting thread's async resource, which Jest calls an open handle unless `hasRef` denies it. */
-  const withHasRef = (id: number) =>
-    Object.assign(turnTaker(id), { hasRef: () => busy.has(id) && native.loopIsAlive(id) })
-  return { busy, turnTaker: withHasRef }
-})
+/** What the binding holds must not keep a copy of the package alive, nor a loop. */
+const { busy, turnTaker, raise } = perThread('attachments', () => ({
+  /** Attached loops that have watchers or runs. One that has neither can be collected. */
+  busy: new Set<Attachment>(),
+  turnTaker: (attachment: WeakRef<Attachment>) =>
+    withJobsBetween(() => attachment.deref()?.takeTurn() ?? false),
+  raise: raiseUncaught,
+}))
 
 /** Has Node's loop drive a loop, for as long as `attach` or any `runAsync` asks for it. */
 export class Attachment implements Driver {
@@ -104,18 +92,18 @@ export class Attachment implements Driver {
   }
 
   occupancyChanged(): void {
-    if (this.#runs.size > 0 || (this.#isAttached && this.#core.isOccupied)) busy.set(this.#core.id, this)
-    else busy.delete(this.#core.id)
+    if (this.#runs.size > 0 || (this.#isAttached && this.#core.isOccupied)) busy.add(this)
+    else busy.delete(this)
   }
 
   closed(): void {
-    busy.delete(this.#core.id)
+    busy.delete(this)
     // Not yet: the callback that closed the loop may still throw.
     void Promise.resolve().then(() => this.#finish(false))
   }
 
   #takeOver(id: number): void {
-    native.attach(id, turnTaker(id), process.env.LIBEV_WAIT === 'thread')
+    native.attach(id, turnTaker(new WeakRef(this)), raise, process.env.LIBEV_WAIT === 'thread')
     openLoops.noteStart(id)
   }
 

@@ -1,10 +1,15 @@
 // All that `lib/` knows about the runtime, the platform and the thread, named by what follows from it.
-import { isMainThread } from 'node:worker_threads'
+import { isMainThread as isNoWorker } from 'node:worker_threads'
 
 const isDeno = 'deno' in process.versions
 /** Node itself or Electron, as against the runtimes that imitate it. */
 const isNode = !isDeno && !('bun' in process.versions)
 const isWindows = process.platform === 'win32'
+/** Electron's: `'browser'`, `'renderer'`, `'worker'` or `'utility'`. */
+const { type } = process as { type?: string }
+/** Node takes a Web Worker's thread for a main one. */
+const isMainThread = isNoWorker && type !== 'worker'
+const isPage = type === 'renderer' || type === 'worker'
 const nodeMajor = isNode ? Number.parseInt(process.versions.node) : Number.NaN
 
 export const runtime = Object.freeze({
@@ -14,7 +19,7 @@ export const runtime = Object.freeze({
   mayBeTerminated: !isMainThread,
   ownsStandardIo: isMainThread,
   /** A Worker of Node warns if `fs` closes what it has not opened. */
-  tracksOpenedDescriptors: !isMainThread && !isDeno,
+  tracksOpenedDescriptors: !isNoWorker && !isDeno,
   refusesForeignDescriptors: isDeno,
   socketsHaveNumbers: !isWindows,
   /** Whether a process's status is its exit code, and no wait status. */
@@ -32,7 +37,10 @@ export const runtime = Object.freeze({
   shieldsAbortListeners: isNode,
   /** Deno prints "Uncaught null" for an exception that native code reports. */
   showsNativeExceptions: !isDeno,
-  hasTickCallback: isNode,
+  /** A page logs what Node's own callbacks throw, and goes on. An exception that native code reports would end it. */
+  logsExceptions: isPage,
+  /** On a page, a failed tick must leave by the runtime's own callback scope. */
+  hasTickCallback: isNode && !isPage,
   runsJobsBetweenNativeCalls: !isDeno,
   /** The tests show that core/context.ts can tell an empty async context on these versions. */
   showsEmptyContexts: nodeMajor <= 26,

@@ -12,10 +12,12 @@ const isUsable = runtime.hasTickCallback && tickCallback?.name === 'runNextTicks
 
 /** In the current async context, so that a domain can catch it. */
 export function raiseUncaught(error: unknown): void {
-  if (runtime.showsNativeExceptions) return native.raiseUncaught(error)
-  nextTick(() => {
+  const rethrow = (): never => {
     throw error
-  })
+  }
+  if (runtime.logsExceptions) setImmediate(rethrow)
+  else if (runtime.showsNativeExceptions) native.raiseUncaught(error)
+  else nextTick(rethrow)
 }
 
 /** Runs the ticks and promise jobs that are waiting. Returns false if only a return to the runtime can do that. */

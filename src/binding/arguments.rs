@@ -90,10 +90,6 @@ fn as_string(value: &Unknown) -> Option<String> {
     value.coerce_to_string().ok()?.into_utf8().ok()?.into_owned().ok()
 }
 
-pub fn number(name: &str, value: &Unknown) -> Result<f64> {
-    as_number(value).ok_or_else(|| wrong_type(name, "of type number", value))
-}
-
 /// The number of a signal that can be sent, from its number or its name.
 pub fn kill_signal(name: &str, value: &Unknown) -> Result<i32> {
     let (number, shown) = match (as_number(value), as_string(value)) {

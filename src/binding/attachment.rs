@@ -1,16 +1,14 @@
 //! Attaching a loop to the host's, and taking its turns.
 
-use std::rc::Rc;
-
-use napi::bindgen_prelude::{Function, Unknown};
+use napi::bindgen_prelude::Unknown;
 use napi::{Env, Result};
 use napi_derive::napi;
 
 use super::environment::environment;
 use super::errors::throwing;
-use super::registry::{self, change};
+use super::registry::{self, borrowing, change};
 use super::steps::{STEP_DONE, STEP_WAIT, hand_over};
-use crate::host::{Callback, Host};
+use crate::host::{Callback, Doorway, Host, Reference};
 use crate::reactor::HostedStep;
 
 /// The next events of an attached loop's turn. A loop that the last callback has closed or detached simply has none.
@@ -19,32 +17,33 @@ pub fn attached_next(env: Env, id: f64) -> Result<i32> {
     let Ok(entry) = registry::find(id) else { return Ok(STEP_WAIT) };
     throwing(env, || {
         let mut reactor = entry.borrow()?;
-        let Some(host) = &mut *entry.host.borrow_mut() else { return Ok(STEP_WAIT) };
-        let step = match reactor.next_hosted(host.turn_length()) {
-            Ok(HostedStep::Deliver(first)) => return Ok(hand_over(&reactor, first)),
-            Ok(HostedStep::Done) => return Ok(STEP_DONE),
-            Ok(HostedStep::Wait(wait)) => host.wait(&mut reactor, wait).inspect_err(|_| host.pause()),
-            paused => {
-                host.pause();
-                paused.map(drop)
-            }
-        };
-        host.hold(reactor.holds_host());
-        step.map(|()| STEP_WAIT)
+        match reactor.next_hosted() {
+            Ok(HostedStep::Deliver(first)) => Ok(hand_over(&reactor, first)),
+            Ok(HostedStep::Done) => Ok(STEP_DONE),
+            end => match &mut *entry.host.borrow_mut() {
+                Some(host) => host.end_turn(&mut reactor, end).map(|()| STEP_WAIT),
+                None => Ok(STEP_WAIT),
+            },
+        }
     })
 }
 
 /// Has the host drive the loop. After each wait, `takeTurn` must call `attachedNext` until that gives `STEP_WAIT`.
 /// It may return true before, and is then called again once the waiting ticks and promise jobs have run.
-#[napi(catch_unwind, ts_args_type = "id: number, takeTurn: () => boolean, wantsThread: boolean")]
-pub fn attach(env: Env, id: f64, take_turn: Function<Unknown, Unknown>, wants_thread: bool) -> Result<()> {
+/// `raise` gets what it throws, or one of them does.
+#[napi(
+    catch_unwind,
+    ts_args_type = "id: number, takeTurn: () => boolean, raise: (error: unknown) => void, wantsThread: boolean"
+)]
+pub fn attach(env: Env, id: f64, take_turn: Unknown, raise: Unknown, wants_thread: bool) -> Result<()> {
     let runtime = environment(env)?.runtime;
     let entry = throwing(env, || registry::find(id))?;
+    let callback = || Callback { proceed: Reference::new(take_turn), raise: Reference::new(raise) };
+    let is_new = entry.host.borrow().is_none();
+    let doorway = throwing(env, || is_new.then(|| Doorway::open(runtime, callback())).transpose())?;
     change(env, id, |reactor| {
-        if entry.host.borrow().is_none() {
-            reactor.begin_hosting()?;
-            let host = Host::new(runtime, reactor, Rc::new(Callback::new(take_turn)), wants_thread);
-            entry.host.replace(Some(host.inspect_err(|_| reactor.end_hosting())?));
+        if let Some(doorway) = doorway {
+            entry.host.replace(Some(Host::new(runtime, reactor, doorway, wants_thread)?));
         }
         Ok(())
     })
@@ -53,10 +52,9 @@ pub fn attach(env: Env, id: f64, take_turn: Function<Unknown, Unknown>, wants_th
 /// Undoes `attach`.
 #[napi(catch_unwind)]
 pub fn detach(env: Env, id: f64) -> Result<()> {
-    throwing(env, || {
-        let entry = registry::find(id)?;
-        entry.borrow()?.end_hosting();
-        drop(entry.host.take());
+    borrowing(env, id, |reactor| {
+        reactor.end_hosting();
+        drop(reactor.entry.host.take());
         Ok(())
     })
 }

@@ -3,7 +3,6 @@
 use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::mem::ManuallyDrop;
-use std::ptr::null_mut;
 use std::rc::Rc;
 use std::sync::Once;
 
@@ -41,15 +40,20 @@ fn set_up_process() {
     });
 }
 
+/// `None` without a global `process`, which Electron may have taken away.
+fn is_bun_or_deno(env: Env) -> Option<bool> {
+    let process: Object = env.get_global().ok()?.get_named_property("process").ok()?;
+    let versions: Object = process.get_named_property("versions").ok()?;
+    Some(versions.has_named_property("bun").ok()? || versions.has_named_property("deno").ok()?)
+}
+
 /// Sets the environment up at its first use.
 pub(super) fn environment(env: Env) -> napi::Result<Rc<Environment>> {
     let known = ENVIRONMENTS.with(|all| all.borrow().iter().find(|(raw, _)| *raw == env.raw()).cloned());
     if let Some((_, known)) = known {
         return Ok(known);
     }
-    let process: Object = env.get_global()?.get_named_property_unchecked("process")?;
-    let versions: Object = process.get_named_property_unchecked("versions")?;
-    let has_libuv = !versions.has_named_property("bun")? && !versions.has_named_property("deno")?;
+    let has_libuv = !is_bun_or_deno(env).unwrap_or(false);
     set_up_process();
 
     env.add_env_cleanup_hook(env.raw(), |ending| {
@@ -79,14 +83,4 @@ pub fn binary_id(env: Env) -> napi::Result<String> {
 pub fn raise_uncaught(env: Env, error: Unknown) {
     // SAFETY: the value is alive in this call's scope.
     unsafe { sys::napi_fatal_exception(env.raw(), error.raw()) };
-}
-
-/// False once a Worker is being terminated. Any call that could run JavaScript is refused then.
-pub(super) fn may_run_javascript(env: Env) -> bool {
-    let (mut value, mut equal) = (null_mut(), false);
-    // SAFETY: the value is made in the current scope, and the results go to locals.
-    unsafe {
-        sys::napi_get_undefined(env.raw(), &mut value);
-        sys::napi_strict_equals(env.raw(), value, value, &mut equal) == sys::Status::napi_ok
-    }
 }

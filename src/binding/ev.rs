@@ -5,16 +5,11 @@ use napi_derive::napi;
 /// Constants, and the functions that need no loop. All times are in seconds.
 #[napi(js_name = "Ev")]
 pub mod namespace {
-    use std::time::{Duration, Instant};
-
     use napi::bindgen_prelude::Unknown;
     use napi::{Env, Result};
 
     use crate::binding::arguments;
-    use crate::binding::environment::may_run_javascript;
     use crate::binding::errors::throwing;
-    use crate::binding::steps::TERMINATION_CHECK;
-    use crate::error::finite;
     use crate::reactor;
 
     /// Loop flag: the best backend of this system, and no other option.
@@ -145,20 +140,6 @@ pub mod namespace {
     #[napi(catch_unwind)]
     pub fn time() -> f64 {
         reactor::time()
-    }
-
-    /// Blocks this thread for at least `seconds`.
-    #[napi(catch_unwind, ts_args_type = "seconds: number")]
-    pub fn sleep(env: Env, seconds: Unknown) -> Result<()> {
-        let seconds = throwing(env, || finite("seconds", arguments::number("seconds", &seconds)?))?;
-        let began = Instant::now();
-        loop {
-            let left = seconds - began.elapsed().as_secs_f64();
-            if left <= 0.0 || !may_run_javascript(env) {
-                return Ok(());
-            }
-            std::thread::sleep(Duration::from_secs_f64(left.min(TERMINATION_CHECK)));
-        }
     }
 
     /// The mask of the backends that this system has.

@@ -1,5 +1,7 @@
 //! Opening, closing and asking a loop.
 
+use std::time::Duration;
+
 use napi::bindgen_prelude::Unknown;
 use napi::{Env, Result};
 use napi_derive::napi;
@@ -9,6 +11,7 @@ use super::environment::environment;
 use super::errors::throwing;
 use super::journal::Journal;
 use super::registry::{self, change, query};
+use super::steps::TERMINATION_CHECK;
 use crate::host::Reference;
 use crate::reactor::{Reactor, effective_flags};
 
@@ -40,6 +43,12 @@ pub fn loop_close(env: Env, id: f64) -> Result<()> {
 #[napi(catch_unwind)]
 pub fn clock() -> f64 {
     crate::reactor::clock()
+}
+
+/// Blocks this thread for `seconds`, or for `TERMINATION_CHECK` if that is less.
+#[napi(catch_unwind)]
+pub fn nap(seconds: f64) {
+    std::thread::sleep(Duration::try_from_secs_f64(seconds.min(TERMINATION_CHECK)).unwrap_or_default());
 }
 
 /// The backend that takes any descriptor, and needs none of its own.

@@ -11,7 +11,7 @@ use napi::sys::napi_env;
 use super::errors::throwing;
 use super::journal::{CELL_HORIZON, Journal, Page};
 use crate::error::{Error, Fault, Result};
-use crate::host::{Host, is_calling_out};
+use crate::host::Host;
 use crate::reactor::{Reactor, Shared};
 
 /// An id is a position in the table, and above it a serial number.
@@ -65,9 +65,6 @@ fn in_mid_call() -> Error {
 
 #[inline]
 pub fn find(id: f64) -> Result<Rc<Entry>> {
-    if is_calling_out() {
-        return Err(in_mid_call());
-    }
     let entry = TABLE.with(|table| table.borrow().entries.get(position_of(id)).cloned().flatten());
     entry.filter(|entry| entry.id == id).ok_or_else(|| Error::new(Fault::LoopClosed, "The loop is closed"))
 }
@@ -120,19 +117,11 @@ impl Entry {
     }
 }
 
+/// When it ends, the journal and the host learn what has become of the loop.
 pub struct Borrowed<'call> {
     reactor: RefMut<'call, Reactor>,
     pub page: Page<'call>,
-    entry: &'call Entry,
-}
-
-impl Borrowed<'_> {
-    /// Has a waiting host look again, as far as `notify` thinks that needed.
-    #[inline]
-    pub fn announce(&mut self, notify: fn(&mut Reactor)) -> Result<()> {
-        notify(&mut self.reactor);
-        self.entry.host.borrow_mut().as_mut().map_or(Ok(()), |host| host.follow_change(&mut self.reactor))
-    }
+    pub entry: &'call Entry,
 }
 
 impl Deref for Borrowed<'_> {
@@ -152,8 +141,10 @@ impl DerefMut for Borrowed<'_> {
 impl Drop for Borrowed<'_> {
     #[inline]
     fn drop(&mut self) {
-        let is_paused = self.entry.host.borrow().as_ref().is_some_and(Host::is_paused);
-        self.page.cell(CELL_HORIZON).set(if is_paused { f64::INFINITY } else { self.reactor.horizon() });
+        self.page.cell(CELL_HORIZON).set(self.reactor.horizon());
+        if let Some(host) = &*self.entry.host.borrow() {
+            host.doorway.hold(self.reactor.holds_host());
+        }
     }
 }
 
@@ -183,6 +174,7 @@ pub fn change_with<T>(
 ) -> napi::Result<T> {
     borrowing(env, id, |reactor| {
         let outcome = body(reactor);
-        reactor.announce(notify).and(outcome)
+        notify(reactor);
+        outcome
     })
 }

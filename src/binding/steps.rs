@@ -5,7 +5,7 @@ use napi_derive::napi;
 
 use super::arguments;
 use super::registry::{Borrowed, borrowing, change, query};
-use crate::reactor::{Delivery, INDEX_BITS, Reactor, Step};
+use crate::reactor::{Delivery, INDEX_BITS, Step};
 
 /// How long a thread that may be terminated blocks at a time. Nothing tells an addon of a termination.
 pub(super) const TERMINATION_CHECK: f64 = 0.2;
@@ -64,7 +64,7 @@ pub fn run_leave(env: Env, id: f64, level: f64) -> Result<()> {
 pub fn next_pending(env: Env, id: f64) -> Result<i32> {
     borrowing(env, id, |reactor| {
         let first = reactor.next_pending();
-        reactor.announce(Reactor::notify_change)?;
+        reactor.notify_change();
         Ok(first.map_or(STEP_DONE, |first| hand_over(reactor, first)))
     })
 }

@@ -1,70 +1,60 @@
-//! A JavaScript function that native code keeps, and calls from the top of the host's loop.
+//! JavaScript that native code calls from the top of the host's loop.
 
 use std::ptr::{null, null_mut};
 
-use napi::bindgen_prelude::{Function, JsValue, Unknown};
-use napi::sys::{self, Status::napi_ok, napi_env, napi_ref};
+use napi::sys::{self, Status::napi_ok, napi_value};
 
-/// Must be dropped on its thread, by the time that the environment's cleanup hooks have finished.
+use super::Reference;
+
+/// When to call again.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Sequel {
+    None,
+    AtOnce,
+    /// After a return to the host's loop. While Electron frees one page, it runs that loop and lets no other run JavaScript.
+    Later,
+}
+
 pub struct Callback {
-    env: napi_env,
-    reference: napi_ref,
+    /// Returns true to be called again, once the waiting ticks and promise jobs have run.
+    pub proceed: Reference,
+    /// Gets what that, or one of those ticks, has thrown.
+    pub raise: Reference,
 }
 
 impl Callback {
-    pub fn new(function: Function<Unknown, Unknown>) -> Self {
-        let (env, mut reference) = (function.value().env, null_mut());
-        // SAFETY: the function is alive in this call's scope. A failure leaves null, which later calls refuse.
-        unsafe { sys::napi_create_reference(env, function.raw(), 1, &mut reference) };
-        Self { env, reference }
-    }
-
-    /// The function itself, or null. It lasts as long as the caller's handle scope.
-    pub fn value(&self) -> sys::napi_value {
-        let mut function = null_mut();
-        // SAFETY: the environment outlives `self`, and the call writes one pointer to a local.
-        unsafe { sys::napi_get_reference_value(self.env, self.reference, &mut function) };
-        function
-    }
-
-    /// Calls the function, and then runs the ticks and promise jobs that are waiting. Gives whether to call
-    /// it again: because it has returned true, or because it has thrown and the process has survived.
-    pub fn call(&self) -> bool {
-        let (mut scope, mut result, mut is_true) = (null_mut(), null_mut(), false);
+    pub fn call(&self) -> Sequel {
+        let (env, mut scope, mut result, mut is_true) = (self.proceed.env, null_mut(), null_mut(), false);
         // SAFETY: the environment outlives `self`, and every value is used inside the scope that made it.
         unsafe {
-            if sys::napi_open_handle_scope(self.env, &mut scope) != napi_ok {
-                return false;
+            if sys::napi_open_handle_scope(env, &mut scope) != napi_ok {
+                return Sequel::None;
             }
-            let function = self.value();
-            if sys::napi_make_callback(self.env, null_mut(), function, function, 0, null(), &mut result)
+            let proceed = self.proceed.value();
+            let sequel = if sys::napi_make_callback(env, null_mut(), proceed, proceed, 0, null(), &mut result)
                 == napi_ok
             {
-                sys::napi_get_value_bool(self.env, result, &mut is_true);
+                sys::napi_get_value_bool(env, result, &mut is_true);
+                if is_true { Sequel::AtOnce } else { Sequel::None }
+            } else if let Some(exception) = self.take_exception() {
+                sys::napi_call_function(env, proceed, self.raise.value(), 1, &exception, &mut result);
+                self.take_exception();
+                Sequel::Later
             } else {
-                is_true = self.report_uncaught();
-            }
-            sys::napi_close_handle_scope(self.env, scope);
+                Sequel::None
+            };
+            sys::napi_close_handle_scope(env, scope);
+            sequel
         }
-        is_true
     }
 
-    /// Gives whether there was an exception, and the process has survived it.
-    fn report_uncaught(&self) -> bool {
-        let (mut is_pending, mut exception) = (false, null_mut());
+    fn take_exception(&self) -> Option<napi_value> {
+        let (env, mut is_pending, mut exception) = (self.proceed.env, false, null_mut());
         // SAFETY: the environment outlives `self`, and the caller has a handle scope open.
         unsafe {
-            sys::napi_is_exception_pending(self.env, &mut is_pending);
-            is_pending
-                && sys::napi_get_and_clear_last_exception(self.env, &mut exception) == napi_ok
-                && sys::napi_fatal_exception(self.env, exception) == napi_ok
+            sys::napi_is_exception_pending(env, &mut is_pending);
+            (is_pending && sys::napi_get_and_clear_last_exception(env, &mut exception) == napi_ok)
+                .then_some(exception)
         }
-    }
-}
-
-impl Drop for Callback {
-    fn drop(&mut self) {
-        // SAFETY: the environment outlives `self`, and this is the reference's last use.
-        unsafe { sys::napi_delete_reference(self.env, self.reference) };
     }
 }

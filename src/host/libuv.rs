@@ -11,11 +11,11 @@ use crate::platform::host_symbol;
 /// A `uv_loop_t *`, or a pointer to any kind of handle.
 pub type Raw = *mut c_void;
 
+pub const UV_ASYNC: c_int = 1;
 pub const UV_POLL: c_int = 8;
 const UV_PROCESS: c_int = 10;
 pub const UV_SIGNAL: c_int = 16;
 pub const UV_READABLE: c_int = 1;
-pub const UV_PRIORITIZED: c_int = 8;
 pub const UV_RUN_NOWAIT: c_int = 2;
 
 macro_rules! functions {
@@ -53,6 +53,8 @@ functions! {
     uv_process_get_pid: fn(Raw) -> c_int;
     uv_ref: fn(Raw);
     uv_unref: fn(Raw);
+    uv_async_init: fn(Raw, Raw, unsafe extern "C" fn(Raw)) -> c_int;
+    uv_async_send: fn(Raw) -> c_int;
     uv_poll_init: fn(Raw, Raw, c_int) -> c_int;
     uv_poll_start: fn(Raw, c_int, unsafe extern "C" fn(Raw, c_int, c_int)) -> c_int;
     uv_poll_stop: fn(Raw) -> c_int;

@@ -1,104 +1,137 @@
-//! A run whose waiting is done by someone else. Its steps never block: where a blocking
-//! run would sleep, between prepare and check watchers, it says what to wait for.
+//! A run whose waiting is done by someone else, the host. Its steps never block: where a blocking run would sleep,
+//! between prepare and check watchers, it says what to wait for. The steps from one wait to the next are a turn.
+
+use std::rc::Rc;
 
 use libev_sys::{EV_READ, EVBREAK_CANCEL};
 
 use super::run::{Delivery, Phase};
 use super::{Reactor, Wait};
-use crate::error::{Error, Result};
+use crate::error::Result;
+
+/// After so many seconds a turn ends, whatever is left to do, so that the host's own events have theirs.
+const LONGEST_TURN: f64 = 200e-6;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum HostedStep {
     Deliver(Delivery),
     /// A blocking run would return here.
     Done,
-    /// The turn is over. Pull again after this wait.
+    /// The turn is over. Pull again after this wait, or when the bell rings.
     Wait(Wait),
-    /// The turn is over. Pull again after `resume`.
-    Suspended,
+    /// The turn is over, and the bell has been rung for the next.
+    Yield,
+    /// The turn is over. Pull again when the bell rings.
+    Pause,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum State {
+    InTurn,
+    /// The bell has been rung.
+    Called,
+    /// Waiting as planned.
+    Asleep,
+    /// Waiting for nothing but a change, after `suspend` or an error.
+    Paused,
 }
 
 #[derive(Clone, Copy)]
-pub struct Hosted {
+struct Progress {
+    state: State,
     phase: Phase,
     wants_done: bool,
-    waiting: bool,
-    /// Something changed during the wait, so the next poll is an iteration even if it finds nothing.
-    changed: bool,
-    turn_ends: f64,
+    /// The next poll takes place even if nothing keeps the loop alive.
+    owes_poll: bool,
+    /// It also counts as an iteration if it finds nothing, since something has changed.
+    owes_iteration: bool,
+}
+
+#[derive(Default)]
+pub struct Hosting {
+    progress: Option<Progress>,
+    bell: Option<Rc<dyn Fn()>>,
+    /// It outlasts a host: a program that attaches the loop again and again within a turn is still within that turn.
+    turn_ends: Option<f64>,
 }
 
 impl Reactor {
-    /// The first turn is up to the host.
-    pub fn begin_hosting(&mut self) -> Result<()> {
-        self.waker()?;
-        // The backend descriptor must show the wake-up for the first turn.
-        self.flush()?;
-        let hosted =
-            Hosted { phase: Phase::Fork, wants_done: false, waiting: true, changed: false, turn_ends: 0.0 };
-        self.hosted.get_or_insert(hosted);
-        Ok(())
+    /// `bell` asks the host for a turn. The first comes with the next `notify_change`.
+    pub fn begin_hosting(&mut self, bell: Rc<dyn Fn()>) {
+        self.hosting.bell = Some(bell);
+        self.hosting.progress = Some(Progress {
+            state: State::Paused,
+            phase: Phase::Fork,
+            wants_done: false,
+            owes_poll: false,
+            owes_iteration: false,
+        });
     }
 
     pub fn end_hosting(&mut self) {
-        self.hosted = None;
+        (self.hosting.progress, self.hosting.bell) = (None, None);
+    }
+
+    /// For a host that cannot wait as it was told.
+    pub fn pause_hosting(&mut self) {
+        self.hosting.progress.iter_mut().for_each(|progress| progress.state = State::Paused);
     }
 
     /// Whether to give `Done`, once.
     pub fn want_done(&mut self, wanted: bool) {
-        let Some(hosted) = &mut self.hosted else { return };
-        if wanted && !hosted.wants_done && !self.runs.is_blocking() {
+        let Some(progress) = &mut self.hosting.progress else { return };
+        if wanted && !progress.wants_done && !self.runs.is_blocking() {
             self.runs.breaking = EVBREAK_CANCEL;
         }
-        hosted.wants_done = wanted;
+        progress.wants_done = wanted;
     }
 
     /// Whether the host should stay alive for this loop.
     #[inline]
-    pub fn holds_host(&self) -> bool {
-        self.is_alive() || self.hosted.is_some_and(|hosted| hosted.wants_done)
-    }
-
-    /// The owner calls this after any change, since a host may be waiting by an outdated plan.
-    #[inline]
-    pub fn notify_change(&mut self) {
-        if let Some(hosted) = self.hosted.as_mut().filter(|hosted| hosted.waiting && !hosted.changed) {
-            hosted.changed = true;
-            self.wake();
-        }
-        self.notify_outer_loops();
-    }
-
-    /// As `notify_change`, where only timers have changed. A host need not wake for that, unless a watcher could tell.
-    pub fn notify_timer_change(&mut self) {
-        let may_sleep_on =
-            self.hosted.is_some_and(|hosted| hosted.waiting && !hosted.changed && !hosted.wants_done)
-                && self.engine.hook_count() == 0
-                && self.fit_plan_to_timers();
-        if may_sleep_on { self.notify_outer_loops() } else { self.notify_change() }
+    pub fn holds_host(&mut self) -> bool {
+        let Some(Progress { state, wants_done, .. }) = self.hosting.progress else { return false };
+        self.is_alive() || wants_done || state == State::Called && self.engine.pending_count() > 0
     }
 
     /// The owner may keep a timer to itself until its next call, if that timer is due no earlier than this.
     #[inline]
     pub fn horizon(&self) -> f64 {
-        match self.hosted.filter(|hosted| hosted.waiting && !self.runs.is_blocking()) {
+        match self.hosting.progress.filter(|_| !self.runs.is_blocking()).map(|progress| progress.state) {
             _ if self.suspended || self.is_embedded() => f64::INFINITY,
             // Nothing happens before the owner's next call.
-            None => f64::NEG_INFINITY,
+            None | Some(State::InTurn) => f64::NEG_INFINITY,
             // The host could end before its next turn.
-            Some(_) if !self.is_alive() => f64::INFINITY,
-            Some(hosted) if hosted.changed => f64::NEG_INFINITY,
-            Some(_) if self.engine.hook_count() > 0 => f64::INFINITY,
-            Some(_) => self.pace.planned_until,
+            _ if !self.is_alive() => f64::INFINITY,
+            Some(State::Asleep | State::Called) if self.engine.hook_count() == 0 => self.pace.planned_until,
+            _ => f64::INFINITY,
         }
     }
 
-    /// A blocking run may have taken the wake-up that was meant for the host.
-    pub(super) fn renew_hosted_wait(&mut self) {
-        if let Some(hosted) = self.hosted.as_mut().filter(|hosted| hosted.waiting) {
-            hosted.changed = true;
-            self.wake();
+    /// The owner calls this after any change, since a host may be waiting by an outdated plan.
+    #[inline]
+    pub fn notify_change(&mut self) {
+        if let Some(progress) = self.hosting.progress.as_mut().filter(|it| it.state != State::InTurn) {
+            progress.owes_iteration = true;
+            if std::mem::replace(&mut progress.state, State::Called) != State::Called {
+                self.ring();
+            }
         }
+        self.notify_outer_loops();
+    }
+
+    /// As `notify_change`, where only timers have changed. A host need not wake for that, unless a watcher could tell.
+    #[inline]
+    pub fn notify_timer_change(&mut self) {
+        let may_sleep_on =
+            self.hosting.progress.is_some_and(|it| it.state == State::Asleep && !it.wants_done)
+                && self.engine.hook_count() == 0
+                && self.fit_plan_to_timers();
+        if may_sleep_on { self.notify_outer_loops() } else { self.notify_change() }
+    }
+
+    fn ring(&mut self) {
+        self.pace.planned_until = f64::NEG_INFINITY;
+        self.hosting.bell.iter().for_each(|ring| ring());
     }
 
     /// The epoll or kqueue descriptor, and a number that changes when it is a new one.
@@ -108,66 +141,73 @@ impl Reactor {
 
     /// The descriptors, in libev's numbers, and their events that end `wait`.
     pub fn descriptors_for(&self, wait: Wait) -> Vec<(i32, u32)> {
-        let waker = self.internals.waker.iter().map(|waker| (waker.fd(), EV_READ));
         match (wait, self.backend_descriptor()) {
-            (Wait::Time(_), _) => waker.collect(),
-            (Wait::Events(_), Some((fd, _))) => waker.chain([(fd, EV_READ)]).collect(),
+            (Wait::Time(_), _) => Vec::new(),
+            (Wait::Events(_), Some((fd, _))) => vec![(fd, EV_READ)],
             (Wait::Events(_), None) => self.engine.watched_fds(),
         }
     }
 
-    /// While events keep coming, a turn goes on for `turn_length`. After an error it is over, as after `Suspended`.
-    pub fn next_hosted(&mut self, turn_length: f64) -> Result<HostedStep> {
-        let mut hosted = self.hosted.ok_or_else(|| Error::invalid_state("The loop is not attached"))?;
-        if hosted.waiting {
-            hosted.turn_ends = f64::INFINITY;
+    /// After an error the turn is over, as after `Pause`.
+    pub fn next_hosted(&mut self) -> Result<HostedStep> {
+        let now = self.engine.clock();
+        let turn_ends = self.hosting.turn_ends.take().unwrap_or(now + LONGEST_TURN);
+        let Some(mut progress) = self.hosting.progress else { return Ok(HostedStep::Pause) };
+        if progress.state == State::Asleep {
+            progress.owes_poll = true;
             // Prepare watchers must run again after these callbacks.
-            hosted.changed |= self.engine.pending_count() > 0;
+            progress.owes_iteration |= self.engine.pending_count() > 0;
         }
-        let step = self.step_hosted(&mut hosted, turn_length);
-        hosted.waiting = !matches!(step, Ok(HostedStep::Deliver(_) | HostedStep::Done));
-        self.hosted = Some(hosted);
+        let step = if now > turn_ends { Ok(HostedStep::Yield) } else { self.step_hosted(&mut progress) };
+        progress.state = match step {
+            Ok(HostedStep::Deliver(_) | HostedStep::Done) => State::InTurn,
+            Ok(HostedStep::Wait(_)) => State::Asleep,
+            Ok(HostedStep::Yield) => State::Called,
+            Ok(HostedStep::Pause) | Err(_) => State::Paused,
+        };
+        self.hosting.turn_ends = Some(turn_ends).filter(|_| progress.state == State::InTurn);
+        self.hosting.progress = Some(progress);
+        if progress.state == State::Called {
+            self.ring();
+        }
         step
     }
 
-    fn step_hosted(&mut self, hosted: &mut Hosted, turn_length: f64) -> Result<HostedStep> {
+    fn step_hosted(&mut self, progress: &mut Progress) -> Result<HostedStep> {
         loop {
             if self.suspended {
-                return Ok(HostedStep::Suspended);
+                return Ok(HostedStep::Pause);
             }
             if let Some(delivery) = self.next_pending() {
                 return Ok(HostedStep::Deliver(delivery));
             }
-            let breaking = self.runs.breaking != EVBREAK_CANCEL;
-            let ends = hosted.wants_done
-                && (breaking && hosted.phase == Phase::Poll
-                    || (breaking || !self.is_alive()) && hosted.phase == Phase::End);
-            if ends {
+            let (breaking, phase) = (self.runs.breaking != EVBREAK_CANCEL, progress.phase);
+            let ends =
+                breaking && phase == Phase::Poll || (breaking || !self.is_alive()) && phase == Phase::End;
+            if ends && progress.wants_done {
                 self.runs.finish();
-                (hosted.phase, hosted.wants_done) = (Phase::Fork, false);
+                (progress.phase, progress.wants_done) = (Phase::Fork, false);
                 return Ok(HostedStep::Done);
             }
-            let phase = hosted.phase;
-            hosted.phase = match phase {
+            progress.phase = match phase {
                 Phase::Fork | Phase::Prepare => self.before_poll(phase)?,
-                Phase::Poll if self.poll_in_turn(hosted, turn_length)? => self.after_poll(),
+                Phase::Poll if self.poll_in_turn(progress)? => self.after_poll(),
                 Phase::Poll => return self.plan_wait().map(HostedStep::Wait),
                 Phase::End => Phase::Fork,
             };
         }
     }
 
-    /// Gives whether there was an iteration.
-    fn poll_in_turn(&mut self, hosted: &mut Hosted, turn_length: f64) -> Result<bool> {
-        let forced = std::mem::take(&mut hosted.changed) || hosted.wants_done && !self.is_alive();
-        let is_first = hosted.turn_ends.is_infinite();
-        if !forced && !is_first && (self.pace.collects_events() || self.engine.clock() > hosted.turn_ends) {
-            return Ok(false);
+    /// Gives whether there was an iteration. Polling on for a loop that is not alive would keep the host from ending.
+    fn poll_in_turn(&mut self, progress: &mut Progress) -> Result<bool> {
+        let is_forced =
+            std::mem::take(&mut progress.owes_iteration) || progress.wants_done && !self.is_alive();
+        let polls = std::mem::take(&mut progress.owes_poll)
+            || is_forced
+            || self.is_alive() && !self.pace.collects_events();
+        if polls {
+            self.poll_now()?;
         }
-        self.poll_now()?;
-        if is_first {
-            hosted.turn_ends = self.engine.cached_clock() + turn_length;
-        }
-        Ok(forced || self.has_news())
+        Ok(is_forced || polls && self.has_news())
     }
 }

@@ -89,7 +89,6 @@ impl Reactor {
     pub fn leave(&mut self, level: usize) {
         self.runs.frames.truncate(level);
         self.runs.finish();
-        self.renew_hosted_wait();
     }
 
     pub fn request_break(&mut self, how: u32) -> Result<()> {

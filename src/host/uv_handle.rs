@@ -1,0 +1,92 @@
+//! A handle on the environment's libuv loop. Its memory outlives it until libuv has closed it.
+
+use std::ffi::{c_int, c_void};
+use std::ptr::null_mut;
+use std::rc::Rc;
+
+use napi::sys::{self, Status::napi_ok, napi_async_cleanup_hook_handle, napi_env};
+
+use super::libuv::{Libuv, Memory, Raw};
+
+/// What to do when a handle fires. It does not unwind.
+pub type Visit = dyn Fn();
+
+struct Tail {
+    _memory: Memory,
+    visit: Rc<Visit>,
+    /// Makes an environment that is ending wait for the close.
+    cleanup: napi_async_cleanup_hook_handle,
+}
+
+pub struct UvHandle {
+    pub uv: &'static Libuv,
+    pub event_loop: Raw,
+    raw: Raw,
+}
+
+/// `handle` must be that of a `UvHandle`, and not yet closed.
+unsafe fn tail_of(handle: Raw) -> *mut Tail {
+    // SAFETY: the caller's promise.
+    Libuv::find().map_or(null_mut(), |uv| unsafe { (uv.uv_handle_get_data)(handle) }.cast())
+}
+
+/// `handle` is as for `tail_of`. A clone, because an addon that nests `uv_run` can have it closed during the visit.
+pub unsafe fn visit_of(handle: Raw) -> Rc<Visit> {
+    // SAFETY: the tail lives until `on_closed`.
+    unsafe { (*tail_of(handle)).visit.clone() }
+}
+
+unsafe extern "C" fn on_closed(handle: Raw) {
+    // SAFETY: the tail came from Box::into_raw in `open`, and libuv is done with the handle.
+    unsafe {
+        let cleanup = Box::from_raw(tail_of(handle)).cleanup;
+        sys::napi_remove_async_cleanup_hook(cleanup);
+    }
+}
+
+/// The closing itself is begun by the environment's own cleanup hook.
+unsafe extern "C" fn await_close(_handle: napi_async_cleanup_hook_handle, _data: *mut c_void) {}
+
+impl UvHandle {
+    /// `init` gets the loop, and memory for a handle of that `kind`. It gives libuv's status.
+    pub fn open(
+        uv: &'static Libuv,
+        env: napi_env,
+        kind: c_int,
+        visit: &Rc<Visit>,
+        init: impl FnOnce(Raw, Raw) -> c_int,
+    ) -> Option<Self> {
+        // SAFETY: we are on the environment's thread. Once initialised, the handle's memory goes to `on_closed`.
+        unsafe {
+            let (memory, mut event_loop, mut cleanup) =
+                (Memory::new((uv.uv_handle_size)(kind)), null_mut(), null_mut());
+            let raw = memory.raw();
+            if sys::napi_get_uv_event_loop(env, &mut event_loop) != napi_ok
+                || init(event_loop.cast(), raw) != 0
+            {
+                return None;
+            }
+            sys::napi_add_async_cleanup_hook(env, Some(await_close), null_mut(), &mut cleanup);
+            let tail = Box::new(Tail { _memory: memory, visit: visit.clone(), cleanup });
+            (uv.uv_handle_set_data)(raw, Box::into_raw(tail).cast());
+            Some(Self { uv, event_loop: event_loop.cast(), raw })
+        }
+    }
+
+    /// It is open until this is dropped.
+    pub fn raw(&self) -> Raw {
+        self.raw
+    }
+
+    pub fn hold(&self, holds: bool) {
+        // SAFETY: the handle is open.
+        unsafe { (if holds { self.uv.uv_ref } else { self.uv.uv_unref })(self.raw) }
+    }
+}
+
+impl Drop for UvHandle {
+    fn drop(&mut self) {
+        // SAFETY: the handle's last use.
+        unsafe { (self.uv.uv_close)(self.raw, on_closed) }
+    }
+}
