@@ -359,32 +359,35 @@ export declare function setNoDelay(fd: number, on: boolean): void
 /** Sets or clears `O_NONBLOCK`. */
 export declare function setNonBlocking(fd: number, on: boolean): void
 
-/** How often the signal has been passed on to the runtime while it was held or watched, modulo 2 ** 32. */
-export declare function signalArrivals(signal: number): number
+/** Has `takeTurn` called, if the runtime's loop goes on. */
+export declare function signalAskForTurn(): void
 
-/** A promise to call `signalListenerAdded` from now on. */
-export declare function signalExpectListeners(): void
+/** Takes a signal in the runtime's place, or renews that. Returns false if the runtime must get it all the same. */
+export declare function signalClaim(signal: number, pins: boolean): boolean
+
+/** How often watchers have been told of a signal, modulo 2 ** 32. */
+export declare function signalDeliveries(signal: number): number
 
 /** Makes a loop's watchers of a signal pending. */
 export declare function signalFeed(id: number, signal: number): void
 
-/** The runtime has emptied its queue of signals. */
-export declare function signalHeard(signal: number): void
-
-/**
- * Keeps our handler on a signal for the stand-in listener, or ends that. Only the last to let go puts the earlier
- * disposition back. Gives whether the runtime gets no more of the signal until `signalHeard`.
- */
-export declare function signalHold(signal: number, isHeld: boolean): boolean
-
-/** Follows `process.on`. Does nothing for an event that is no signal that can be watched. */
-export declare function signalListenerAdded(event: unknown): void
+/** Keeps libuv from replacing our handler for a new listener. Does nothing for an event that is no held signal. */
+export declare function signalListenerComes(event: unknown): void
 
 /** The number of a signal that can be watched, from its number or its name. */
 export declare function signalNumber(signal: unknown): number
 
+/** Comes before the calls below. `takeTurn` is called after an arrival, and `raise` with what the ticks after it throw. */
+export declare function signalOpenInbox(takeTurn: () => void, raise: (error: unknown) => void): void
+
+/** Ends a claim. Its arrivals stay to be taken. */
+export declare function signalRelease(signal: number): void
+
 /** Starts a signal watcher. */
 export declare function signalStart(id: number, handle: number, options: number, signal: number): number
+
+/** How often a claimed signal has arrived since the last call. */
+export declare function signalTakeArrivals(signal: number): number
 
 /** Opens two connected sockets. */
 export declare function socketpair(): [number, number]

@@ -1,4 +1,5 @@
 // All that `lib/` knows about the runtime, the platform and the thread, named by what follows from it.
+import { runInThisContext } from 'node:vm'
 import { isMainThread as isNoWorker } from 'node:worker_threads'
 
 const isDeno = 'deno' in process.versions
@@ -11,6 +12,12 @@ const { type } = process as { type?: string }
 const isMainThread = isNoWorker && type !== 'worker'
 const isPage = type === 'renderer' || type === 'worker'
 const nodeMajor = isNode ? Number.parseInt(process.versions.node) : Number.NaN
+
+/** The one that signals are emitted on. Jest gives its tests a copy. */
+export const wholeProcess: NodeJS.EventEmitter =
+  isNode && !isPage
+    ? ((runInThisContext('globalThis.process') as typeof process | undefined) ?? process)
+    : process
 
 export const runtime = Object.freeze({
   /** For messages. */
@@ -30,8 +37,6 @@ export const runtime = Object.freeze({
   endingSignals: ['SIGINT', 'SIGHUP', ...(isWindows ? [] : ['SIGTERM'])] as readonly NodeJS.Signals[],
   /** Whether src/host/signal_pin.rs can keep the runtime from changing a disposition. */
   pinsSignals: isNode,
-  /** Deno looks at a signal a little later, on a thread of its own, and exits if it finds no listener. */
-  checksListenersLate: isDeno,
 
   /** Whether `addAbortListener` resists `stopImmediatePropagation`. */
   shieldsAbortListeners: isNode,

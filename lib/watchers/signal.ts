@@ -1,6 +1,6 @@
-import { activate, coreOf, describe, launch, release, replace } from '../core/protocol.js'
-import { standInFor } from './signal-listeners.js'
+import { activate, coreOf, describe, launch, observe, release, replace } from '../core/protocol.js'
 import { native } from '../runtime/native.js'
+import { ownerOf } from '../signals/index.js'
 import { STOPPED, placed, takePlacement } from './placement.js'
 import { type Callback, EvWatcher } from './watcher.js'
 
@@ -13,14 +13,14 @@ export type Signal =
   | `SIGRTMIN+${number}`
   | `SIGRTMAX-${number}`
 
-/** Starts a watcher natively, and has it count as a listener. */
+/** Starts a watcher natively, and tells the signal's owner. */
 function startCounted(signum: number, id: number, handle: number, options: number): number {
-  const standIn = standInFor(signum)
-  standIn?.join(id)
+  const owner = ownerOf(signum)
   try {
+    owner?.watch(id)
     return native.signalStart(id, handle, options, signum)
   } catch (error) {
-    standIn?.leave(id)
+    owner?.unwatch(id, 1)
     throw error
   }
 }
@@ -57,7 +57,7 @@ export class EvSignal<Data = unknown> extends EvWatcher<Data> {
     const earlier = this.#signum
     const hasRestarted = this[replace]((...slot) => startCounted(signum, ...slot))
     this.#signum = signum
-    if (hasRestarted) standInFor(earlier)?.leave(this[coreOf].id)
+    if (hasRestarted) ownerOf(earlier)?.unwatch(this[coreOf].id, 1)
   }
 
   /** @internal */
@@ -72,7 +72,12 @@ export class EvSignal<Data = unknown> extends EvWatcher<Data> {
     super[release]()
     if (!this.#isCounted) return
     this.#isCounted = false
-    standInFor(this.#signum)?.leave(this[coreOf].id)
+    ownerOf(this.#signum)?.unwatch(this[coreOf].id, 1)
+  }
+
+  /** @internal */
+  override [observe](): void {
+    if (this.#isCounted) ownerOf(this.#signum)?.noteHandled()
   }
 
   /** @internal */

@@ -1,7 +1,6 @@
 //! What we keep for each JavaScript environment: the main thread, a Worker, a renderer's page.
 
 use std::cell::RefCell;
-use std::collections::BTreeMap;
 use std::mem::ManuallyDrop;
 use std::rc::Rc;
 use std::sync::Once;
@@ -11,13 +10,12 @@ use napi::{Env, sys};
 use napi_derive::napi;
 
 use super::{registry, spawn};
-use crate::host::Runtime;
+use crate::host::{Inbox, Runtime};
 use crate::platform;
-use crate::reactor::SignalHold;
 
 pub struct Environment {
     pub runtime: Runtime,
-    pub signal_holds: RefCell<BTreeMap<i32, SignalHold>>,
+    pub inbox: RefCell<Option<Inbox>>,
 }
 
 type Known = (sys::napi_env, Rc<Environment>);
@@ -66,7 +64,7 @@ pub(super) fn environment(env: Env) -> napi::Result<Rc<Environment>> {
         });
     })?;
     let runtime = Runtime::new(env.raw(), has_libuv);
-    let fresh = Rc::new(Environment { runtime, signal_holds: RefCell::default() });
+    let fresh = Rc::new(Environment { runtime, inbox: RefCell::default() });
     ENVIRONMENTS.with(|all| all.borrow_mut().push((env.raw(), fresh.clone())));
     Ok(fresh)
 }

@@ -2,6 +2,7 @@
 
 mod callback;
 mod doorway;
+mod inbox;
 mod libuv;
 mod reference;
 mod runtime;
@@ -16,6 +17,7 @@ use std::rc::Rc;
 
 pub use callback::Callback;
 pub use doorway::Doorway;
+pub use inbox::Inbox;
 pub use reference::Reference;
 pub use runtime::Runtime;
 use sleeper::Request;

@@ -26,7 +26,7 @@ pub use hosted::HostedStep;
 pub use kinds::{ChildChange, Links, new_async_address, send_async};
 pub use run::{Delivery, Step};
 pub use signal_hub::{
-    SignalHold, expect_host_listeners, feed_signal, note_host_listener, set_signal_host, signal_arrivals,
+    Notice, SignalHold, feed_signal, renew_interception, set_signal_host, signal_deliveries,
 };
 pub use wait::Wait;
 pub use watcher::{MAX_PRIORITY, MIN_PRIORITY, Start};

@@ -1,98 +1,82 @@
-//! Carries signals from the process's handler to the loops that wait for them, on any thread.
+//! Carries signals from the process's handler to those who wait for them, on any thread.
 
 use std::ptr::null_mut;
-use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32, Ordering::SeqCst};
+use std::sync::atomic::{AtomicPtr, AtomicU32, Ordering::SeqCst};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
 
 use crate::error::Result;
 use crate::platform::{Interception, SIGNAL_LIMIT, SignalHost, Waker, check_signal};
 
-type Wakers = Vec<Arc<Waker>>;
+/// Must be async-signal-safe.
+pub type Notice = Arc<dyn Fn() + Send + Sync>;
 
-/// What the handler uses. It cannot take a lock, so it reads a snapshot of the wakers.
+#[derive(Clone)]
+struct Receiver {
+    notice: Notice,
+    /// It takes the signal in the host's place.
+    claims: bool,
+}
+
+/// What the handler uses. It cannot take a lock, so it reads a snapshot of the receivers.
 struct Line {
     deliveries: AtomicU32,
-    /// The deliveries that the host got too.
-    arrivals: AtomicU32,
-    snapshot: AtomicPtr<Wakers>,
+    snapshot: AtomicPtr<Vec<Receiver>>,
     readers: AtomicU32,
 }
 
-struct Subscribers {
-    wakers: Wakers,
-    holds: usize,
+struct Holders {
+    receivers: Vec<Receiver>,
+    count: usize,
     interception: Option<Interception>,
 }
 
 static LINES: [Line; SIGNAL_LIMIT] = [const {
-    Line {
-        deliveries: AtomicU32::new(0),
-        arrivals: AtomicU32::new(0),
-        snapshot: AtomicPtr::new(null_mut()),
-        readers: AtomicU32::new(0),
-    }
+    Line { deliveries: AtomicU32::new(0), snapshot: AtomicPtr::new(null_mut()), readers: AtomicU32::new(0) }
 }; SIGNAL_LIMIT];
 
-static SUBSCRIBERS: [Mutex<Subscribers>; SIGNAL_LIMIT] =
-    [const { Mutex::new(Subscribers { wakers: Vec::new(), holds: 0, interception: None }) }; SIGNAL_LIMIT];
+static HOLDERS: [Mutex<Holders>; SIGNAL_LIMIT] =
+    [const { Mutex::new(Holders { receivers: Vec::new(), count: 0, interception: None }) }; SIGNAL_LIMIT];
 
 static HOST: OnceLock<&'static dyn SignalHost> = OnceLock::new();
-static HEARS_OF_LISTENERS: AtomicBool = AtomicBool::new(false);
 
 /// Names the runtime that shares the process's signals with us. Only the first call counts.
 pub fn set_signal_host(host: &'static dyn SignalHost) {
     HOST.get_or_init(|| host);
 }
 
-/// A promise to call `note_host_listener` from now on. Without it, no interception may rest.
-pub fn expect_host_listeners() {
-    HEARS_OF_LISTENERS.store(true, SeqCst);
-}
-
-/// The host has added a listener for the signal.
-pub fn note_host_listener(signal: i32) -> Result<()> {
+/// Puts our handler back in front, if the signal is held; `pins` it first. Gives whether a claim gets it.
+pub fn renew_interception(signal: i32, pins: bool) -> Result<bool> {
     check_signal(signal)?;
-    let mut subscribers = lock(signal);
-    subscribers.interception.iter_mut().for_each(Interception::note_listener);
-    if subscribers.holds == 0 {
-        subscribers.interception = None;
-    }
-    Ok(())
+    lock(signal).interception.as_mut().map_or(Ok(false), |it| it.renew(HOST.get().copied().filter(|_| pins)))
 }
 
 /// As if the signal had arrived, for our watchers.
 pub fn feed_signal(signal: i32) -> Result<()> {
-    check_signal(signal).map(|()| deliver(signal))
+    check_signal(signal).map(|()| _ = deliver(signal, false))
 }
 
-/// How often the signal has been passed on to the host while it was held. The count wraps.
-pub fn signal_arrivals(signal: i32) -> Result<u32> {
-    check_signal(signal).map(|()| LINES[signal as usize].arrivals.load(SeqCst))
+/// How often the signal has been fed, or has arrived while it was held. The count wraps.
+pub fn signal_deliveries(signal: i32) -> Result<u32> {
+    check_signal(signal).map(|()| LINES[signal as usize].deliveries.load(SeqCst))
 }
 
-/// Async-signal-safe.
-fn arrive(signal: i32, is_passed_on: bool) {
-    if let Some(line) = LINES.get(signal as usize).filter(|_| is_passed_on) {
-        line.arrivals.fetch_add(1, SeqCst);
-    }
-    deliver(signal);
-}
-
-/// Async-signal-safe.
-fn deliver(signal: i32) {
-    let Some(line) = LINES.get(signal as usize) else { return };
-    line.deliveries.fetch_add(1, SeqCst);
+/// Gives whether a claim has taken the signal. Async-signal-safe.
+fn deliver(signal: i32, may_be_claimed: bool) -> bool {
+    let Some(line) = LINES.get(signal as usize) else { return false };
     line.readers.fetch_add(1, SeqCst);
     // SAFETY: `publish` frees a snapshot only after it has replaced it and seen no readers.
-    for waker in unsafe { line.snapshot.load(SeqCst).as_ref() }.into_iter().flatten() {
-        waker.wake();
-    }
+    let receivers = || unsafe { line.snapshot.load(SeqCst).as_ref() }.into_iter().flatten();
+    // Claims first, so that whoever sees the delivery finds the arrival counted.
+    let claims = receivers().filter(|it| it.claims && may_be_claimed).inspect(|it| (it.notice)()).count();
+    line.deliveries.fetch_add(1, SeqCst);
+    receivers().filter(|it| !it.claims).for_each(|it| (it.notice)());
     line.readers.fetch_sub(1, SeqCst);
+    claims > 0
 }
 
-fn publish(signal: i32, wakers: &Wakers) {
+fn publish(signal: i32, receivers: &[Receiver]) {
     let line = &LINES[signal as usize];
-    let fresh = if wakers.is_empty() { null_mut() } else { Box::into_raw(Box::new(wakers.clone())) };
+    let fresh = if receivers.is_empty() { null_mut() } else { Box::into_raw(Box::new(receivers.to_vec())) };
     let old = line.snapshot.swap(fresh, SeqCst);
     while line.readers.load(SeqCst) != 0 {
         std::thread::yield_now();
@@ -103,42 +87,52 @@ fn publish(signal: i32, wakers: &Wakers) {
     }
 }
 
-fn lock(signal: i32) -> MutexGuard<'static, Subscribers> {
-    crate::lock::lock(&SUBSCRIBERS[signal as usize])
+fn lock(signal: i32) -> MutexGuard<'static, Holders> {
+    crate::lock::lock(&HOLDERS[signal as usize])
 }
 
 /// Keeps our handler on a signal. After the last hold, the earlier disposition is back.
-pub struct SignalHold(i32);
+pub struct SignalHold {
+    signal: i32,
+    notice: Option<Notice>,
+}
 
 impl SignalHold {
     pub fn new(signal: i32) -> Result<Self> {
+        Self::with(signal, None, true)
+    }
+
+    /// `notice` is called for each arrival, which the host then does not get.
+    pub fn claim(signal: i32, notice: Notice, pins: bool) -> Result<Self> {
+        Self::with(signal, Some(Receiver { notice, claims: true }), pins)
+    }
+
+    fn with(signal: i32, receiver: Option<Receiver>, pins: bool) -> Result<Self> {
         check_signal(signal)?;
-        let mut subscribers = lock(signal);
-        match &mut subscribers.interception {
-            Some(interception) => interception.resume(),
-            None => subscribers.interception = Some(Interception::new(signal, arrive, HOST.get().copied())?),
+        // Made before the lock, so that a failure drops it after.
+        let this = Self { signal, notice: receiver.as_ref().map(|it| it.notice.clone()) };
+        let mut holders = lock(signal);
+        holders.count += 1;
+        if let Some(receiver) = receiver {
+            holders.receivers.push(receiver);
+            publish(signal, &holders.receivers);
         }
-        subscribers.holds += 1;
-        Ok(Self(signal))
-    }
-
-    /// See `Interception::ration`.
-    pub fn ration(&self, has_stand_in: bool) -> bool {
-        lock(self.0).interception.as_ref().is_some_and(|interception| interception.ration(has_stand_in))
-    }
-
-    pub fn refill(&self) {
-        lock(self.0).interception.iter().for_each(Interception::refill);
+        let host = HOST.get().copied().filter(|_| pins && holders.interception.is_none());
+        holders.interception.get_or_insert_with(|| Interception::new(signal, deliver)).renew(host)?;
+        Ok(this)
     }
 }
 
 impl Drop for SignalHold {
     fn drop(&mut self) {
-        let mut subscribers = lock(self.0);
-        subscribers.holds -= 1;
-        if subscribers.holds == 0 {
-            let may_rest = HEARS_OF_LISTENERS.load(SeqCst);
-            subscribers.interception.take_if(|interception| !(may_rest && interception.rest()));
+        let mut holders = lock(self.signal);
+        holders.count -= 1;
+        if holders.count == 0 {
+            holders.interception = None;
+        }
+        if let Some(notice) = &self.notice {
+            holders.receivers.retain(|it| !Arc::ptr_eq(&it.notice, notice));
+            publish(self.signal, &holders.receivers);
         }
     }
 }
@@ -146,37 +140,26 @@ impl Drop for SignalHold {
 /// Wakes a loop for each delivery of a signal, until dropped.
 pub struct Subscription {
     hold: SignalHold,
-    waker: Arc<Waker>,
     seen: u32,
 }
 
 impl Subscription {
     pub fn new(signal: i32, waker: Arc<Waker>) -> Result<Self> {
-        check_signal(signal)?;
-        let seen = LINES[signal as usize].deliveries.load(SeqCst);
-        let hold = SignalHold::new(signal)?;
-        let mut subscribers = lock(signal);
-        subscribers.wakers.push(waker.clone());
-        publish(signal, &subscribers.wakers);
-        if LINES[signal as usize].deliveries.load(SeqCst) != seen {
+        let (seen, own) = (signal_deliveries(signal)?, waker.clone());
+        let hold = SignalHold::with(
+            signal,
+            Some(Receiver { notice: Arc::new(move || own.wake()), claims: false }),
+            true,
+        )?;
+        if signal_deliveries(signal)? != seen {
             waker.wake();
         }
-        Ok(Self { hold, waker, seen })
+        Ok(Self { hold, seen })
     }
 
     /// Whether the signal has come since the last call.
     pub fn take_delivery(&mut self) -> bool {
-        let deliveries = LINES[self.hold.0 as usize].deliveries.load(SeqCst);
+        let deliveries = LINES[self.hold.signal as usize].deliveries.load(SeqCst);
         std::mem::replace(&mut self.seen, deliveries) != deliveries
-    }
-}
-
-impl Drop for Subscription {
-    fn drop(&mut self) {
-        let mut subscribers = lock(self.hold.0);
-        if let Some(position) = subscribers.wakers.iter().position(|waker| Arc::ptr_eq(waker, &self.waker)) {
-            subscribers.wakers.swap_remove(position);
-        }
-        publish(self.hold.0, &subscribers.wakers);
     }
 }

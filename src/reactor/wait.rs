@@ -3,15 +3,13 @@
 use libev_sys::EVFLAG_NOTIMERFD;
 
 use super::Reactor;
+use super::engine::{CROWD, LONG};
 use super::internal::{Purpose, Watched};
 use crate::error::Result;
 use crate::platform::Alarm;
 
-/// A loop with this many timers wakes for long ones only every `CROWD_GAP`, where it would else never sleep.
-const CROWD: usize = 1024;
+/// A loop with a crowd of timers wakes for long ones only this often, where it would else never sleep.
 const CROWD_GAP: f64 = 1e-3;
-/// A timer of at least this many seconds is a long one.
-const LONG: f64 = 0.1;
 
 /// The number is a timeout in seconds, and may be 0 or infinite.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -95,11 +93,11 @@ impl Reactor {
         let deadline = others.min(self.timer_deadline()).max(now + self.pace.timeout_interval);
         self.pace.planned_until = deadline;
         let collecting_until = self.pace.last_poll + self.pace.io_interval;
-        if deadline <= now {
+        if deadline.is_finite() && self.open_alarm()? || deadline <= now {
             Ok(Wait::Events(0.0))
         } else if now < collecting_until {
             Ok(Wait::Time(collecting_until.min(deadline) - now))
-        } else if self.set_alarm(deadline, now)? {
+        } else if self.set_alarm(deadline, now) {
             Ok(Wait::Events(f64::INFINITY))
         } else {
             Ok(Wait::Events(deadline - now))
@@ -126,24 +124,26 @@ impl Reactor {
         if is_crowded { due.max(self.pace.last_poll + CROWD_GAP) } else { due }
     }
 
-    /// Gives whether a descriptor will be ready by `deadline`.
-    fn set_alarm(&mut self, deadline: f64, now: f64) -> Result<bool> {
-        if self.pace.alarm.is_none() && deadline.is_finite() && !self.has_flag(EVFLAG_NOTIMERFD) {
-            self.pace.alarm = self.adopt(Alarm::open(), Alarm::fd, Purpose::Alarm);
-            self.pace.rings_at = None;
-            self.flush()?;
-            if self.has_news() || self.engine.must_poll() {
-                self.pace.alarm.iter().for_each(|alarm| alarm.source.set(0.0));
-                return Ok(self.pace.alarm.is_some());
-            }
+    /// Gives whether that has brought news: the alarm's number may be that of a closed descriptor with watchers.
+    fn open_alarm(&mut self) -> Result<bool> {
+        if self.pace.alarm.is_some() || self.has_flag(EVFLAG_NOTIMERFD) {
+            return Ok(false);
         }
-        let Some(alarm) = &self.pace.alarm else { return Ok(false) };
+        self.pace.alarm = self.adopt(Alarm::open(), Alarm::fd, Purpose::Alarm);
+        self.pace.rings_at = None;
+        self.flush()?;
+        Ok(self.has_news() || self.engine.must_poll())
+    }
+
+    /// Gives whether a descriptor will be ready by `deadline`.
+    fn set_alarm(&mut self, deadline: f64, now: f64) -> bool {
+        let Some(alarm) = &self.pace.alarm else { return false };
         // An alarm that is too early stays: ringing once in vain costs less than moving it at every event.
         if self.pace.rings_at.is_none_or(|rings_at| deadline < rings_at - 1e-6) {
             alarm.source.set(deadline - now);
             self.pace.rings_at = Some(deadline);
         }
-        Ok(true)
+        true
     }
 
     /// For an embedded loop, whose deadlines the outer loop keeps.

@@ -1,4 +1,4 @@
-//! Signal watchers.
+//! Signal watchers, and the claims that lib/signals/owner.ts makes.
 
 use napi::bindgen_prelude::Unknown;
 use napi::{Env, Result};
@@ -9,7 +9,9 @@ use crate::binding::arguments::{self, natural};
 use crate::binding::environment::environment;
 use crate::binding::errors::throwing;
 use crate::binding::registry::change;
-use crate::reactor::{self, SignalHold, expect_host_listeners, note_host_listener};
+use crate::error::Error;
+use crate::host::{Callback, Doorway, Inbox, Reference};
+use crate::reactor;
 
 /// The number of a signal that can be watched, from its number or its name.
 #[napi(catch_unwind)]
@@ -31,43 +33,64 @@ pub fn signal_feed(env: Env, id: f64, signal: f64) -> Result<()> {
     change(env, id, |reactor| reactor.feed_signal_event(natural("signal", signal)?))
 }
 
-/// Keeps our handler on a signal for the stand-in listener, or ends that. Only the last to let go puts the earlier
-/// disposition back. Gives whether the runtime gets no more of the signal until `signalHeard`.
-#[napi(catch_unwind)]
-pub fn signal_hold(env: Env, signal: f64, is_held: bool) -> Result<bool> {
+fn with_inbox<T>(env: Env, body: impl FnOnce(&mut Inbox) -> crate::error::Result<T>) -> Result<T> {
     let environment = environment(env)?;
     throwing(env, || {
-        let (signal, mut holds) = (natural("signal", signal)?, environment.signal_holds.borrow_mut());
-        let earlier =
-            if is_held { holds.insert(signal, SignalHold::new(signal)?) } else { holds.remove(&signal) };
-        Ok(holds.get(&signal).or(earlier.as_ref()).is_some_and(|hold| hold.ration(is_held)))
+        body(
+            environment
+                .inbox
+                .borrow_mut()
+                .as_mut()
+                .ok_or_else(|| Error::invalid_state("No inbox is open"))?,
+        )
     })
 }
 
-/// The runtime has emptied its queue of signals.
-#[napi(catch_unwind)]
-pub fn signal_heard(env: Env, signal: f64) -> Result<()> {
+/// Comes before the calls below. `takeTurn` is called after an arrival, and `raise` with what the ticks after it throw.
+#[napi(catch_unwind, ts_args_type = "takeTurn: () => void, raise: (error: unknown) => void")]
+pub fn signal_open_inbox(env: Env, take_turn: Unknown, raise: Unknown) -> Result<()> {
     let environment = environment(env)?;
-    throwing(env, || {
-        environment.signal_holds.borrow().get(&natural("signal", signal)?).inspect(|hold| hold.refill());
+    let callback = Callback { proceed: Reference::new(take_turn), raise: Reference::new(raise) };
+    let doorway = throwing(env, || Doorway::open(environment.runtime, callback))?;
+    environment.inbox.replace(Some(Inbox::new(environment.runtime, doorway)));
+    Ok(())
+}
+
+/// Has `takeTurn` called, if the runtime's loop goes on.
+#[napi(catch_unwind)]
+pub fn signal_ask_for_turn(env: Env) -> Result<()> {
+    with_inbox(env, |inbox| {
+        inbox.doorway.bell.ring();
         Ok(())
     })
 }
 
-/// How often the signal has been passed on to the runtime while it was held or watched, modulo 2 ** 32.
+/// Takes a signal in the runtime's place, or renews that. Returns false if the runtime must get it all the same.
 #[napi(catch_unwind)]
-pub fn signal_arrivals(env: Env, signal: f64) -> Result<u32> {
-    throwing(env, || reactor::signal_arrivals(natural("signal", signal)?))
+pub fn signal_claim(env: Env, signal: f64, pins: bool) -> Result<bool> {
+    with_inbox(env, |inbox| inbox.claim(natural("signal", signal)?, pins))
 }
 
-/// A promise to call `signalListenerAdded` from now on.
+/// Ends a claim. Its arrivals stay to be taken.
 #[napi(catch_unwind)]
-pub fn signal_expect_listeners() {
-    expect_host_listeners();
+pub fn signal_release(env: Env, signal: f64) -> Result<()> {
+    with_inbox(env, |inbox| natural("signal", signal).map(|signal| inbox.release(signal)))
 }
 
-/// Follows `process.on`. Does nothing for an event that is no signal that can be watched.
+/// How often a claimed signal has arrived since the last call.
 #[napi(catch_unwind)]
-pub fn signal_listener_added(event: Unknown) {
-    let _ = arguments::signal(&event).and_then(note_host_listener);
+pub fn signal_take_arrivals(env: Env, signal: f64) -> Result<u32> {
+    with_inbox(env, |inbox| natural("signal", signal).map(|signal| inbox.take_arrivals(signal)))
+}
+
+/// How often watchers have been told of a signal, modulo 2 ** 32.
+#[napi(catch_unwind)]
+pub fn signal_deliveries(env: Env, signal: f64) -> Result<u32> {
+    throwing(env, || reactor::signal_deliveries(natural("signal", signal)?))
+}
+
+/// Keeps libuv from replacing our handler for a new listener. Does nothing for an event that is no held signal.
+#[napi(catch_unwind)]
+pub fn signal_listener_comes(event: Unknown) {
+    let _ = arguments::signal(&event).and_then(|signal| reactor::renew_interception(signal, true));
 }

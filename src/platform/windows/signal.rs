@@ -22,7 +22,7 @@ const CONSUME: u8 = 1;
 const PASS_ON: u8 = 2;
 
 static TREATMENT: [AtomicU8; SIGNAL_LIMIT] = [const { AtomicU8::new(IGNORE) }; SIGNAL_LIMIT];
-static DELIVER: OnceLock<fn(i32, bool)> = OnceLock::new();
+static DELIVER: OnceLock<fn(i32, bool) -> bool> = OnceLock::new();
 
 /// Signals that Windows lacks have a number too, so that `check_signal` can say so.
 pub fn signal_number(name: &str) -> Option<i32> {
@@ -56,59 +56,49 @@ extern "system" fn on_console_event(event: u32) -> i32 {
         _ => return 0,
     };
     let treatment = TREATMENT[signal as usize].load(SeqCst);
-    if let Some(deliver) = DELIVER.get().filter(|_| treatment != IGNORE) {
-        deliver(signal, treatment == PASS_ON);
-    }
-    if treatment == CONSUME && signal == SIGHUP {
+    let is_claimed = treatment != IGNORE && DELIVER.get().is_some_and(|deliver| deliver(signal, true));
+    let is_consumed = is_claimed || treatment == CONSUME;
+    if is_consumed && signal == SIGHUP {
         // Windows ends the process when this returns, or after a few seconds.
         std::thread::sleep(std::time::Duration::from_secs(60));
     }
-    i32::from(treatment == CONSUME)
+    i32::from(is_consumed)
 }
 
-/// Has `deliver` called for a signal until dropped. One for each signal at a time.
+/// Has `deliver` called for a signal, from `renew` until dropped. One for each signal at a time.
 pub struct Interception {
     signal: i32,
-    host: Option<&'static dyn SignalHost>,
+    pin: Option<&'static dyn SignalHost>,
+    deliver: fn(i32, bool) -> bool,
 }
 
 impl Interception {
-    /// `deliver` must be the same in every call.
-    pub fn new(signal: i32, deliver: fn(i32, bool), host: Option<&'static dyn SignalHost>) -> Result<Self> {
-        host.map_or(Ok(()), |host| host.pin(signal))?;
+    /// `deliver` gives whether it keeps the signal from the host. It must be the same in every call.
+    pub fn new(signal: i32, deliver: fn(i32, bool) -> bool) -> Self {
+        Self { signal, pin: None, deliver }
+    }
+
+    /// Handlers form a list here, so nothing replaces ours.
+    pub fn renew(&mut self, host: Option<&'static dyn SignalHost>) -> Result<bool> {
+        if let Some(host) = host.filter(|_| self.pin.is_none()) {
+            host.pin(self.signal)?;
+            self.pin = Some(host);
+        }
         DELIVER.get_or_init(|| {
             // SAFETY: the handler uses only statics, and the library is never unloaded.
             unsafe { SetConsoleCtrlHandler(Some(on_console_event), 1) };
-            deliver
+            self.deliver
         });
         // A host that has pinned the signal consumes it after us.
-        TREATMENT[signal as usize].store(if host.is_some() { PASS_ON } else { CONSUME }, SeqCst);
-        Ok(Self { signal, host })
+        TREATMENT[self.signal as usize].store(if self.pin.is_some() { PASS_ON } else { CONSUME }, SeqCst);
+        Ok(true)
     }
-
-    /// Handlers form a list here, so nothing replaces ours and there is no need to rest.
-    pub fn rest(&self) -> bool {
-        false
-    }
-
-    pub fn resume(&mut self) {}
-
-    pub fn note_listener(&mut self) {}
-
-    /// libuv has no queue here that could fill up.
-    pub fn ration(&self, _has_stand_in: bool) -> bool {
-        false
-    }
-
-    pub fn refill(&self) {}
 }
 
 impl Drop for Interception {
     fn drop(&mut self) {
         TREATMENT[self.signal as usize].store(IGNORE, SeqCst);
-        if let Some(host) = self.host {
-            host.unpin(self.signal);
-        }
+        self.pin.inspect(|host| host.unpin(self.signal));
     }
 }
 

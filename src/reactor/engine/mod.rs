@@ -16,6 +16,7 @@ use std::ffi::CStr;
 use std::sync::Once;
 
 use libev_sys::*;
+pub use parking::{CROWD, LONG};
 pub use slab::{Handle, INDEX_BITS, Index};
 pub use slot::{Kind, Slot};
 

@@ -11,11 +11,13 @@ use libev_sys::*;
 use super::calendar::{Calendar, Tick, start_of};
 use super::{Engine, Index, Kind};
 
-/// A heap of this many timers fits the cache. The checked build parks nearly all, so that every test covers that.
-const FULL_HEAP: i32 = if cfg!(feature = "checked") { 1 } else { 1024 };
+/// A heap of this many timers still fits the cache.
+pub const CROWD: usize = 1024;
+/// The checked build parks nearly all, so that every test covers that.
+const FULL_HEAP: i32 = if cfg!(feature = "checked") { 1 } else { CROWD as i32 };
 
-/// The calendar refuses times that it has reached, so it goes no further ahead of the clock than this.
-const LEAD: f64 = 0.1;
+/// A timer of this many seconds is a long one. The calendar refuses times that it has reached, so it keeps no further ahead.
+pub const LONG: f64 = 0.1;
 
 /// Negative, which libev's own values never are. Two ticks that share a stamp only cost a second look.
 #[inline]
@@ -73,7 +75,7 @@ impl Engine {
         if self.parking.calendar.is_empty() {
             return f64::INFINITY;
         }
-        let horizon = self.clock() + LEAD;
+        let horizon = self.clock() + LONG;
         while self.admit_earliest(self.heap_top().min(horizon)) {}
         self.parking.calendar.lower_bound()
     }

@@ -1,12 +1,11 @@
-//! The signal handler. It goes in front of the runtime's own, and passes each signal on to it.
+//! The signal handler. It goes in front of the runtime's own, and passes on to it what no claim has taken.
 
 use std::ffi::{c_int, c_void};
 use std::mem::transmute;
 use std::sync::OnceLock;
-use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 
 use super::SIGNAL_LIMIT;
-use super::ration::Ration;
 use crate::platform::flavour;
 use crate::platform::unix::deaths::note_death;
 
@@ -18,22 +17,29 @@ type InfoHandler = extern "C" fn(c_int, *mut libc::siginfo_t, *mut c_void);
 struct Successor {
     plain: AtomicUsize,
     with_info: AtomicUsize,
+    chains: AtomicBool,
     /// The thread that is passing the signal on, in case the successor passes it back.
     caller: AtomicUsize,
 }
 
 impl Successor {
     const fn none() -> Self {
-        Self { plain: AtomicUsize::new(0), with_info: AtomicUsize::new(0), caller: AtomicUsize::new(0) }
+        Self {
+            plain: AtomicUsize::new(0),
+            with_info: AtomicUsize::new(0),
+            chains: AtomicBool::new(false),
+            caller: AtomicUsize::new(0),
+        }
     }
 
-    fn get(&self) -> (usize, usize) {
-        (self.plain.load(SeqCst), self.with_info.load(SeqCst))
+    fn get(&self) -> (usize, usize, bool) {
+        (self.plain.load(SeqCst), self.with_info.load(SeqCst), self.chains.load(SeqCst))
     }
 
-    fn set(&self, (plain, with_info): (usize, usize)) {
+    fn set(&self, (plain, with_info, chains): (usize, usize, bool)) {
         self.plain.store(plain, SeqCst);
         self.with_info.store(with_info, SeqCst);
+        self.chains.store(chains, SeqCst);
     }
 }
 
@@ -42,7 +48,18 @@ impl Successor {
 static SUCCESSORS: [[Successor; 2]; SIGNAL_LIMIT] =
     [const { [Successor::none(), Successor::none()] }; SIGNAL_LIMIT];
 
-pub(super) static DELIVER: OnceLock<fn(i32, bool)> = OnceLock::new();
+pub(super) static DELIVER: OnceLock<fn(i32, bool) -> bool> = OnceLock::new();
+
+/// Whether a handler has the flags of ours, and so is taken to pass signals on as ours does.
+pub(super) fn chains(action: &libc::sigaction) -> bool {
+    let flags = libc::SA_SIGINFO | libc::SA_ONSTACK;
+    action.sa_flags & flags == flags && ![libc::SIG_DFL, libc::SIG_IGN].contains(&action.sa_sigaction)
+}
+
+/// The runtime needs SIGCHLD for its children. Of two copies of this package, only the last in line may claim.
+pub(super) fn may_be_claimed(signal: i32) -> bool {
+    signal != libc::SIGCHLD && !SUCCESSORS[signal as usize][0].chains.load(SeqCst)
+}
 
 /// Async-signal-safe: atomics, `write`, and whatever the successor does. All signals must be blocked.
 pub extern "C" fn dispatch(signal: c_int, info: *mut libc::siginfo_t, context: *mut c_void) {
@@ -52,21 +69,18 @@ pub extern "C" fn dispatch(signal: c_int, info: *mut libc::siginfo_t, context: *
     let Some(visit) = successors.iter().position(|it| it.caller.swap(thread, SeqCst) != thread) else {
         return;
     };
-    let passes_on = visit > 0 || Ration::of(signal).take();
-    if visit == 0 {
-        // SAFETY: it is null or valid, as for any handler with SA_SIGINFO.
-        if let Some(info) = unsafe { info.as_ref() }.filter(|_| signal == libc::SIGCHLD) {
-            note_death(info);
-        }
-        deliver(signal, passes_on);
+    // SAFETY: it is null or valid, as for any handler with SA_SIGINFO.
+    if let Some(info) = unsafe { info.as_ref() }.filter(|_| visit == 0 && signal == libc::SIGCHLD) {
+        note_death(info);
     }
+    let is_claimed = visit == 0 && deliver(signal, may_be_claimed(signal));
     // SAFETY: each word is 0 or a handler of its kind, as sigaction reported it.
     unsafe {
         match successors[visit].get() {
-            _ if !passes_on => {}
-            (0, 0) => {}
-            (0, handler) => transmute::<usize, InfoHandler>(handler)(signal, info, context),
-            (handler, _) => transmute::<usize, PlainHandler>(handler)(signal),
+            _ if is_claimed => {}
+            (0, 0, _) => {}
+            (0, handler, _) => transmute::<usize, InfoHandler>(handler)(signal, info, context),
+            (handler, ..) => transmute::<usize, PlainHandler>(handler)(signal),
         }
         *flavour::errno_location() = errno;
     }
@@ -80,18 +94,21 @@ pub(super) fn our_handler() -> usize {
 /// `action` must be what sigaction reported.
 pub(super) fn push_successor(signal: i32, action: &libc::sigaction) {
     let [latest, older] = &SUCCESSORS[signal as usize];
+    if action.sa_sigaction == our_handler() {
+        return;
+    }
     older.set(latest.get());
     latest.set(match action.sa_sigaction {
-        libc::SIG_DFL | libc::SIG_IGN => (0, 0),
-        handler if action.sa_flags & libc::SA_SIGINFO != 0 => (0, handler),
-        handler => (handler, 0),
+        libc::SIG_DFL | libc::SIG_IGN => (0, 0, false),
+        handler if action.sa_flags & libc::SA_SIGINFO != 0 => (0, handler, chains(action)),
+        handler => (handler, 0, false),
     });
 }
 
 /// After our handler has been taken out: the one that is back in front may still pass signals to it.
 pub(super) fn pop_successor(signal: i32) {
     let [latest, older] = &SUCCESSORS[signal as usize];
-    if older.get() != (0, 0) {
+    if older.get() != (0, 0, false) {
         latest.set(older.get());
     }
 }

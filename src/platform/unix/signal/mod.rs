@@ -1,11 +1,9 @@
-//! Changes to a signal's disposition and mask, each undone when dropped.
+//! A signal's disposition: our handler goes in front of what is there, and that is put back afterwards.
 
 mod handler;
+mod mask;
 mod names;
-mod ration;
 
-use std::cell::Cell;
-use std::ffi::c_int;
 use std::mem::zeroed;
 use std::ptr::{null, null_mut};
 use std::sync::OnceLock;
@@ -14,9 +12,9 @@ use crate::error::{Error, Result};
 use crate::platform::SignalHost;
 #[cfg(rich_linux)]
 pub(in crate::platform) use handler::dispatch;
-use handler::{DELIVER, our_handler, pop_successor, push_successor};
+use handler::{DELIVER, chains, may_be_claimed, our_handler, pop_successor, push_successor};
+pub use mask::Unblocked;
 pub use names::{SIGNAL_LIMIT, check_signal, signal_number};
-use ration::Ration;
 
 fn reported_action(signal: i32) -> libc::sigaction {
     // SAFETY: zeroes are a valid `sigaction`, and the call only fills it in.
@@ -63,146 +61,78 @@ fn is_one_shot(action: &libc::sigaction) -> bool {
     action.sa_flags & libc::SA_RESETHAND != 0
 }
 
-/// Has `deliver` called for a signal until dropped. One for each signal at a time.
+/// Has `deliver` called for a signal, from `renew` until dropped. One for each signal at a time.
 pub struct Interception {
     signal: i32,
-    host: Option<&'static dyn SignalHost>,
-    /// The disposition before the host pinned the signal, and after.
+    /// The host, once it has pinned the signal.
+    pin: Option<&'static dyn SignalHost>,
+    /// What our handler has replaced, once it has.
+    behind: Option<libc::sigaction>,
+    /// What was there before the pin, or what somebody has since put in the place of ours.
     earlier: libc::sigaction,
-    pinned: libc::sigaction,
-    has_had_listener: bool,
 }
 
 impl Interception {
-    /// `deliver` learns whether the host gets the signal too. It must be async-signal-safe, and the same in every call.
-    pub fn new(signal: i32, deliver: fn(i32, bool), host: Option<&'static dyn SignalHost>) -> Result<Self> {
+    /// `deliver` learns whether it may keep the signal from the host, and gives whether it does.
+    /// It must be async-signal-safe, and the same in every call.
+    pub fn new(signal: i32, deliver: fn(i32, bool) -> bool) -> Self {
         DELIVER.get_or_init(|| deliver);
-        let earlier = current_action(signal);
-        host.map_or(Ok(()), |host| host.pin(signal))?;
-        let this = Self { signal, host, earlier, pinned: current_action(signal), has_had_listener: false };
-        if this.pinned.sa_sigaction != our_handler() {
-            push_successor(signal, &this.pinned);
+        Self { signal, pin: None, behind: None, earlier: current_action(signal) }
+    }
+
+    /// Puts our handler in front, which `vm` and Electron undo. Gives whether `deliver` may keep the signal.
+    pub fn renew(&mut self, host: Option<&'static dyn SignalHost>) -> Result<bool> {
+        let mut current = self.note_intruder();
+        let was_pinned = self.pin.is_some();
+        if let Some(host) = host.filter(|_| !was_pinned) {
+            host.pin(self.signal)?;
+            (self.pin, current) = (Some(host), current_action(self.signal));
         }
-        if this.install_ours() { Ok(this) } else { Err(Error::last_system("sigaction", "")) }
+        if self.behind.is_none() || !chains(&current) {
+            if !was_pinned {
+                push_successor(self.signal, &current);
+                self.behind = Some(current);
+            }
+            self.install_ours(current)?;
+        }
+        Ok(may_be_claimed(self.signal))
     }
 
-    fn install_ours(&self) -> bool {
-        let mut ours = self.pinned;
-        ours.sa_sigaction = our_handler();
-        ours.sa_flags = libc::SA_SIGINFO | libc::SA_RESTART | libc::SA_ONSTACK;
-        // SAFETY: the pointer is to a field of a local. libuv's handler takes a lock, so nothing may interrupt it.
-        unsafe { libc::sigfillset(&mut ours.sa_mask) };
-        install(self.signal, &ours)
-    }
-
-    /// Has a signal that was ignored before be ignored again, and gives whether it did. Dropping
-    /// does that too, but the host's unpinning leaves it fatal for a moment.
-    pub fn rest(&self) -> bool {
-        self.earlier.sa_sigaction == libc::SIG_IGN
-            && !self.has_had_listener
-            && current_action(self.signal).sa_sigaction == our_handler()
-            && install(self.signal, &self.earlier)
-    }
-
-    /// Puts our handler back after `rest`, or after `vm` with `breakOnSigint`, which leaves a one-shot handler.
-    pub fn resume(&mut self) {
+    fn note_intruder(&mut self) -> libc::sigaction {
         let current = current_action(self.signal);
-        if is_one_shot(&current) {
+        if !chains(&current) {
             self.earlier = current;
         }
-        if current.sa_sigaction == libc::SIG_IGN || is_one_shot(&current) {
-            self.install_ours();
-        }
+        current
     }
 
-    /// The host has a new listener, for which the pin keeps it from installing its handler.
-    pub fn note_listener(&mut self) {
-        self.has_had_listener = true;
-        self.ration(false);
-        self.resume();
-    }
-
-    /// While our stand-in is the host's only listener. Gives whether nothing is passed on until `refill`.
-    pub fn ration(&self, has_stand_in: bool) -> bool {
-        // If the pin changed nothing, the host had a listener already. It waits for its children without one.
-        let is_alone = self.earlier.sa_sigaction != self.pinned.sa_sigaction && !self.has_had_listener;
-        let ration = Ration::of(self.signal);
-        ration.turn(has_stand_in && is_alone && self.signal != libc::SIGCHLD);
-        ration.is_spent()
-    }
-
-    /// The host's loop has had a turn.
-    pub fn refill(&self) {
-        Ration::of(self.signal).refill();
+    fn install_ours(&self, mut action: libc::sigaction) -> Result<()> {
+        action.sa_sigaction = our_handler();
+        action.sa_flags = libc::SA_SIGINFO | libc::SA_RESTART | libc::SA_ONSTACK;
+        // SAFETY: the pointer is to a field of a local. libuv's handler takes a lock, so nothing may interrupt it.
+        unsafe { libc::sigfillset(&mut action.sa_mask) };
+        if install(self.signal, &action) { Ok(()) } else { Err(Error::last_system("sigaction", "")) }
     }
 }
 
 impl Drop for Interception {
     fn drop(&mut self) {
-        self.ration(false);
-        let current = current_action(self.signal);
+        let (Some(behind), current) = (self.behind, self.note_intruder()) else { return };
         if current.sa_sigaction == our_handler() {
-            install(self.signal, &self.pinned);
+            install(self.signal, &behind);
             pop_successor(self.signal);
         }
-        let Some(host) = self.host else { return };
+        let Some(host) = self.pin else { return };
         host.unpin(self.signal);
         // With no listener left the host falls back to SIG_DFL, not to what its pin replaced.
         if current_action(self.signal).sa_sigaction != libc::SIG_DFL {
             return;
         }
-        if is_one_shot(&current) {
-            // `vm` has put it there since, and what we found earlier may have been for that script only.
-            install(self.signal, &current);
-        } else if self.earlier.sa_sigaction != self.pinned.sa_sigaction {
+        if self.earlier.sa_sigaction != behind.sa_sigaction {
             install(self.signal, &self.earlier);
         } else if [libc::SIGPIPE, libc::SIGXFSZ].contains(&self.signal) {
             // Another's pin or listener hid the earlier disposition. Node starts with these two ignored.
-            let mut ignoring = current;
-            (ignoring.sa_sigaction, ignoring.sa_flags) = (libc::SIG_IGN, 0);
-            install(self.signal, &ignoring);
+            install(self.signal, &libc::sigaction { sa_sigaction: libc::SIG_IGN, sa_flags: 0, ..current });
         }
-    }
-}
-
-thread_local! {
-    /// For each signal: how many keep it unblocked, and whether it was blocked before the first.
-    static UNBLOCKERS: [Cell<(u32, bool)>; SIGNAL_LIMIT] = const { [const { Cell::new((0, false)) }; SIGNAL_LIMIT] };
-}
-
-/// Keeps a signal unblocked on this thread until dropped.
-pub struct Unblocked(i32);
-
-impl Unblocked {
-    pub fn new(signal: i32) -> Self {
-        let is_blocked = change_mask(libc::SIG_UNBLOCK, signal);
-        UNBLOCKERS.with(|all| {
-            all[signal as usize].update(|(count, was_blocked)| (count + 1, was_blocked || is_blocked))
-        });
-        Self(signal)
-    }
-}
-
-impl Drop for Unblocked {
-    fn drop(&mut self) {
-        let before = UNBLOCKERS.with(|all| {
-            let (count, was_blocked) = all[self.0 as usize].get();
-            all[self.0 as usize].replace((count - 1, was_blocked && count > 1))
-        });
-        if before == (1, true) {
-            change_mask(libc::SIG_BLOCK, self.0);
-        }
-    }
-}
-
-/// Gives whether the signal was blocked.
-fn change_mask(how: c_int, signal: i32) -> bool {
-    // SAFETY: both sets are locals, initialised before they are read.
-    unsafe {
-        let (mut set, mut before) = (zeroed(), zeroed());
-        libc::sigemptyset(&mut set);
-        libc::sigaddset(&mut set, signal);
-        libc::pthread_sigmask(how, &set, &mut before);
-        libc::sigismember(&before, signal) == 1
     }
 }
