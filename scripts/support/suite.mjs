@@ -62,10 +62,10 @@ export const runSuite = ({ name, command, env }) => {
   return totals.failed === 0
 }
 
-/** Runs the checks that the command line names, or all, and sets the exit code.
- * @type {(checks: Record<string, () => boolean>) => void} */
-export const runChecks = (checks) => {
-  const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(checks)
+/** Runs the checks that are picked, or else all, and sets the exit code.
+ * @type {(checks: Record<string, () => boolean>, picked?: string[]) => void} */
+export const runChecks = (checks, picked = process.argv.slice(2)) => {
+  const names = picked.length > 0 ? picked : Object.keys(checks)
   const failed = names.filter((name) => {
     const check = checks[name]
     if (!check) throw new Error(`No check is called "${name}". There are: ${Object.keys(checks).join(', ')}`)

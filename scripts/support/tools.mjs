@@ -81,6 +81,19 @@ export const npmPackage = (name, version) => {
   return join(folder, 'package')
 }
 
+/** The prefix of a package from conda-forge. Its files have the temporary folder's path in them, so only those that
+ * find their way from where they lie can be used, as programs and libraries do.
+ * @type {(name: string, version: string) => string} */
+export const condaPackage = (name, version) => {
+  const folder = tool(`conda-${name}-${version}`, (cwd) => {
+    if (succeeds('micromamba', ['--version']) === undefined)
+      fail('This check needs micromamba: see https://mamba.readthedocs.io')
+    const channel = ['--override-channels', '--channel=conda-forge']
+    run('micromamba', ['create', '--quiet', '--yes', `--prefix=${cwd}/env`, ...channel, `${name}=${version}`])
+  })
+  return join(folder, 'env')
+}
+
 /** @type {(name: string, requirements: string[]) => string} */
 export const pythonPackages = (name, requirements) =>
   tool(name, (folder) => {

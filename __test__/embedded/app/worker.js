@@ -1,0 +1,2 @@
+const { folder, data } = JSON.parse(self.name)
+require(`${folder}/cases.cjs`).chosen.worker(data)
