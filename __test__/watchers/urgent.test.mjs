@@ -82,6 +82,62 @@ testWith('mount namespaces')(
   },
 )
 
+testWith('mount namespaces')(
+  'a mount that no watcher has got stays for the next, once, however the wait ends',
+  async (t) => {
+    const main = async ({ Ev, EvLoop, sync, urgent, require, data }) => {
+      const fd = require('node:fs').openSync('/proc/self/mountinfo')
+      const mount = () => require('node:child_process').execSync(`mount -t tmpfs none ${data}`)
+      const pause = () => new Promise((resolve) => setTimeout(resolve, 20))
+      /** Has `end` called while the watcher is pending. */
+      const whilePending = (end) => {
+        const loop = new EvLoop()
+        const watcher = loop.io(fd, Ev.URGENT, () => {})
+        loop.check(() => end(watcher, loop))
+        mount()
+        loop.run(Ev.RUN_ONCE)
+        loop.close()
+      }
+      const endings = {
+        async abort() {
+          const controller = new AbortController()
+          const wait = urgent(fd, { signal: controller.signal }).catch(() => {})
+          await pause()
+          controller.abort(mount())
+          await wait
+        },
+        async 'close while asleep'() {
+          const loop = new EvLoop()
+          loop.io(fd, Ev.URGENT, () => {})
+          loop.attach()
+          await pause()
+          loop.close(mount())
+        },
+        stop: () => whilePending((watcher) => watcher.stop()),
+        set: () => whilePending((watcher) => watcher.set(fd, Ev.URGENT)),
+        close: () => whilePending((_, loop) => loop.close()),
+        clear: () => whilePending((watcher) => watcher.clear()),
+        callback: () => whilePending(() => {}),
+      }
+      const left = {}
+      for (const [name, end] of Object.entries(endings)) {
+        await end()
+        left[name] = [0, 1].filter(() => sync.urgent(fd, { timeout: 0 })).length
+      }
+      console.log(JSON.stringify(left))
+    }
+    t.deepEqual(await resultOf(t, main, { wrapper, data: temporaryFolder(t) }), {
+      abort: 1,
+      'close while asleep': 1,
+      stop: 1,
+      set: 1,
+      close: 1,
+      clear: 0,
+      callback: 0,
+    })
+  },
+)
+
 everyMode(
   'it neither fires nor spins without cause: not for data, a hang-up, a file or a quiet mount table',
   async (t, { loop, run }) => {

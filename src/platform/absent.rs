@@ -84,6 +84,12 @@ impl UrgentPoller {
         match *self {}
     }
 
+    pub fn give_back(&self, _fd: i32) {}
+
+    pub fn take_back(&self, _fd: i32) -> bool {
+        match *self {}
+    }
+
     pub fn recall(&mut self) -> Vec<(i32, u32)> {
         match *self {}
     }

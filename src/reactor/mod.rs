@@ -162,6 +162,7 @@ impl Reactor {
 
 impl Drop for Reactor {
     fn drop(&mut self) {
+        self.end_urgents();
         self.notify_outer_loops();
     }
 }

@@ -143,6 +143,7 @@ impl Reactor {
                 self.serve(index, revents);
                 continue;
             }
+            self.note_urgent_taken(index, revents);
             self.catch_up(index);
             if self.role(index) == Role::Timer {
                 self.note_repeat(index);

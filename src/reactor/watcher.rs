@@ -200,6 +200,7 @@ impl Reactor {
     pub fn clear(&mut self, handle: Handle) -> Result<u32> {
         let index = self.resolve(handle)?;
         let revents = self.engine.clear(index);
+        self.note_urgent_taken(index, revents);
         if revents & libev_sys::EV_CHILD != 0 {
             self.forget_child_changes(index);
         }

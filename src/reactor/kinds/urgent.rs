@@ -1,6 +1,6 @@
 //! I/O watchers that want `EV_URGENT`. libev lists them with no events, and this module feeds them all that they want.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use libev_sys::EV_ERROR;
 
@@ -16,6 +16,8 @@ pub struct Urgents {
     poller: Option<UrgentPoller>,
     /// Descriptors whose urgent event a look has used up. Their watchers fire after the next poll.
     owed: Vec<i32>,
+    /// Those whose watchers are pending with it, until one of them gets it.
+    unclaimed: BTreeSet<i32>,
 }
 
 impl Urgents {
@@ -33,6 +35,10 @@ impl Urgents {
     fn recall(&mut self) {
         let found = self.poller.as_mut().map(UrgentPoller::recall).unwrap_or_default();
         self.note(&found);
+    }
+
+    fn take_back(&mut self, fd: i32) {
+        self.owed.extend(self.poller.as_ref().is_some_and(|poller| poller.take_back(fd)).then_some(fd));
     }
 
     fn look(&mut self) -> Vec<(i32, u32)> {
@@ -56,17 +62,40 @@ impl Reactor {
     pub(super) fn start_urgent(&mut self, index: Index, fd: i32, events: u32) -> Result<()> {
         self.open_urgent_poller()?;
         self.urgents.watchers.insert(index, (fd, events));
+        self.urgents.take_back(fd);
         self.engine.start_io(index, fd, 0);
         Ok(())
     }
 
+    /// An event that no watcher has got or is about to get stays with the file, for the next one.
     #[inline]
     pub(super) fn end_urgent(&mut self, index: Index) {
-        if self.urgents.watchers.remove(&index).is_some() {
-            // From now on, an event stays in the kernel for the next watcher.
-            self.urgents.recall();
-            let Urgents { watchers, owed, .. } = &mut self.urgents;
-            owed.retain(|owed| watchers.values().any(|(fd, _)| fd == owed));
+        let Some((fd, _)) = self.urgents.watchers.remove(&index) else { return };
+        self.urgents.recall();
+        let Urgents { watchers, poller, owed, unclaimed } = &mut self.urgents;
+        let others: Vec<_> = watchers.iter().filter(|(_, it)| it.0 == fd).map(|(&other, _)| other).collect();
+        let is_dropped =
+            others.iter().all(|&other| !self.engine.slot(other).is_pending()) && unclaimed.remove(&fd);
+        if is_dropped || owed.contains(&fd) {
+            owed.retain(|&other| other != fd);
+            poller.iter().for_each(|poller| poller.give_back(fd));
+        }
+        if !others.is_empty() {
+            self.urgents.take_back(fd);
+        }
+    }
+
+    pub(in crate::reactor) fn end_urgents(&mut self) {
+        while let Some(&index) = self.urgents.watchers.keys().next() {
+            self.end_urgent(index);
+        }
+    }
+
+    /// The owner has got these events of a watcher.
+    #[inline]
+    pub(in crate::reactor) fn note_urgent_taken(&mut self, index: Index, revents: u32) {
+        if revents & EV_URGENT != 0 {
+            self.urgents.watchers.get(&index).inspect(|(fd, _)| _ = self.urgents.unclaimed.remove(fd));
         }
     }
 
@@ -94,6 +123,7 @@ impl Reactor {
             return;
         }
         let mut found: BTreeMap<_, _> = self.urgents.look().into_iter().collect();
+        self.urgents.unclaimed.extend(&self.urgents.owed);
         self.urgents.owed.drain(..).for_each(|fd| *found.entry(fd).or_default() |= EV_URGENT);
         for (&index, (fd, wanted)) in self.urgents.watchers.iter().rev() {
             match found.get(fd).copied().unwrap_or(0) {

@@ -6,6 +6,7 @@ mod pidfd;
 mod signalfd;
 mod timerfd;
 mod urgent;
+mod urgent_file;
 
 use std::io::{ErrorKind, IoSlice, IoSliceMut};
 use std::os::fd::{AsRawFd, BorrowedFd, OwnedFd};

@@ -6,6 +6,7 @@ use std::sync::mpsc::{Receiver, Sender, channel};
 
 use libev_sys::{EV_ERROR, EV_READ, EV_WRITE};
 
+use super::urgent_file;
 use crate::error::Result;
 use crate::platform::{Doorbell, EV_URGENT, Waker, spawn_thread};
 
@@ -74,7 +75,21 @@ impl UrgentPoller {
 
     /// Only while the thread is not waiting.
     pub fn look(&self, descriptors: &[(i32, u32)]) -> Events {
-        poll(descriptors, false)
+        let mut found = poll(descriptors, false);
+        for (fd, events) in found.iter_mut().filter(|(_, events)| events & EV_URGENT != 0) {
+            *events = if urgent_file::is_removed(*fd) { EV_ERROR } else { *events };
+        }
+        found
+    }
+
+    /// For an event that was found, and that nobody has got.
+    pub fn give_back(&self, fd: i32) {
+        urgent_file::give_back(fd);
+    }
+
+    /// Whether the open file has such an event.
+    pub fn take_back(&self, fd: i32) -> bool {
+        urgent_file::take_back(fd)
     }
 
     /// Has the thread wait, until `recall`.
