@@ -1,5 +1,5 @@
 import { once } from 'node:events'
-import { openSync, readFileSync } from 'node:fs'
+import { existsSync, openSync, readFileSync, readdirSync } from 'node:fs'
 import { open } from 'node:fs/promises'
 import { connect, createServer } from 'node:net'
 
@@ -229,4 +229,28 @@ test('tryRead and tryWrite give null where they would block, and closeFd closes'
   t.throws(() => tryRead(reader, buffer), { code: 'EBADF' })
   t.throws(() => closeFd(reader), { code: 'EBADF' })
   t.throws(() => closeFd(-1), { code: 'ERR_OUT_OF_RANGE' })
+})
+
+// What is left in the set of a file that a child keeps open could be taken out only by building the set anew.
+testWith(
+  'epoll',
+  '/proc/self/fdinfo',
+  '/proc',
+)('a descriptor leaves the epoll set with its last watcher', (t) => {
+  const [loop, [near]] = [newLoop(t, Ev.BACKEND_EPOLL), openPair(t)]
+  const isInASet = () =>
+    readdirSync('/proc/self/fdinfo').some(
+      (fd) =>
+        existsSync(`/proc/self/fdinfo/${fd}`) &&
+        new RegExp(`^tfd: +${near} `, 'm').test(readFileSync(`/proc/self/fdinfo/${fd}`, 'utf8')),
+    )
+  const watchers = [Ev.READ, Ev.WRITE].map((events) => loop.io(near, events, noop))
+  const seen = ['start', 'stop', 'start'].flatMap((action) =>
+    watchers.map((watcher) => {
+      watcher[action]()
+      if (action === 'start') loop.run(Ev.RUN_NOWAIT)
+      return isInASet()
+    }),
+  )
+  t.deepEqual(seen, [true, true, true, false, true, true])
 })

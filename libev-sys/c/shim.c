@@ -158,8 +158,9 @@ void evx_unregister_fd(EV_P_ int fd) {
 #if EV_USE_EPOLL
   /* After a fork the epoll set is still the parent's. */
   if (backend != EVBACKEND_EPOLL || postfork || fd < 0 || fd >= anfdmax || anfds[fd].head) return;
+  if (!anfds[fd].emask || anfds[fd].emask & EV_EMASK_EPERM) return;
   epoll_ctl(backend_fd, EPOLL_CTL_DEL, fd, 0);
-  anfds[fd].emask = 0;
+  anfds[fd].emask = anfds[fd].events = 0;
 #endif
 }
 

@@ -21,7 +21,7 @@ pub use slab::{Handle, INDEX_BITS, Index};
 pub use slot::{Kind, Slot};
 
 use crate::error::{Error, Result};
-use crate::platform::Poller;
+use crate::platform::{Poller, fork_count};
 
 /// Internal watchers have a priority of their own, above all others.
 pub const INTERNAL_PRIORITY: i32 = EV_MAXPRI;
@@ -55,6 +55,8 @@ pub struct Engine {
     parking: parking::Parking,
     /// At least 1 if the pending queue may hold entries of cancelled watchers.
     cancelled: u32,
+    /// The count of forks when the backend descriptor was made. After another, that is the parent's too.
+    forks: u32,
 }
 
 /// Declares methods that only hand the loop to a function of libev or the shim.
@@ -86,6 +88,7 @@ impl Engine {
             slab: slab::Slab::default(),
             parking: parking::Parking::default(),
             cancelled: 0,
+            forks: fork_count(),
         })
     }
 
@@ -140,7 +143,11 @@ impl Engine {
         // SAFETY: rule 1.
         match unsafe { evx_flush(self.ev) } {
             errno @ ..0 => Err(Error::system(-errno, self.backend_name(), "")),
-            renewed => Ok(renewed == 1),
+            0 => Ok(false),
+            _ => {
+                self.forks = fork_count();
+                Ok(true)
+            }
         }
     }
 
@@ -217,12 +224,6 @@ impl Engine {
         self.cancelled += 1;
         // SAFETY: rule 1; the shim checks the range.
         unsafe { evx_kill_fd(self.ev, fd) }
-    }
-
-    /// Takes a descriptor without watchers out of the epoll set, where libev would leave it until it fires.
-    pub fn unregister_fd(&mut self, fd: i32) {
-        // SAFETY: rule 1; the shim checks the range.
-        unsafe { evx_unregister_fd(self.ev, fd) }
     }
 
     /// Each descriptor and its events, as of the last flush.

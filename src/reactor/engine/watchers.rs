@@ -4,6 +4,7 @@ use libev_sys::*;
 
 use super::{Engine, Handle, Index, Kind, Slot};
 use crate::error::Result;
+use crate::platform::fork_count;
 
 impl Engine {
     #[inline]
@@ -104,7 +105,7 @@ impl Engine {
         // SAFETY: rules 1 and 3: the watcher was started as this kind.
         unsafe {
             match self.slot(index).kind() {
-                Kind::Io => ev_io_stop(self.ev, self.raw(index)),
+                Kind::Io => self.stop_io(self.raw(index)),
                 Kind::Timer => ev_timer_stop(self.ev, self.raw(index)),
                 Kind::Parked => self.unpark(index),
                 Kind::Periodic => ev_periodic_stop(self.ev, self.raw(index)),
@@ -112,6 +113,18 @@ impl Engine {
                 Kind::Prepare => ev_prepare_stop(self.ev, self.raw(index)),
                 Kind::Check => ev_check_stop(self.ev, self.raw(index)),
                 Kind::Fork => ev_fork_stop(self.ev, self.raw(index)),
+            }
+        }
+    }
+
+    /// libev would leave the descriptor in the epoll set. Closed while a child has the file open, it could then be
+    /// taken out only by building the whole set anew. `watcher` must be listed.
+    unsafe fn stop_io(&mut self, watcher: *mut ev_io) {
+        // SAFETY: rules 1 and 3; the shim checks the range.
+        unsafe {
+            ev_io_stop(self.ev, watcher);
+            if self.forks == fork_count() {
+                evx_unregister_fd(self.ev, (*watcher).fd);
             }
         }
     }

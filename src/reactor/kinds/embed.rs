@@ -63,19 +63,10 @@ impl Reactor {
 
     pub(in crate::reactor) fn end_embed(&mut self, index: Index) {
         let Some(embedding) = self.embeds.inner.remove(&index) else { return };
-        self.unwatch_inner(embedding.watching);
+        self.remove_internal(embedding.watching.map(|(internal, _)| internal));
         if let Some(inner) = embedding.inner.upgrade() {
             let outer = &mut inner.borrow_mut().embeds.outer;
             outer.iter().position(|link| link.ptr_eq(&self.me)).map(|position| outer.swap_remove(position));
-        }
-    }
-
-    fn unwatch_inner(&mut self, watching: Option<(Index, (i32, u32))>) {
-        let Some((internal, (fd, _))) = watching else { return };
-        self.remove_internal(Some(internal));
-        // Left in, it would count when the kernel looks for cycles. A forked child must spare its parent's set.
-        if !self.has_forked() {
-            self.engine.unregister_fd(fd);
         }
     }
 
@@ -182,7 +173,7 @@ impl Reactor {
         }
         if watching.map(|(_, watched)| watched) != descriptor {
             self.embeds.inner.get_mut(&index)?.watching = None;
-            self.unwatch_inner(watching);
+            self.remove_internal(watching.map(|(internal, _)| internal));
             if let Some((fd, epoch)) = descriptor {
                 let internal = self.add_internal_io(fd, Purpose::Embed(index)).ok()?;
                 self.embeds.inner.get_mut(&index)?.watching = Some((internal, (fd, epoch)));
