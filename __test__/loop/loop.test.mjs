@@ -289,3 +289,24 @@ test('a loop shows its state to util.inspect', (t) => {
   loop.close()
   t.regex(inspect(loop), /closed: true/)
 })
+
+everyMode('now() stands still within an iteration, whatever is started', async (t, { loop, run }) => {
+  const calls = [
+    () => loop.periodic(0, 3600, null, noop).stop(),
+    () => loop.periodic(0, 0, (_, now) => now + 1, noop).again(),
+    () => loop.timer(1, 0, noop).remaining,
+    () => loop.stat('.', 1, noop),
+    () => newLoop(t).run(),
+  ]
+  const times = new Set()
+  for (const call of calls)
+    loop.timer(-1, 0, () => [
+      times.add(loop.now()),
+      Ev.sleep(0.002),
+      call(),
+      times.add(loop.now()),
+      loop.stop(),
+    ])
+  await run()
+  t.is(times.size, 1)
+})

@@ -112,11 +112,8 @@ everyMode(
         t.false(self.isActive)
       }
       const watcher = loop.periodic(0, 0, next, () => fired++)
-      // The question comes before the firing, which the stop drops.
-      t.deepEqual(
-        [await run(), watcher.isActive, asked, fired],
-        [false, false, stopsAt, Math.max(stopsAt - 2, 0)],
-      )
+      // The question comes before the firing, which is due all the same.
+      t.deepEqual([await run(), watcher.isActive, asked, fired], [false, false, stopsAt, stopsAt - 1])
       loop.verify()
     }
   },

@@ -164,7 +164,7 @@ export class EvPeriodic<Data = unknown> extends EvWatcher<Data> {
   /** @internal */
   [launch](id: number, handle: number, options: number): number {
     const { offset, interval, reschedule } = this.#schedule
-    const first = reschedule ? this.#askNextTime(reschedule, native.loopNow(id, true)) : offset
+    const first = reschedule ? this.#askNextTime(reschedule, native.Ev.time()) : offset
     const started = native.periodicStart(id, handle, options, first, interval, reschedule !== null)
     this.#at = native.periodicAt(id, started)!
     return started
@@ -175,7 +175,7 @@ export class EvPeriodic<Data = unknown> extends EvWatcher<Data> {
     const context = this[coreOf].contextOf(this[handleOf]) ?? emptyContext()
     context.runInAsyncScope(() => {
       try {
-        this.#allowingStop(() => this.#moveOn())
+        this.#moveOn()
       } catch (error) {
         if (!onError) throw error
         onError(error)
@@ -189,6 +189,9 @@ export class EvPeriodic<Data = unknown> extends EvWatcher<Data> {
     try {
       next = this.#askNextTime(this.#schedule.reschedule!, native.loopNow(id, false))
     } finally {
+      // Here a stop of its own only ends the schedule: the firing that is due stays pending.
+      if (this.#asking === 'has stopped') next = null
+      this.#asking = undefined
       if (!native.periodicReschedule(id, this[handleOf], next)) this[release]()
     }
   }

@@ -42,6 +42,8 @@ pub struct Reactor {
     /// Active keepalive watchers. One that libev stopped counts until `catch_up` sees it.
     alive: usize,
     suspended: bool,
+    /// The wall clock for the owner. libev's moves whenever a periodic starts.
+    now: f64,
     last_timer_call: f64,
     runs: run::Runs,
     hosting: hosted::Hosting,
@@ -64,6 +66,7 @@ impl Reactor {
         let engine = Engine::new(flags::backends(flags)?)?;
         Ok(Rc::new_cyclic(|me| {
             RefCell::new(Self {
+                now: engine.now(),
                 engine,
                 me: me.clone(),
                 flags,
@@ -106,11 +109,16 @@ impl Reactor {
     }
 
     pub fn now(&self) -> f64 {
-        self.engine.now()
+        self.now
+    }
+
+    pub fn update_now(&mut self) {
+        self.update_clocks();
+        self.now = self.engine.now();
     }
 
     /// Does nothing while suspended: `resume` measures the pause from the cached time.
-    pub fn update_now(&mut self) {
+    fn update_clocks(&mut self) {
         if !self.suspended {
             self.engine.update_clocks();
         }
@@ -134,7 +142,7 @@ impl Reactor {
         }
         self.suspended = false;
         self.engine.resume();
-        self.engine.update_clocks();
+        self.update_now();
         self.realign_periodics();
         Ok(())
     }

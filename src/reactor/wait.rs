@@ -168,7 +168,7 @@ impl Reactor {
     pub(super) fn poll(&mut self, timeout: f64) -> Result<()> {
         let periodics_before = self.engine.periodic_count();
         let outcome = self.engine.poll(timeout);
-        self.pace.last_poll = self.engine.cached_clock();
+        (self.now, self.pace.last_poll) = (self.engine.now(), self.engine.cached_clock());
         self.collect_urgents();
         self.advance_periodics(periodics_before);
         self.serve_internals();

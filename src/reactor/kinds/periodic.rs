@@ -56,7 +56,7 @@ impl Reactor {
         let fixed = Schedule::fixed(offset, interval)?;
         self.activate(start, Role::Periodic, |reactor, index| {
             reactor.open_clock_watch();
-            reactor.update_now();
+            reactor.update_clocks();
             if reactor.periodics.schedules.is_empty() {
                 reactor.periodics.wall_offset = reactor.wall_offset();
             }
