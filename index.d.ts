@@ -286,6 +286,9 @@ export declare function loopSuspend(id: number): void
 /** Throws if the loop's structures are inconsistent. */
 export declare function loopVerify(id: number): void
 
+/** Makes a FIFO. */
+export declare function makeFifo(path: Uint8Array, mode: number): void
+
 /** A medium: a pipe or a stream socket. */
 export declare const MEDIUM_CHANNEL: number
 
@@ -306,6 +309,9 @@ export declare function nextReschedule(id: number): number
 
 /** How many cells a note has. */
 export declare const NOTE_SIZE: number
+
+/** Opens a pty, and gives its controller and its terminal. */
+export declare function openPty(): [number, number]
 
 /** When the periodic fires next, or null if it has stopped. */
 export declare function periodicAt(id: number, handle: number): number | null
@@ -358,6 +364,9 @@ export declare function setNoDelay(fd: number, on: boolean): void
 
 /** Sets or clears `O_NONBLOCK`. */
 export declare function setNonBlocking(fd: number, on: boolean): void
+
+/** Makes all the changes, or throws and makes none. */
+export declare function setTerminal(fd: number, changes: TerminalChanges): void
 
 /** Has `takeTurn` called, if the runtime's loop goes on. */
 export declare function signalAskForTurn(): void
@@ -504,6 +513,18 @@ export declare function streamWrite(fd: number, bytes: Uint8Array, medium: numbe
 
 /** As `streamWrite`, for UTF-8. Returns how many bytes were written, or if that was not all, the complement. */
 export declare function streamWriteText(fd: number, text: string, medium: number): number
+
+/** What `setTerminal` is to change. */
+export interface TerminalChanges {
+  raw?: boolean
+  baudRate?: number
+  dataBits?: number
+  parity?: string
+  stopBits?: number
+  rtscts?: boolean
+  columns?: number
+  rows?: number
+}
 
 /** Does now what a note in the journal asks for. */
 export declare function timerArm(id: number, handle: number, options: number, after: number, repeat: number): void

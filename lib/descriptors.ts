@@ -30,17 +30,45 @@ function socketNumber(handle: { fd?: unknown } | null): number {
 /** Those that `fs` must not close, each with what tells it from a later use of its number. */
 const opened = runtime.tracksOpenedDescriptors ? new Map<number, number>() : undefined
 
-function remembered(fds: [number, number]): [number, number] {
+/** @internal */
+export function remembered(fds: [number, number]): [number, number] {
   for (const fd of fds) opened?.set(fd, native.descriptorIdentity(fd))
   return fds
 }
 
-/** Opens a pipe, non-blocking and close-on-exec. Close both ends with `closeFd`. */
+/**
+ * Opens a pipe, non-blocking and close-on-exec. Close both ends with `closeFd`.
+ *
+ * @example
+ * ```ts
+ * import { closeFd, pipe, tryRead } from 'libev'
+ *
+ * const [reader, writer] = pipe()
+ * closeFd(writer)
+ * console.log(tryRead(reader, Buffer.alloc(64)))
+ * // Prints: 0
+ * ```
+ */
 export function pipe(): [readFd: number, writeFd: number] {
   return remembered(native.pipe())
 }
 
-/** Opens two connected sockets, non-blocking and close-on-exec. Close both with `closeFd`. */
+/**
+ * Opens two connected sockets, non-blocking and close-on-exec. Close both with `closeFd`.
+ *
+ * @example
+ * ```ts
+ * import { text } from 'node:stream/consumers'
+ * import { socketpair } from 'libev'
+ * import { createFdStream } from 'libev/promises'
+ *
+ * const [near, far] = socketpair()
+ * const echo = createFdStream(far)
+ * echo.pipe(echo)
+ * console.log(await text(createFdStream(near).end('hello')))
+ * // Prints: hello
+ * ```
+ */
 export function socketpair(): [number, number] {
   return remembered(native.socketpair())
 }
@@ -50,12 +78,37 @@ export function setNonBlocking(fd: Descriptor, on: boolean = true): void {
   native.setNonBlocking(descriptorNumber(fd), validate.boolean('on', on))
 }
 
-/** Reads from a non-blocking descriptor. Returns the number of bytes, 0 at the end, or `null` if nothing is there yet. */
+/**
+ * Reads from a non-blocking descriptor. Returns the number of bytes, 0 at the end, or `null` if nothing is there yet.
+ *
+ * @example
+ * ```ts
+ * import { pipe, tryRead, tryWrite } from 'libev'
+ *
+ * const [reader, writer] = pipe()
+ * const buffer = Buffer.alloc(64)
+ * tryWrite(writer, 'hello')
+ * console.log(tryRead(reader, buffer), tryRead(reader, buffer))
+ * // Prints: 5 null
+ * ```
+ */
 export function tryRead(fd: Descriptor, buffer: Uint8Array): number | null {
   return native.read(descriptorNumber(fd), validate.bytes('buffer', buffer))
 }
 
-/** Writes to a non-blocking descriptor. Returns the number of bytes that it took, or `null` if it is full. */
+/**
+ * Writes to a non-blocking descriptor. Returns the number of bytes that it took, or `null` if it is full.
+ *
+ * @example
+ * ```ts
+ * import { pipe, tryWrite } from 'libev'
+ *
+ * const [, writer] = pipe()
+ * while (tryWrite(writer, Buffer.alloc(4096)) !== null);
+ * console.log('The pipe is full.')
+ * // Prints: The pipe is full.
+ * ```
+ */
 export function tryWrite(fd: Descriptor, data: Uint8Array | string): number | null {
   const bytes = validate.data('data', data)
   return native.write(descriptorNumber(fd), bytes)

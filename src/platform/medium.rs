@@ -1,4 +1,4 @@
-//! What a stream is told of a descriptor, on any system.
+//! What can be told of a descriptor or set on it, on any system.
 
 /// What a stream needs to know of a descriptor.
 pub struct Traits {
@@ -39,4 +39,24 @@ pub struct Probes {
     /// Seconds between two.
     pub interval: u32,
     pub count: u32,
+}
+
+#[derive(Clone, Copy)]
+pub enum Parity {
+    None,
+    Even,
+    Odd,
+}
+
+/// What is `None` stays as it is.
+#[cfg_attr(windows, expect(dead_code, reason = "it has no termios"))]
+pub struct TerminalSettings {
+    pub raw: Option<bool>,
+    pub baud_rate: Option<u32>,
+    pub data_bits: Option<u8>,
+    pub parity: Option<Parity>,
+    pub stop_bits: Option<u8>,
+    pub rtscts: Option<bool>,
+    pub columns: Option<u16>,
+    pub rows: Option<u16>,
 }

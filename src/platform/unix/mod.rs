@@ -5,6 +5,7 @@ mod bequest;
 mod connection;
 mod deaths;
 mod descriptor;
+mod device;
 mod errno;
 mod fork;
 mod no_wait;
@@ -28,6 +29,7 @@ pub use descriptor::{
     Doorbell, Duplicate, Lease, close, close_standard, end_writing, identity, let_go, pipe, pollable,
     set_non_blocking, socketpair, with_room_for,
 };
+pub use device::{make_fifo, open_pty, set_terminal};
 pub use errno::{describe_errno, explain_errno, no_such_process};
 pub use fork::{fork_count, is_privileged};
 pub use process::*;

@@ -1,5 +1,7 @@
 //! Descriptors, for which Node has no functions of its own.
 
+pub mod devices;
+
 use napi::bindgen_prelude::Uint8ArraySlice;
 use napi::{Env, Result};
 use napi_derive::napi;
