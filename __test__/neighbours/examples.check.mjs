@@ -15,7 +15,7 @@ import {
   writeFileSync,
   writeSync,
 } from 'node:fs'
-import { createServer } from 'node:net'
+import { connect, createServer } from 'node:net'
 import { availableParallelism } from 'node:os'
 import { setTimeout as delay } from 'node:timers/promises'
 
@@ -141,6 +141,31 @@ print('echo:', bool(select.select([device], [], [], 0)[0]))`
   device.child.stdin.end()
   t.regex(await device.ended, /echo: False/)
   t.is(await reader.ended, 'got: reading\nThe other end has closed.\n')
+})
+
+test('drive-pty answers the prompt, and passes the status on', async (t) => {
+  t.is(await example(t, 'drive-pty').ended, 'Welcome. Your window is 30 100.\n')
+  t.is(await example(t, 'drive-pty', ['wrong']).ended, 'failed with 1: Denied.\n')
+})
+
+test('server loads no half-written file, outlives a bad one, and answers before it stops', async (t) => {
+  const path = `${temporaryFolder(t)}/config.json`
+  writeFileSync(path, '{ "greeting": "Hello" }')
+  const server = example(t, 'server', [path, '0'])
+  await server.prints(/port \d+\./)
+  const client = connect(Number(/\d+/.exec(server.output())[0]), '127.0.0.1').setEncoding('utf8')
+  client.write('POST / HTTP/1.1\r\nHost: localhost\r\nContent-Length: 3\r\n\r\ny')
+  writeFileSync(path, '{ "greeting":')
+  await delay(30)
+  appendFileSync(path, ' "Ahoy" }')
+  await server.prints(/Reloaded/)
+  writeFileSync(path, '{}')
+  await server.prints(/Keeping/)
+  server.child.kill('SIGTERM')
+  await server.prints(/Finishing/)
+  client.write('ou')
+  t.regex((await client.toArray()).join(''), /\r\nAhoy, you\n$/)
+  t.regex(await server.ended, /^Listening.*\nReloaded.\nKeeping.*\nFinishing.*\nStopped.\n$/)
 })
 
 for (const step of ['+0', '-2.5s']) {
