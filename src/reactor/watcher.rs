@@ -1,37 +1,12 @@
 //! What all watchers share. A watcher has a slot, and so a handle, only while it is active or pending.
 
 use super::Reactor;
+pub use super::engine::Role;
 use super::engine::{Handle, Index};
 use crate::error::{Error, Result};
 
 pub const MIN_PRIORITY: i32 = -2;
 pub const MAX_PRIORITY: i32 = 2;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Role {
-    Free,
-    Internal,
-    /// Set aside for a timer that the owner may start.
-    Reserved,
-    /// Stopped, and waiting for its callback.
-    Inactive,
-    Io,
-    Timer,
-    Periodic,
-    Hook,
-    Signal,
-    Child,
-    Stat,
-    Embed,
-    Async,
-}
-
-impl Role {
-    #[inline]
-    pub fn is_active(self) -> bool {
-        !matches!(self, Self::Free | Self::Internal | Self::Reserved | Self::Inactive)
-    }
-}
 
 /// What starting or feeding any watcher takes.
 #[derive(Clone, Copy)]

@@ -17,8 +17,8 @@ use std::sync::Once;
 
 use libev_sys::*;
 pub use parking::{CROWD, LONG};
-pub use slab::{Handle, INDEX_BITS, Index};
-pub use slot::{Kind, Slot};
+pub use slab::{Handle, INDEX_BITS};
+pub use slot::{Index, Kind, Role, Slot};
 
 use crate::error::{Error, Result};
 use crate::platform::{Poller, fork_count};

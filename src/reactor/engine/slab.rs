@@ -1,10 +1,7 @@
 //! Watchers at stable addresses, named by handles that go stale when a slot is reused.
 
-use super::Slot;
+use super::slot::{Index, Role, Slot};
 use crate::error::{Error, Result};
-use crate::reactor::watcher::Role;
-
-pub type Index = u32;
 
 pub const INDEX_BITS: u32 = 24;
 /// libev sizes its arrays with an `int`; this many watchers stay well inside that.

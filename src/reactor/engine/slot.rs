@@ -4,8 +4,7 @@ use std::cell::{Cell, UnsafeCell};
 
 use libev_sys::{ev_io, ev_periodic, ev_timer, ev_watcher};
 
-use super::Index;
-use crate::reactor::watcher::Role;
+pub type Index = u32;
 
 #[repr(C)]
 union Raw {
@@ -28,6 +27,33 @@ pub enum Kind {
     Prepare,
     Check,
     Fork,
+}
+
+/// What the reactor uses a slot for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Role {
+    Free,
+    Internal,
+    /// Set aside for a timer that the owner may start.
+    Reserved,
+    /// Stopped, and waiting for its callback.
+    Inactive,
+    Io,
+    Timer,
+    Periodic,
+    Hook,
+    Signal,
+    Child,
+    Stat,
+    Embed,
+    Async,
+}
+
+impl Role {
+    #[inline]
+    pub fn is_active(self) -> bool {
+        !matches!(self, Self::Free | Self::Internal | Self::Reserved | Self::Inactive)
+    }
 }
 
 /// libev points into `raw`, so a slot is never borrowed mutably while its loop lives.
