@@ -47,12 +47,7 @@ export function useSync(world, number, junk) {
     () => number > 900 && assert.equal(sync.changed(`${world.folder}/never`, { timeout: 0 }), null),
     () => number > 700 && useChild(number >> 3),
   ]
-  try {
-    pick(calls, number)()
-  } catch (error) {
-    // The model feeds SIGHUP, for which its watchers count as listeners.
-    if (error.code !== 'EINTR') throw error
-  }
+  world.unlessInterrupted(pick(calls, number))
   const refused = [
     sync.readable,
     sync.sleep,

@@ -6,6 +6,7 @@ import { inspect } from 'node:util'
 import * as libev from 'libev'
 
 import { useHelpers, useOnce, usePromises, useSync } from './extras.mjs'
+import { abort, beginRun, defer, errand, hog } from './host.mjs'
 import { KINDS, pick, signalFor } from './kinds.mjs'
 import { PLANNED } from './world.mjs'
 
@@ -246,6 +247,7 @@ export const OPERATIONS = {
     onLoop((world, home) => {
       const code = closedCode(home) ?? (home.suspended ? 'ERR_EV_INVALID_STATE' : undefined)
       if (world.expect(code, () => home.loop.suspend())) home.suspended = true
+      world.interrupt(home)
     }),
   ],
   resume: [
@@ -256,13 +258,13 @@ export const OPERATIONS = {
     }),
   ],
   attach: [
-    2,
+    4,
     onLoop((world, home, b) => {
       process.env.LIBEV_WAIT = b % 4 ? 'poll' : 'thread'
-      world.expect(closedCode(home), () => home.loop.attach())
+      home.attached = world.expect(closedCode(home), () => home.loop.attach())
     }),
   ],
-  detach: [1, onLoop((_, home) => home.loop.detach())],
+  detach: [1, onLoop((world, home) => [home.loop.detach(), (home.attached = false), world.interrupt(home)])],
   close: [1, onLoop((world, home) => world.closeLoop(home))],
   reopen: [
     4,
@@ -289,12 +291,17 @@ export const OPERATIONS = {
   helpers: [1, (_, a, b) => useHelpers(a, pick(JUNK, b))],
   sync: [1, (world, a, b) => useSync(world, a, pick(JUNK, b))],
   once: [2, onLoop(useOnce)],
+  defer: [6, defer],
+  beginRun: [1, onLoop(beginRun)],
+  abort: [2, abort],
   collect: [1, (_, a) => globalThis.gc?.(a % 128 === 0 ? undefined : { type: 'minor' })],
 }
 
 /** These wait for Node's loop, and so are for the top level only. */
 export const WAITS = {
   promises: [1, usePromises],
+  errand: [4, onLoop(errand)],
+  hog: [1, onLoop(hog)],
   turn: [5, () => new Promise(setImmediate)],
   runAsync: [
     2,
@@ -312,6 +319,9 @@ export const WAITS = {
   ],
 }
 
+/** These poll no loop, so the records stay right without a check, which would empty the journals. */
+const QUIET = ['create', 'start', 'stop', 'again', 'defer']
+
 export const performed = { count: 0 }
 
 /** Performs an operation, and then compares the world with its records. */
@@ -320,7 +330,7 @@ export function perform(world, [name, a, b], isInCallback) {
   if (name === 'throw' && isInCallback) throw PLANNED
   try {
     OPERATIONS[name]?.[1](world, a, b)
-    world.check()
+    if (!QUIET.includes(name) || (a ^ b) & 4) world.check()
   } catch (error) {
     world.failure ??= error
   }

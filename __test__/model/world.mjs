@@ -20,6 +20,8 @@ export class World {
   sockets = [{ fds: socketpair() }, { fds: socketpair() }]
   /** Operations for the next callbacks to perform. */
   script = []
+  /** Those of the runs that nobody awaits. */
+  controllers = []
   /** The first broken expectation. A callback's exception could get lost, so it is kept here. */
   failure
   callbacks = 0
@@ -37,14 +39,30 @@ export class World {
     const flags = backend | FLAGS[(number >> 4) % FLAGS.length]
     const isDefault = number % 5 === 0 && !this.loops.some((it) => it.loop.isDefaultLoop && !it.closed)
     const loop = isDefault ? EvLoop.defaultLoop(flags) : new EvLoop(flags)
-    return { loop, backend, closed: false, suspended: false, attached: false }
+    return { loop, backend, closed: false, suspended: false, attached: false, errands: new Set() }
   }
 
   closeLoop(home) {
     home.loop.close()
     home.closed = true
+    home.errands.clear()
+    this.interrupt(home)
     for (const record of this.watchers)
       if (record.home === home) Object.assign(record, { active: false, fed: undefined, owed: false })
+  }
+
+  /** Node may no longer be driving the loop. */
+  interrupt(home) {
+    home.onInterruption = void home.onInterruption?.()
+  }
+
+  /** The model feeds SIGHUP, for which its watchers count as listeners. */
+  unlessInterrupted(action) {
+    try {
+      action()
+    } catch (error) {
+      if (error.code !== 'EINTR') throw error
+    }
   }
 
   /** Checks that `action` throws the error with this code, or none. Gives whether it went through. */
@@ -143,12 +161,12 @@ export class World {
   }
 
   isAlive(home) {
-    return this.watchers.some((it) => it.home === home && it.active && it.keepalive)
+    return home.errands.size > 0 || this.watchers.some((it) => it.home === home && it.active && it.keepalive)
   }
 
   end() {
     this.script.length = 0
-    for (const { loop } of this.loops) loop.close()
+    for (const home of this.loops) this.closeLoop(home)
     for (const { fds } of this.sockets) fds.forEach((fd) => closeFd(fd))
   }
 }
