@@ -44,12 +44,19 @@ const underWine = () => {
   return { command, env: { ...env, ...EMULATED, LIBEV_TEST_RUNTIME: 'null' } }
 }
 
-/** @type {Setup} */
-const likeMacOs = () => {
-  const shim = join(root, 'target/like-xnu.so')
-  run('cc', ['-shared', '-fPIC', '-O1', '__test__/support/like-xnu.c', '-o', shim, '-ldl'])
-  return { command: [process.execPath], env: { LD_PRELOAD: shim, LIBEV_TEST_PORTABLE: '1' } }
+/** Builds a library of __test__/support for `LD_PRELOAD`.
+ * @type {(name: string) => string} */
+const preloadable = (name) => {
+  const library = join(root, `target/${name}.so`)
+  run('cc', ['-shared', '-fPIC', '-O1', `__test__/support/${name}.c`, '-o', library, '-ldl'])
+  return library
 }
+
+/** @type {Setup} */
+const likeMacOs = () => ({
+  command: [process.execPath],
+  env: { LD_PRELOAD: preloadable('like-xnu'), LIBEV_TEST_PORTABLE: '1' },
+})
 
 /** @type {Record<string, Setup>} */
 const SETUPS = {
@@ -70,12 +77,15 @@ const check = (target) => {
   const setup = SETUPS[target.name]?.()
   if (!setup) return true
   const env = { ...setup.env, NAPI_RS_NATIVE_LIBRARY_PATH: binary }
-  const hasPassed = runSuite({ name: target.name, command: [...setup.command, '--expose-gc'], env })
-  if (target.name.startsWith('win32')) {
-    run(process.execPath, ['scripts/package.mjs', '--prebuilt'])
-    runTool('ava', 'ava', ['--timeout', '5m', '__test__/package/windows.check.mjs'])
-  }
-  return hasPassed
+  const command = [...setup.command, '--expose-gc']
+  const hasPassed = runSuite({ name: target.name, command, env })
+  if (!target.name.startsWith('win32')) return hasPassed
+
+  const coarse = { ...env, LD_PRELOAD: preloadable('coarse-clock') }
+  const agreesWithDate = runSuite({ name: 'coarse-clock', command, env: coarse, files: ['clock'] })
+  run(process.execPath, ['scripts/package.mjs', '--prebuilt'])
+  runTool('ava', 'ava', ['--timeout', '5m', '__test__/package/windows.check.mjs'])
+  return hasPassed && agreesWithDate
 }
 
 runChecks(Object.fromEntries([...TARGETS, PORTABLE].map((target) => [target.name, () => check(target)])))

@@ -1,9 +1,32 @@
-// Steps of the wall clock, which libfaketime makes for one process.
+// The wall clock: how it agrees with `Date`, and its steps, which libfaketime makes for one process.
 import { existsSync, readFileSync, readdirSync } from 'node:fs'
+
+import { ticks, until } from 'libev/promises'
+import * as sync from 'libev/sync'
 
 import { fakeClock } from '../support/fake-clock.mjs'
 import { noop, resultOf } from '../support/fixtures.mjs'
-import { newLoop, testWith } from '../support/test.mjs'
+import { everyMode, newLoop, test, testWith } from '../support/test.mjs'
+
+everyMode('a periodic is never early by Date', async (t, { loop, run }) => {
+  const [start, lateness] = [Date.now() + 5, []]
+  for (let due = start; due < start + 40; due++)
+    loop.periodic(due / 1000, 0, null, () => lateness.push(Date.now() - due))
+  await run()
+  t.deepEqual([lateness.length, lateness.filter((milliseconds) => milliseconds < 0)], [40, []])
+})
+
+test('nor are until and ticks', async (t) => {
+  for (const wait of [until, sync.until]) {
+    const date = new Date(Date.now() + 20)
+    await wait(date)
+    t.true(new Date() >= date)
+  }
+  const events = ticks(1 / 8)
+  const { value: time } = await events.next()
+  t.true(Date.now() >= time * 1000)
+  await events.return()
+})
 
 async function stepping({ Ev, EvLoop, until, ticks, require, data }) {
   const [loop, now, log] = [new EvLoop(), Ev.time(), []]

@@ -1,4 +1,4 @@
-/* Gives libev a monotonic clock and a precise wall clock. The embedder waits in its place, so libev's
+/* Gives libev a monotonic clock and a smooth wall clock. The embedder waits in its place, so libev's
  * descriptors are mere numbers here, which its select backend keeps in bit vectors and never polls. */
 #define WIN32_LEAN_AND_MEAN
 #undef _WIN32_WINNT
@@ -30,10 +30,22 @@ static int evx_monotonic(struct timespec *now) {
   return 0;
 }
 
+/* V8 reads the coarse clock once a minute and counts on from there, so `Date` is behind by up to a tick of 15.625 ms,
+ * plus that minute's drift. Ours is further behind, so that no periodic is early by `Date`. In tenths of a microsecond. */
+#define EVX_DATE_LAG 180000
+
+static void evx_wall_clock(FILETIME *now) {
+  ULONGLONG ticks;
+  GetSystemTimePreciseAsFileTime(now);
+  ticks = ((ULONGLONG)now->dwHighDateTime << 32 | now->dwLowDateTime) - EVX_DATE_LAG;
+  now->dwHighDateTime = (DWORD)(ticks >> 32);
+  now->dwLowDateTime = (DWORD)ticks;
+}
+
 #undef CLOCK_MONOTONIC
 #define CLOCK_MONOTONIC 1
 #define clock_gettime(clock, now) evx_monotonic(now)
-#define GetSystemTimeAsFileTime GetSystemTimePreciseAsFileTime
+#define GetSystemTimeAsFileTime evx_wall_clock
 
 #define EV_SELECT_IS_WINSOCKET 0
 #define EV_SELECT_USE_FD_SET 0

@@ -6,9 +6,8 @@ import { basename, join } from 'node:path'
 import { root } from './commands.mjs'
 
 /** Their paths within __test__. `LIBEV_TEST_FILES=io,timer` picks some. Those in package/ start the development tools.
- * @type {() => string[]} */
-export const behaviourTests = () => {
-  const picked = process.env.LIBEV_TEST_FILES?.split(',')
+ * @type {(picked?: string[]) => string[]} */
+export const behaviourTests = (picked = process.env.LIBEV_TEST_FILES?.split(',')) => {
   return readdirSync(join(root, '__test__'), { recursive: true, encoding: 'utf8' })
     .filter((path) => path.endsWith('.test.mjs') && !path.startsWith('package'))
     .filter((path) => picked?.includes(basename(path, '.test.mjs')) ?? true)
@@ -20,17 +19,18 @@ export const behaviourTests = () => {
  * @property {string} name
  * @property {string[]} command It must give programs a `gc` function.
  * @property {NodeJS.ProcessEnv} [env]
+ * @property {string[]} [files] Only these.
  */
 
 /** Returns whether all passed.
  * @type {(runtime: Runtime) => boolean} */
-export const runSuite = ({ name, command, env }) => {
+export const runSuite = ({ name, command, env, files }) => {
   const [program = '', ...args] = command
   const totals = { passed: 0, failed: 0, skipped: 0 }
   /** @type {Record<string, number>} */
   const lacks = {}
   mkdirSync(join(root, 'target/logs'), { recursive: true })
-  for (const file of behaviourTests()) {
+  for (const file of behaviourTests(files)) {
     // A file, because Node under Wine cannot write to a pipe of Linux.
     const log = join(root, `target/logs/${name}.${basename(file, '.test.mjs')}.log`)
     const fd = openSync(log, 'w')
