@@ -7,7 +7,9 @@ import {
   readdirSync,
   readlinkSync,
   realpathSync,
+  renameSync,
   rmSync,
+  unlinkSync,
   writeFileSync,
 } from 'node:fs'
 import { tmpdir } from 'node:os'
@@ -31,8 +33,15 @@ export function openPair(t, open = socketpair) {
 
 export function temporaryFolder(t) {
   const folder = realpathSync(mkdtempSync(join(tmpdir(), 'libev-')))
-  t.teardown(() => rmSync(folder, { recursive: true, force: true }))
+  // Windows keeps a folder for as long as a dying child has something in it open.
+  t.teardown(() => rmSync(folder, { recursive: true, force: true, maxRetries: 10 }))
   return folder
+}
+
+/** Windows renames nothing over a link to a folder. A watcher on this thread cannot see the gap. */
+export function replaceLink(replacement, link) {
+  if (process.platform === 'win32') unlinkSync(link)
+  renameSync(replacement, link)
 }
 
 export function start(t, command, args, options) {

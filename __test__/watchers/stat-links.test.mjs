@@ -1,11 +1,11 @@
 // Paths that are links, that are not UTF-8, and that a mount leads elsewhere.
-import { appendFileSync, mkdirSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs'
+import { appendFileSync, lstatSync, mkdirSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs'
 
 import { Ev } from 'libev'
 import { changes } from 'libev/promises'
 
 import { inNamespaces } from '../support/features.mjs'
-import { noop, resultOf, temporaryFolder } from '../support/fixtures.mjs'
+import { noop, replaceLink, resultOf, temporaryFolder } from '../support/fixtures.mjs'
 import { everyMode, isLinux, isUnix, newLoop, test, testWith } from '../support/test.mjs'
 
 const INTERVAL = isLinux ? 0 : isUnix ? 0.01 : 1000
@@ -29,7 +29,7 @@ function linkedFile(t) {
   writeFileSync(`${top}/new`, 'eeeee')
   const steps = [
     () => appendFileSync(`${top}/v1/app`, 'b'),
-    () => renameSync(`${top}/next`, `${top}/data`),
+    () => replaceLink(`${top}/next`, `${top}/data`),
     () => appendFileSync(`${top}/v2/app`, 'd'),
     () => rmSync(`${top}/v2/app`),
     () => renameSync(`${top}/new`, `${top}/v2/app`),
@@ -83,6 +83,15 @@ for (const followLinks of [false, true]) {
     },
   )
 }
+
+testWith('symbolic links')("a link's size is that of Node's lstat", (t) => {
+  const [top, loop] = [temporaryFolder(t), newLoop(t)]
+  for (const [index, target] of ['missing', 'déjà/vu', top].entries()) {
+    const link = `${top}/${index}`
+    symlinkSync(target, link)
+    t.is(loop.stat(link, INTERVAL, noop).attr().size, lstatSync(link).size)
+  }
+})
 
 testWith('symbolic links')('a cycle of links counts as missing, until it is broken', async (t) => {
   const top = temporaryFolder(t)

@@ -14,7 +14,7 @@ import { pathToFileURL } from 'node:url'
 
 import { Ev, EvStat } from 'libev'
 
-import { noop, temporaryFolder } from '../support/fixtures.mjs'
+import { noop, replaceLink, temporaryFolder } from '../support/fixtures.mjs'
 import { everyMode, isLinux, isUnix, newLoop, test, testWith } from '../support/test.mjs'
 
 // Only macOS polls in time. Elsewhere, a change that the system is not asked about would hang the test.
@@ -124,7 +124,7 @@ everyMode(
     symlinkSync('v1', `${top}/data`)
     symlinkSync(`${top}/data`, `${top}/current`)
     const changes = [
-      () => [symlinkSync('v2', `${top}/new`), renameSync(`${top}/new`, `${top}/data`)],
+      () => [symlinkSync('v2', `${top}/new`), replaceLink(`${top}/new`, `${top}/data`)],
       () => appendFileSync(`${top}/v2/config`, 'b'),
     ]
     t.deepEqual(await sizes(mode, `${top}/v1/../current/./config`, changes), [

@@ -50,12 +50,13 @@ pub fn attributes(path: &Path, follows_links: bool) -> Option<Attributes> {
         filled.then_some((info, basic))?
     };
     let has = |attribute| info.dwFileAttributes & attribute != 0;
-    let kind = match file.metadata().ok()?.file_type() {
-        kind if kind.is_symlink() => 0o120000,
-        kind if kind.is_dir() => 0o040000,
-        _ => 0o100000,
+    let length = u64::from(info.nFileSizeHigh) << 32 | u64::from(info.nFileSizeLow);
+    let (kind, size) = match file.metadata().ok()?.file_type() {
+        // The system says 0. As on Unix, Node gives the bytes of the target's name.
+        kind if kind.is_symlink() => (0o120000, path.read_link().map_or(0, |it| it.as_os_str().len() as u64)),
+        kind if kind.is_dir() => (0o040000, length),
+        _ => (0o100000, length),
     };
-    let size = u64::from(info.nFileSizeHigh) << 32 | u64::from(info.nFileSizeLow);
     Some(Attributes {
         dev: info.dwVolumeSerialNumber.into(),
         ino: u64::from(info.nFileIndexHigh) << 32 | u64::from(info.nFileIndexLow),
@@ -63,7 +64,7 @@ pub fn attributes(path: &Path, follows_links: bool) -> Option<Attributes> {
         nlink: info.nNumberOfLinks.into(),
         size,
         blksize: 4096,
-        blocks: size.div_ceil(512),
+        blocks: length.div_ceil(512),
         atime: file_time(basic.LastAccessTime),
         mtime: file_time(basic.LastWriteTime),
         ctime: file_time(basic.ChangeTime),
