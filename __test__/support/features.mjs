@@ -1,6 +1,15 @@
 // What this platform and runtime have. A test is skipped only for want of one of these, and its title then says which.
 import { spawnSync } from 'node:child_process'
-import { closeSync, existsSync, lstatSync, mkdtempSync, openSync, rmSync, symlinkSync } from 'node:fs'
+import {
+  closeSync,
+  existsSync,
+  lstatSync,
+  mkdtempSync,
+  openSync,
+  rmSync,
+  rmdirSync,
+  symlinkSync,
+} from 'node:fs'
 import { tmpdir } from 'node:os'
 
 import { Ev } from 'libev'
@@ -42,6 +51,10 @@ export const inNamespaces = (...options) => [
   ...options,
 ]
 
+export const cgroupRoot = ['/sys/fs/cgroup', '/sys/fs/cgroup/unified'].find((path) =>
+  existsSync(`${path}/cgroup.controllers`),
+)
+
 const hasPython = () => isUnix && works('python3', '-c', 'import pty')
 
 const FEATURES = {
@@ -80,6 +93,8 @@ const FEATURES = {
   'mount namespaces': () =>
     hasProc && works(...inNamespaces('--mount', 'mount', '-t', 'tmpfs', 'none', tmpdir())),
   'pid namespaces': () => hasProc && works(...inNamespaces('--pid', '--fork', '--mount-proc', 'true')),
+  cgroups: () =>
+    hasProc && cgroupRoot !== undefined && succeeds(() => rmdirSync(mkdtempSync(`${cgroupRoot}/libev-`))),
   'inotify limits of its own': () =>
     hasProc &&
     works('unshare', '--user', '--map-root-user', 'sh', '-c', 'echo 1 > /proc/sys/user/max_inotify_watches'),
