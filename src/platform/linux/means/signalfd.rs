@@ -41,7 +41,7 @@ impl SignalQueue {
         const RECORD: usize = size_of::<libc::signalfd_siginfo>();
         let mut records = [0; RECORD * 16];
         let length = rustix::io::read(&self.0, &mut records).unwrap_or(0);
-        for record in records[..length].chunks_exact(RECORD) {
+        for record in records[..length].as_chunks::<RECORD>().0 {
             // SAFETY: zeroes are valid for all three locals. Signals are blocked, as `dispatch` needs.
             unsafe {
                 let (mut all, mut before, mut info): (_, _, libc::siginfo_t) = (zeroed(), zeroed(), zeroed());
