@@ -1,17 +1,17 @@
 // Runs the cases of __test__/embedded/app in a host that drives Node as Electron does, or in Electron itself.
 //
 //   npm run test:embedded                       the host, on Node 22 and 24
-//   npm run test:embedded -- electron           the newest Electron, which needs a display
+//   npm run test:embedded -- electron           Electron, which needs a display
 //   npm run test:embedded -- node24 --match '*iframe*' --rounds 20 --package ../another/checkout
 import { spawnSync } from 'node:child_process'
 import { createRequire } from 'node:module'
 import { join, resolve } from 'node:path'
 import { parseArgs } from 'node:util'
 
-import { npm, root, toolPath } from './support/commands.mjs'
+import { root, toolPath } from './support/commands.mjs'
 import { HOST_SOURCE, buildHost } from './support/embedded-host.mjs'
 import { runChecks } from './support/suite.mjs'
-import { tool } from './support/tools.mjs'
+import { npmProject } from './support/tools.mjs'
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
@@ -43,7 +43,7 @@ const inHost = (version) => () =>
 
 /** @type {() => boolean} */
 const inElectron = () => {
-  const folder = tool('electron', (cwd) => npm(['install', '--prefix=.', '--no-audit', 'electron'], { cwd }))
+  const folder = npmProject('electron', '45')
   // Its package gives the path of the program, and downloads it at the first use.
   const program = createRequire(join(folder, 'package.json'))('electron')
   // Chromium's sandbox needs a set-user-id helper on Linux, which npm cannot install.

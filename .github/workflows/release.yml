@@ -53,8 +53,7 @@ jobs:
         with: { node-version: 22 }
       - uses: actions/download-artifact@v7
         with: { name: libev-source, path: .cache }
-      - run: rustup target add ${{ matrix.triple }}
-      - run: node scripts/build-target.mjs ${{ matrix.name }}
+      - run: source .ci/pin-rust && rustup target add ${{ matrix.triple }} && node scripts/build-target.mjs ${{ matrix.name }}
       - uses: actions/upload-artifact@v7
         with:
           name: binary-${{ matrix.name }}
@@ -98,7 +97,7 @@ jobs:
         with: { name: 'binary-${{ matrix.name }}' }
       - run: docker run --rm -v "$PWD:/src" -w /src node:22-alpine sh -c 'npm ci --ignore-scripts && npx tsc && npx rolldown -c && npx ava'
 
-  test-emulated:
+  test-longer:
     needs: check
     strategy:
       fail-fast: false
@@ -108,6 +107,9 @@ jobs:
             'test:runtimes -- bun deno',
             'test:platforms -- linux-arm-gnueabihf portable',
             'test:memory -- 1000000',
+            'test:embedded',
+            'test:release',
+            'test:shipping',
           ]
     runs-on: ubuntu-24.04
     steps:
@@ -116,8 +118,9 @@ jobs:
         with: { node-version: 22 }
       - uses: actions/download-artifact@v7
         with: { name: libev-source, path: .cache }
-      - run: rustup target add armv7-unknown-linux-gnueabihf
-      - run: npm run ${{ matrix.script }}
+      - uses: mamba-org/setup-micromamba@v2
+        if: matrix.script == 'test:embedded'
+      - run: source .ci/pin-rust && rustup target add armv7-unknown-linux-gnueabihf x86_64-unknown-linux-musl && npm run ${{ matrix.script }}
 
   package:
     needs: build
@@ -131,7 +134,7 @@ jobs:
       - uses: actions/download-artifact@v7
         with: { pattern: binary-*, path: target/binaries }
       - run: for folder in target/binaries/binary-*; do cp "$folder"/*.node "npm/${folder##*/binary-}/"; done
-      - run: npm run package -- --prebuilt && npx ava --timeout 10m __test__/package/tarballs.check.mjs
+      - run: source .ci/pin-rust && npm run package -- --prebuilt && npx ava --timeout 10m __test__/package/tarballs.check.mjs
       - uses: actions/upload-artifact@v7
         with: { name: release, path: release, if-no-files-found: error }
 
@@ -145,20 +148,19 @@ jobs:
           - { name: darwin-arm64, runner: macos-15, display: '' }
           - { name: win32-x64-msvc, runner: windows-2025, display: '' }
     runs-on: ${{ matrix.runner }}
-    defaults:
-      run: { shell: bash, working-directory: examples/electron }
     steps:
       - uses: actions/checkout@v6
       - uses: actions/setup-node@v6
         with: { node-version: 22 }
       - uses: actions/download-artifact@v7
         with: { name: release, path: release }
-      - run: npm install electron ../../release/libev-[0-9]*.tgz ../../release/libev-${{ matrix.name }}-*.tgz
-      - run: ${{ matrix.display }} npm run smoke -- --no-sandbox
+      - run: npm ci --ignore-scripts
+      - run: mkdir app && cd app && echo '{}' > package.json && npm install ../release/libev-[0-9]*.tgz ../release/libev-${{ matrix.name }}-*.tgz
+      - run: ${{ matrix.display }} node scripts/test-embedded.mjs electron --package app/node_modules/libev --rounds 100
 
   publish:
     if: startsWith(github.ref, 'refs/tags/v')
-    needs: [test, test-musl, test-emulated, test-electron]
+    needs: [test, test-musl, test-longer, test-electron]
     runs-on: ubuntu-24.04
     environment: npm
     permissions:
@@ -170,10 +172,5 @@ jobs:
         with: { node-version: 24 }
       - uses: actions/download-artifact@v7
         with: { name: release, path: release }
-      - name: Publish what is not out yet
-        env:
-          NODE_AUTH_TOKEN: ${{ secrets.NPM_TOKEN }}
-        run: |
-          registry=$(npm config get registry)
-          npm config set "${registry#*:}:_authToken" "$NODE_AUTH_TOKEN"
-          node scripts/publish.mjs "$GITHUB_REF_NAME" --provenance
+      # npm 11.5.1 or newer trades this job's identity for a token of one package, and adds provenance.
+      - run: node scripts/publish.mjs "$GITHUB_REF_NAME"

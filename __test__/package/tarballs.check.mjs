@@ -234,7 +234,7 @@ test('installing from a git URL builds from source', (t) => {
   git('add', '--all')
   git('commit', '--quiet', '--message', 'Test')
   const source = process.env.LIBEV_SOURCE ?? `${root}.cache/libev-4.33.tar.gz`
-  const folder = install(t, [`git+${pathToFileURL(repository)}`], ['--prefer-offline'], {
+  const folder = install(t, [`git+${pathToFileURL(repository)}`], ['--prefer-offline', '--allow-git=root'], {
     LIBEV_SOURCE: source,
   })
   t.true(existsSync(`${folder}/node_modules/libev/LICENSE.libev`))

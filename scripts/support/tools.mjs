@@ -73,13 +73,24 @@ export const debianPackage = (name, release) =>
  * @type {(name: string, version: string) => string} */
 export const npmPackage = (name, version) => {
   const folder = tool(`${name.replace(/\W/g, '-')}-${version}`, (cwd) => {
-    npm(['pack', '--silent', `${name}@${version}`], { cwd })
+    npm(['pack', '--silent', `${name}@${version}`], { cwd, stdio: ['ignore', 'ignore', 'inherit'] })
     const [archive = ''] = readdirSync(cwd)
     run('tar', ['xzf', archive], { cwd })
     rmSync(join(cwd, archive))
   })
   return join(folder, 'package')
 }
+
+/** A folder in which an npm package is installed, with what it depends on.
+ * @type {(name: string, version: string) => string} */
+export const npmProject = (name, version) =>
+  tool(`project-${name.replace(/\W/g, '-')}-${version}`, (cwd) => {
+    writeFileSync(join(cwd, 'package.json'), '{}')
+    npm(
+      ['install', '--ignore-scripts', '--no-audit', '--no-fund', '--loglevel=error', `${name}@${version}`],
+      { cwd },
+    )
+  })
 
 /** The prefix of a package from conda-forge. Its files have the temporary folder's path in them, so only those that
  * find their way from where they lie can be used, as programs and libraries do.
