@@ -230,6 +230,8 @@ export declare const JOURNAL_SIZE: number
 
 /** A child that has been started. */
 export interface Launched {
+  /** For the other `spawn*` functions. */
+  id: number
   pid: number
   /** Our end of each pipe, by the child's descriptor. */
   pipes: Array<number | undefined | null>
@@ -401,33 +403,63 @@ export declare function signalTakeArrivals(signal: number): number
 /** Opens two connected sockets. */
 export declare function socketpair(): [number, number]
 
-/** Closes its pipes, and has it reaped whenever it exits. */
-export declare function spawnAbandon(pid: number): void
+/** Ends the id. What still runs goes on: its output is dropped, its timeout holds, and it is reaped when it exits. */
+export declare function spawnAbandon(id: number): void
 
-/** Starts a program. The caller must end with `spawnCollect` or `spawnAbandon`. */
+/** Starts a program. The caller must end with `spawnAbandon`. */
 export declare function spawnChild(settings: SpawnSettings): Launched
 
 /** Closes our end of the pipe that is the child's descriptor `number`. */
-export declare function spawnClosePipe(pid: number, number: number): void
+export declare function spawnClosePipe(id: number, number: number): void
 
-/** Kills the child if it still runs, reaps it, and closes its pipes. Returns null for an id that is not ours. */
-export declare function spawnCollect(pid: number): Collected | null
+/** The system's shell. */
+export declare function spawnDefaultShell(): string
 
-/** Returns whether the signal was sent. */
-export declare function spawnKill(pid: number, signal: number): boolean
+/** Kills the child and its tree, and waits until `spawnReap` can take the status. */
+export declare function spawnDestroy(id: number): void
+
+/** Has threads read and drop all further output. */
+export declare function spawnDiscardOutput(id: number): void
+
+/** Has a thread write `rest` to the child's input, and then close it. */
+export declare function spawnEndInput(id: number, rest: Uint8Array): void
+
+/**
+ * Does what its timeout asks for, or with `forces` what `forceKillAfter` does, unless that has been done.
+ * Returns whether the timeout found the child at work.
+ */
+export declare function spawnExpire(id: number, forces: boolean): boolean
+
+/** Returns whether the signal has reached the child, or a member of its tree. */
+export declare function spawnKill(id: number, signal: number): boolean
+
+/** Reaps the child, or returns null while it runs. */
+export declare function spawnReap(id: number): Collected | null
 
 /** How to start a program. */
 export interface SpawnSettings {
   command: string
+  /** The first is the name that the program sees as its own. */
   args: Array<string>
   cwd?: string
   /** Each is a name and a value. */
   env: Array<Array<string>>
-  /** Each is a descriptor, `STDIO_IGNORE` or `STDIO_PIPE`. */
+  /** Each is a descriptor, or a `STDIO_*` value. */
   stdio: Array<number>
+  uid?: number
+  gid?: number
+  detached: boolean
+  windowsHide: boolean
+  windowsVerbatimArguments: boolean
   /** After this many seconds the child gets `killSignal`, whatever this thread is doing. */
   timeout?: number
   killSignal: number
+  /** This many seconds after the timeout, it gets SIGKILL. */
+  forceKillAfter?: number
+  /** Whether signals, and the end of this process, reach its descendants. */
+  killTree: boolean
+  /** Whether a pipe that is open at the timeout makes it count as having run out. */
+  waitForPipes: boolean
 }
 
 /** The number of a signal that can be sent. `name` is for the error. */
@@ -477,6 +509,9 @@ export declare function statStart(id: number, handle: number, options: number, p
 
 /** For `stdio`: the null device. */
 export declare const STDIO_IGNORE: number
+
+/** For `stdio`: whatever descriptor 1 is. */
+export declare const STDIO_OUTPUT: number
 
 /** For `stdio`: a new pipe, from us for descriptor 0 and to us for the others. */
 export declare const STDIO_PIPE: number

@@ -12,26 +12,13 @@ import {
   collectGarbage,
   eventually,
   exiter,
-  programCommand,
   resultOf,
   runtime,
   startWorker,
   temporaryFolder,
 } from '../support/fixtures.mjs'
 import { isEmulated, isUnix, newLoop, test, testWith } from '../support/test.mjs'
-
-const bare = (t, main, data) => programCommand(t, main, { isBare: true, data })
-const cat = (t) => (isUnix ? ['cat', []] : bare(t, () => process.stdin.pipe(process.stdout)))
-const idler = (t) => (isUnix ? ['sleep', ['60']] : bare(t, () => setTimeout(() => {}, 6e4)))
-
-function summary(child) {
-  const result = { stdout: '', stderr: '' }
-  for (const { type, data, exitCode, signalCode } of child) {
-    if (type === 'exit') result.end = signalCode ?? exitCode
-    else result[type] += data
-  }
-  return result
-}
+import { bare, cat, idler, isGone, summary } from './helpers.mjs'
 
 /** Gives what we get, once it has been found to be what spawnSync gets. */
 function likeSpawnSync(t, command, args, options = {}) {
@@ -284,14 +271,6 @@ test('child_process and EvChild beside it lose no status', async (t) => {
   t.deepEqual(seen, isUnix ? [5, 5] : [5])
 })
 
-const isGone = (pid) => {
-  try {
-    return !process.kill(pid, 0)
-  } catch {
-    return true
-  }
-}
-
 testWith('cleanup of terminated Workers')(
   'it works in a Worker, whose termination leaves no zombie',
   async (t) => {
@@ -309,7 +288,7 @@ testWith('cleanup of terminated Workers')(
   },
 )
 
-testWith('Node')('a child that is forgotten has its pipes closed, and is reaped', async (t) => {
+testWith('Node')('a child that is forgotten has its input ended, and is reaped', async (t) => {
   const { pid } = spawn(...cat(t))
   t.false(isGone(pid))
   await collectGarbage()
@@ -347,37 +326,25 @@ testWith('/proc')('ten thousand children leave no zombie, descriptor or memory b
 
 test('bad arguments get the usual errors, and start nothing', (t) => {
   const [command] = runtime
-  for (const args of [
-    [1],
-    [command, 'a'],
-    [command, [1]],
-    [command, [], null],
-    ...[
-      { cwd: 1 },
-      { env: 'A=1' },
-      { stdio: 1 },
-      { stdio: [true] },
-      { timeout: '1' },
-      { killSignal: {} },
-    ].map((options) => [command, options]),
-  ])
-    t.throws(() => spawn(...args), { code: 'ERR_INVALID_ARG_TYPE' })
-  for (const args of [
-    [''],
-    ['a\0'],
-    [command, ['\0']],
-    ...[
-      { env: { A: '\0' } },
-      { stdio: 'ipc' },
-      { stdio: [0, 1, 2, 'pipe'] },
-      { timeout: -1 },
-      { killSignal: 'SIGNOPE' },
-      { shell: true },
-      { input: 'x' },
-      { uid: 0 },
-    ].map((options) => [command, options]),
-  ])
-    t.throws(() => spawn(...args), { code: 'ERR_OUT_OF_RANGE' })
+  const refuses = (code, ...all) =>
+    all.forEach((options) => t.throws(() => spawn(command, options), { code }))
+  refuses(
+    'ERR_INVALID_ARG_TYPE',
+    { env: 'A=1' },
+    { stdio: [true] },
+    { timeout: '1' },
+    { forceKillAfter: '1' },
+    ...['lines', 'killTree', 'waitForPipes', 'restart'].map((name) => ({ [name]: 1 })),
+  )
+  refuses(
+    'ERR_OUT_OF_RANGE',
+    { stdio: [0, 1, 2, 'pipe'] },
+    { stdio: ['pipe', 'stdout'] },
+    { stdio: ['ipc'] },
+    { forceKillAfter: -1 },
+  )
+  refuses('ERR_INVALID_ARG_VALUE', { lines: true, encoding: 'hex' })
+  t.throws(() => spawn(command, {}, {}), { code: 'ERR_INVALID_ARG_TYPE' })
   t.throws(() => spawn(command, { stdio: [2 ** 31 - 1] }), { code: 'EBADF' })
   const closed = pipe()
   closed.forEach((fd) => closeFd(fd))

@@ -180,9 +180,10 @@ for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) {
         }
         const ended = await runProgram(t, main, { data: { signal, listener } })
         const isFatal = ['none', 'removed'].includes(listener)
+        const lines = [`EINTR ${signal}`, 'listener ran']
         t.deepEqual(
           [ended.signal, ended.output],
-          isFatal ? [signal, ''] : [null, `EINTR ${signal}\nlistener ran`],
+          isFatal ? [signal, ''] : [null, (listener === 'EvSignal' ? lines : lines.toReversed()).join('\n')],
         )
       },
     )

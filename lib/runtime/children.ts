@@ -13,6 +13,21 @@ export interface ExitStatus {
   signalCode: NodeJS.Signals | null
 }
 
+/** A `SyncChild`, as the layers beneath `libev/sync` know it. */
+export interface OwnChild {
+  readonly pid: number
+  end(): void
+  kill(): boolean
+}
+
+/** A process: its id, or the child that has that id. */
+export type ProcessSource = number | ChildProcess | OwnChild
+
+/** @internal Of an `OwnChild`: its status once it has been reaped, and `null` before. */
+export const reapedStatus: unique symbol = Symbol.for('libev.reapedStatus')
+/** @internal */
+export const UNKNOWN_STATUS = -1
+
 const REMEMBERED_EXITS = 4096
 const FIRST_UNNAMED_SIGNAL = 32
 
@@ -35,8 +50,14 @@ export function isChildProcess(value: unknown): value is ChildProcess {
   return typeof value === 'object' && value !== null && 'exitCode' in value && 'prependOnceListener' in value
 }
 
-/** @internal The wait status that Node has announced, if it has. */
-export function announcedStatus(child: ChildProcess): number | null {
+/** @internal */
+export function isOwnChild(value: unknown): value is OwnChild {
+  return typeof value === 'object' && value !== null && reapedStatus in value
+}
+
+/** @internal The wait status that the child's owner has announced, if it has. */
+export function announcedStatus(child: ChildProcess | OwnChild): number | null {
+  if (!isChildProcess(child)) return Reflect.get(child, reapedStatus) as number | null
   return followed.get(child) ?? encodeStatus(child)
 }
 

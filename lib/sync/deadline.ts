@@ -1,7 +1,8 @@
 import { native } from '../runtime/native.js'
 import * as validate from '../support/validate.js'
+import type { RestartOptions } from './restart.js'
 
-export interface Options {
+export interface Options extends RestartOptions {
   /** Seconds to wait at most. With 0 the call only looks. Default: no end. */
   timeout?: number | undefined
 }

@@ -4,14 +4,14 @@ import { hasCode } from '../support/errors.js'
 
 /** What a child has yet to be given. */
 export class InputQueue {
-  readonly #pid: number
+  readonly #id: number
   readonly #outbox = new Outbox(true)
   /** `undefined` once closed. */
   fd: number | undefined
   hasEnded = false
 
-  constructor(pid: number, fd: number) {
-    this.#pid = pid
+  constructor(id: number, fd: number) {
+    this.#id = id
     this.fd = fd
   }
 
@@ -27,15 +27,18 @@ export class InputQueue {
     this.flush()
   }
 
+  /** A thread writes what is left, so that the child gets it though nobody calls `next`. */
   end(): void {
     this.hasEnded = true
-    this.flush()
+    if (this.fd === undefined) return
+    this.fd = undefined
+    native.spawnEndInput(this.#id, Buffer.concat(this.#outbox.takeAll()))
   }
 
   /** Writes as much as the pipe takes. */
   flush(): void {
     try {
-      if (this.#outbox.flush(this.fd!, native.MEDIUM_CHANNEL) && this.hasEnded) this.close()
+      if (this.fd !== undefined) this.#outbox.flush(this.fd, native.MEDIUM_CHANNEL)
     } catch (error) {
       // The child wants no more, and its status will say whether that is a failure.
       if (!hasCode(error, 'EPIPE')) throw error
@@ -44,7 +47,7 @@ export class InputQueue {
   }
 
   close(): void {
-    if (this.fd !== undefined) native.spawnClosePipe(this.#pid, 0)
+    if (this.fd !== undefined) native.spawnClosePipe(this.#id, 0)
     this.fd = undefined
     this.#outbox.clear()
   }

@@ -3,6 +3,7 @@ import { hasCode, systemError } from '../support/errors.js'
 import { native } from '../runtime/native.js'
 import * as validate from '../support/validate.js'
 import { type Options, deadlineOf } from './deadline.js'
+import { restartOf } from './restart.js'
 import { awaitEvents } from './waits.js'
 
 const { READ, WRITE } = native.Ev
@@ -13,12 +14,12 @@ const { INPUT_NOTHING } = native
  * The descriptor may be a blocking one, such as a terminal, and keeps its flags.
  */
 export function read(fd: Descriptor, buffer: Uint8Array, options?: Options): number | null {
-  const [number, deadline] = [descriptorNumber(fd), deadlineOf(options)]
+  const [number, deadline, restart] = [descriptorNumber(fd), deadlineOf(options), restartOf(options)]
   validate.bytes('buffer', buffer)
   const { canRead, medium } = native.streamTraits(number)
   if (!canRead) throw systemError('EBADF', 'read', `"fd" ${number}`)
   if (buffer.length === 0) return 0
-  while (awaitEvents(number, READ, deadline)) {
+  while (awaitEvents(number, READ, deadline, restart)) {
     const length = native.streamRead(number, buffer, medium)
     // Another reader may have been quicker, or the message was empty.
     if (length !== INPUT_NOTHING && length !== 0) return Math.max(length, 0)
@@ -36,6 +37,7 @@ let unfinished: { fd: number; data: Uint8Array | string; written: number } | und
  */
 export function write(fd: Descriptor, data: Uint8Array | string, options?: Options): number {
   const [number, bytes, deadline] = [descriptorNumber(fd), validate.data('data', data), deadlineOf(options)]
+  const restart = restartOf(options)
   let written = 0
   if (unfinished?.fd === number) {
     if (unfinished.data === data) written = unfinished.written
@@ -45,10 +47,14 @@ export function write(fd: Descriptor, data: Uint8Array | string, options?: Optio
     const { canWrite, medium } = native.streamTraits(number)
     if (!canWrite) throw systemError('EBADF', 'write', `"fd" ${number}`)
     // The first wait only looks for a signal: a socket may take data before it counts as writable.
-    awaitEvents(number, WRITE, 0)
+    awaitEvents(number, WRITE, 0, restart)
     for (;;) {
       written += native.streamWrite(number, bytes.subarray(written), medium) ?? 0
-      if (written >= bytes.length || native.clock() >= deadline || !awaitEvents(number, WRITE, deadline))
+      if (
+        written >= bytes.length ||
+        native.clock() >= deadline ||
+        !awaitEvents(number, WRITE, deadline, restart)
+      )
         return written
     }
   } catch (error) {

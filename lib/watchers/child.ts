@@ -1,10 +1,11 @@
-import type { ChildProcess } from 'node:child_process'
-
 import {
+  type ProcessSource,
+  UNKNOWN_STATUS,
   announcedStatus,
   decodeStatus,
   follow,
   isChildProcess,
+  isOwnChild,
   reap,
   rememberedStatus,
 } from '../runtime/children.js'
@@ -24,18 +25,17 @@ import * as validate from '../support/validate.js'
 import { STOPPED, placed, takePlacement } from './placement.js'
 import { type Callback, EvWatcher } from './watcher.js'
 
-const UNKNOWN_STATUS = -1
-
 interface Target {
   pid: number
   trace: boolean
-  child: ChildProcess | undefined
+  child: Exclude<ProcessSource, number> | undefined
 }
 
-function toTarget(pid: number | ChildProcess, trace: boolean): Target {
+function toTarget(pid: ProcessSource, trace: boolean): Target {
   validate.boolean('trace', trace)
   if (typeof pid === 'number') return { pid: validate.natural('pid', pid), trace, child: undefined }
-  if (!isChildProcess(pid)) throw wrongType('pid', 'a number or a ChildProcess', pid)
+  if (isOwnChild(pid)) return { pid: pid.pid, trace, child: pid }
+  if (!isChildProcess(pid)) throw wrongType('pid', 'a number, a ChildProcess or a SyncChild', pid)
   if (!pid.pid) throw systemError('ESRCH', 'kill', '"pid" is a ChildProcess that did not spawn')
   follow(pid)
   return { pid: validate.natural('pid', pid.pid), trace, child: pid }
@@ -44,7 +44,8 @@ function toTarget(pid: number | ChildProcess, trace: boolean): Target {
 function launcher({ pid, trace, child }: Target): Launcher {
   return (...slot) => {
     const announced = child ? announcedStatus(child) : null
-    if (announced !== null) return native.childStartExited(...slot, pid, announced)
+    if (announced !== null)
+      return native.childStartExited(...slot, pid, announced === UNKNOWN_STATUS ? null : announced)
     try {
       return native.childStart(...slot, pid, trace)
     } catch (error) {
@@ -63,7 +64,7 @@ export class EvChild<Data = unknown> extends EvWatcher<Data> {
 
   /** Starts watching on the default loop. `pid` 0 means every child. With `trace`, stops and continues fire too. */
   constructor(
-    pid: number | ChildProcess,
+    pid: ProcessSource,
     trace: boolean,
     callback: Callback<EvChild<Data>>,
     data?: Data,
@@ -109,7 +110,7 @@ export class EvChild<Data = unknown> extends EvWatcher<Data> {
   }
 
   /** Changes what it watches. An active watcher restarts. */
-  set(pid: number | ChildProcess, trace: boolean): void {
+  set(pid: ProcessSource, trace: boolean): void {
     const target = toTarget(pid, trace)
     this[replace](launcher(target))
     this.#target = target

@@ -1,15 +1,42 @@
 //! How a process is started and seen, on any system.
 
 /// How to start a program. No shell reads any of it.
+#[derive(Default)]
 pub struct Launch {
     pub command: String,
+    /// The first is the name that the program sees as its own.
     pub arguments: Vec<String>,
     pub folder: Option<String>,
     /// The whole environment, whose PATH is searched for the command.
     pub variables: Vec<(String, String)>,
     /// For each of the child's descriptors, one of ours, or none for the null device.
     pub descriptors: Vec<Option<i32>>,
+    pub user: Option<u32>,
+    pub group: Option<u32>,
+    /// Apart from our terminal or console.
+    pub is_detached: bool,
+    /// Signals reach its descendants too, and all of them end when this process does.
+    pub leads_tree: bool,
+    #[cfg_attr(unix, expect(dead_code, reason = "only Windows opens windows by itself"))]
+    pub hides_window: bool,
+    #[cfg_attr(unix, expect(dead_code, reason = "only Windows joins arguments into a line"))]
+    pub is_verbatim: bool,
+    /// Whether one of `descriptors` is the caller's, and no pipe that was made for the child.
+    #[cfg_attr(unix, expect(dead_code, reason = "only Windows opens windows by itself"))]
+    pub shares_descriptors: bool,
 }
+
+/// How a child has ended.
+#[derive(Clone, Copy)]
+pub struct Outcome {
+    /// The wait status, or on Windows the exit code. `None` if something else has reaped the child.
+    pub status: Option<i32>,
+    /// The signal that stands for our having ended it, where the status cannot say.
+    pub signal: Option<i32>,
+}
+
+/// It has this number on every system.
+pub const SIGKILL: i32 = 9;
 
 /// A process as seen without reaping it. The numbers are raw wait statuses.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -17,6 +17,9 @@ pub const CONTINUED_STATUS: i32 = 0x137f;
 /// Nothing says which thread has started a child, so none can be reaped safely. Orphans never come to us here.
 pub const OWN_THREAD_ONLY: Option<i32> = None;
 pub const FILE_CLOCK: ClockId = ClockId::Realtime;
+/// Another thread may be between opening a descriptor and marking it close-on-exec.
+pub const SPAWN_FLAGS: i32 = libc::POSIX_SPAWN_CLOEXEC_DEFAULT;
+pub const SPAWN_SETSID: i32 = 0x400;
 
 /// macOS cannot set these flags as it creates a descriptor.
 fn configured(pair: (OwnedFd, OwnedFd)) -> rustix::io::Result<(OwnedFd, OwnedFd)> {
@@ -33,6 +36,22 @@ pub fn pipe() -> rustix::io::Result<(OwnedFd, OwnedFd)> {
 
 pub fn socketpair() -> rustix::io::Result<(OwnedFd, OwnedFd)> {
     configured(rustix::net::socketpair(AddressFamily::UNIX, SocketType::STREAM, SocketFlags::empty(), None)?)
+}
+
+/// For a child's output. A pipe holds 64 KiB at most here, and /dev/stdout opens a socket as well.
+pub fn output_pipe() -> rustix::io::Result<(OwnedFd, OwnedFd)> {
+    const ROOM: usize = 1024 * 1024;
+    let (reader, writer) = socketpair()?;
+    let _ = rustix::net::sockopt::set_socket_recv_buffer_size(&reader, ROOM);
+    let _ = rustix::net::sockopt::set_socket_send_buffer_size(&writer, ROOM);
+    Ok((reader, writer))
+}
+
+pub fn forget_output(_reader: i32) {}
+
+/// Asked of a process that `kill` finds. xnu's `getpgid` looks only among the living.
+pub fn is_zombie(pid: Pid) -> bool {
+    rustix::process::getpgid(Some(pid)) == Err(rustix::io::Errno::SRCH)
 }
 
 pub fn signal_number(name: &str) -> Option<i32> {

@@ -2,13 +2,16 @@
 
 #[cfg(rich_linux)]
 pub mod means;
+mod output_pipes;
+mod procfs;
 
-use std::fs;
 use std::os::fd::OwnedFd;
 
 pub use libc::__errno_location as errno_location;
 #[cfg(rich_linux)]
 pub use means::ExitWatch;
+pub use output_pipes::{forget_output, output_pipe};
+pub use procfs::{children, is_zombie};
 use rustix::net::{AddressFamily, SocketFlags, SocketType};
 use rustix::pipe::PipeFlags;
 use rustix::time::ClockId;
@@ -16,6 +19,10 @@ use rustix::time::ClockId;
 pub const CONTINUED_STATUS: i32 = 0xffff;
 pub const OWN_THREAD_ONLY: Option<i32> = Some(libc::__WNOTHREAD);
 pub const FILE_CLOCK: ClockId = ClockId::RealtimeCoarse;
+#[cfg(plain_unix)]
+pub const SPAWN_FLAGS: i32 = 0;
+#[cfg(plain_unix)]
+pub const SPAWN_SETSID: i32 = libc::POSIX_SPAWN_SETSID as i32;
 
 pub fn pipe() -> rustix::io::Result<(OwnedFd, OwnedFd)> {
     rustix::pipe::pipe_with(PipeFlags::NONBLOCK | PipeFlags::CLOEXEC)
@@ -51,19 +58,6 @@ pub fn signal_number(name: &str) -> Option<i32> {
 
 pub fn is_real_time_signal(signal: i32) -> bool {
     (libc::SIGRTMIN()..=libc::SIGRTMAX().min(64)).contains(&signal)
-}
-
-/// Process ids that include all of our children.
-pub fn children() -> Vec<i32> {
-    let entries = |folder| fs::read_dir(folder).into_iter().flatten().flatten();
-    let lists: Vec<_> = entries("/proc/self/task")
-        .filter_map(|task| fs::read_to_string(task.path().join("children")).ok())
-        .collect();
-    if lists.is_empty() {
-        // A kernel built without those lists.
-        return entries("/proc").filter_map(|entry| entry.file_name().to_str()?.parse().ok()).collect();
-    }
-    lists.iter().flat_map(|list| list.split_whitespace()).filter_map(|pid| pid.parse().ok()).collect()
 }
 
 /// The portable build does without.

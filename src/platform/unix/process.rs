@@ -73,13 +73,16 @@ impl Process {
             // Another's status would depend on who is faster, so only a child's is given.
             (None, _) if has_exited => ProcessState::Exited(None),
             (Some(state), _) => state,
-            (None, None) if self.is_child || !exists(self.pid) => ProcessState::Exited(None),
+            (None, None) if self.is_child || !exists(self.pid) || flavour::is_zombie(self.pid) => {
+                ProcessState::Exited(None)
+            }
             (None, _) => ProcessState::Running,
         }
     }
 }
 
-fn exists(pid: Pid) -> bool {
+/// As a zombie too.
+pub(super) fn exists(pid: Pid) -> bool {
     test_kill_process(pid) != Err(Errno::SRCH)
 }
 
@@ -91,7 +94,7 @@ pub fn child_states() -> (Vec<(i32, ProcessState)>, bool) {
         return (Vec::new(), true);
     };
     match flavour::children() {
-        // It takes a descriptor to list them, and the system itself only ever names the first.
+        // Listing them takes a descriptor, and on Linux /proc. The system itself only ever names the first.
         pids if pids.is_empty() => (Vec::from_iter(Some(first).filter(|&(pid, _)| pid != 0)), false),
         pids => (pids.into_iter().filter_map(|pid| Some((pid, peek(pid)?))).collect(), true),
     }

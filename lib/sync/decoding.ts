@@ -1,0 +1,72 @@
+// From the chunks of a pipe to the `data` of events.
+import { Characters } from './characters.js'
+import { Lines } from './lines.js'
+
+export type Data = Buffer | string
+
+/** How output is given. Without `encoding`, as bytes. */
+export interface Format {
+  encoding: BufferEncoding | undefined
+  /** Present for lines: the most bytes that one has. */
+  longestLine: number | undefined
+}
+
+/** Holds what has been read until it is taken. */
+export interface Decoder {
+  readonly hasData: boolean
+  add(chunk: Buffer): void
+  /** No more will come, so what was held back counts too. */
+  end(): void
+  take(): Data
+}
+
+class Bytes implements Decoder {
+  #chunks: Buffer[] = []
+
+  get hasData(): boolean {
+    return this.#chunks.length > 0
+  }
+
+  add(chunk: Buffer): void {
+    this.#chunks.push(chunk)
+  }
+
+  end(): void {}
+
+  take(): Buffer {
+    const chunks = this.#chunks.splice(0)
+    return chunks.length === 1 ? chunks[0]! : Buffer.concat(chunks)
+  }
+}
+
+class Text implements Decoder {
+  readonly #characters: Characters
+  #text = ''
+
+  constructor(encoding: BufferEncoding) {
+    this.#characters = new Characters(encoding)
+  }
+
+  get hasData(): boolean {
+    return this.#text !== ''
+  }
+
+  add(chunk: Buffer): void {
+    this.#text += this.#characters.write(chunk)
+  }
+
+  end(): void {
+    this.#text += this.#characters.end()
+  }
+
+  take(): string {
+    const text = this.#text
+    this.#text = ''
+    return text
+  }
+}
+
+export function newDecoder({ encoding, longestLine }: Format): Decoder {
+  if (longestLine !== undefined) return new Lines(encoding ?? 'utf8', longestLine)
+  return encoding === undefined ? new Bytes() : new Text(encoding)
+}

@@ -1,0 +1,108 @@
+// Cuts output into lines, one at a time as they are taken, so that a chunk of short ones costs no more than its text.
+import { constants } from 'node:buffer'
+
+import { Characters, isLeadSurrogate } from './characters.js'
+
+/** No string is longer, and the rest leaves room for what is read beyond a line's limit. */
+const LONGEST_POSSIBLE = constants.MAX_STRING_LENGTH - 2 ** 24
+/** In any encoding, a UTF-16 unit stands for this many bytes at most. */
+const MOST_BYTES_IN_A_UNIT = 3
+const RETURN = 0x0d
+
+export class Lines {
+  readonly #encoding: BufferEncoding
+  readonly #longest: number
+  readonly #characters: Characters
+  /** Whole lines, each with its `\n`, from `#start` on. */
+  #whole = ''
+  #start = 0
+  /** Where the first of them ends, or -1 if that has not been looked for. */
+  #end = -1
+  /** The line that has not ended yet, and its size in bytes. */
+  #partial = ''
+  #partialSize = 0
+  #partialEndsInReturn = false
+
+  /** A line of more than `longest` bytes comes in pieces. */
+  constructor(encoding: BufferEncoding, longest: number) {
+    this.#encoding = encoding
+    this.#longest = Math.min(longest, LONGEST_POSSIBLE)
+    this.#characters = new Characters(encoding)
+  }
+
+  get hasData(): boolean {
+    return this.#start < this.#whole.length || this.#overflows
+  }
+
+  /** A last `\r` may yet turn out to be part of the ending, and a piece must leave something of its line. */
+  get #overflows(): boolean {
+    const held = Number(this.#partialEndsInReturn)
+    if (this.#partialSize <= this.#longest) return false
+    if (this.#partial.length - held <= 2) return this.#cut(this.#partial, 0, 2) < this.#partial.length - held
+    return this.#partialSize - held * this.#sizeOf('\r') > this.#longest
+  }
+
+  add(chunk: Buffer): void {
+    this.#addText(this.#characters.write(chunk))
+  }
+
+  end(): void {
+    this.#addText(this.#characters.end())
+    // With a `\r` of our own, one that the child wrote is kept.
+    if (this.#partial !== '') this.#addText('\r\n')
+  }
+
+  take(): string {
+    return this.#start < this.#whole.length ? this.#takeWhole() : this.#takePartial()
+  }
+
+  #addText(text: string): void {
+    const split = text.lastIndexOf('\n') + 1
+    if (split > 0) {
+      this.#whole = this.#whole.slice(this.#start) + this.#partial + text.slice(0, split)
+      ;[this.#start, this.#end, this.#partial, this.#partialSize] = [0, -1, '', 0]
+    }
+    const rest = text.slice(split)
+    this.#partial += rest
+    this.#partialSize += this.#sizeOf(rest)
+    if (text !== '') this.#partialEndsInReturn = text.endsWith('\r')
+  }
+
+  #takeWhole(): string {
+    const [text, start] = [this.#whole, this.#start]
+    const newline = this.#end < 0 ? text.indexOf('\n', start) : this.#end
+    const end = newline > start && text.charCodeAt(newline - 1) === RETURN ? newline - 1 : newline
+    const cut = this.#cut(text, start, end)
+    this.#start = cut < end ? cut : newline + 1
+    this.#end = cut < end ? newline : -1
+    if (this.#start === text.length) [this.#whole, this.#start] = ['', 0]
+    return text.slice(start, cut)
+  }
+
+  #takePartial(): string {
+    const piece = this.#partial.slice(0, this.#cut(this.#partial, 0, this.#partial.length))
+    this.#partial = this.#partial.slice(piece.length)
+    this.#partialSize -= this.#sizeOf(piece)
+    return piece
+  }
+
+  #sizeOf(text: string): number {
+    return Buffer.byteLength(text, this.#encoding)
+  }
+
+  /** Where the longest piece from `start` ends that keeps the limit. It has one character at least, and splits none. */
+  #cut(text: string, start: number, end: number): number {
+    if ((end - start) * MOST_BYTES_IN_A_UNIT <= this.#longest) return end
+    const limit = Math.min(end, text.length)
+    let [cut, room] = [start, this.#longest]
+    while (cut < limit) {
+      // So many units are sure to fit. Near the limit it is one character, which may not.
+      let next = Math.min(limit, cut + Math.max(Math.floor(room / MOST_BYTES_IN_A_UNIT) - 1, 1))
+      if (next < limit && isLeadSurrogate(text.charCodeAt(next - 1))) next++
+      room -= this.#sizeOf(text.slice(cut, next))
+      if (room < 0 && cut > start) break
+      cut = next
+    }
+    return cut
+  }
+}

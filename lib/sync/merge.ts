@@ -1,0 +1,133 @@
+// Reads several children as one. They take turns, an event each, and a child is read again only once its events
+// are taken. So memory does not grow with the output, and a child that writes without pause holds up no other.
+import { native } from '../runtime/native.js'
+import { wrongType } from '../support/errors.js'
+import * as validate from '../support/validate.js'
+import { RunningChild, type SyncChild } from './child.js'
+import { type Options, deadlineOf } from './deadline.js'
+import { block } from './private-loop.js'
+import { type RestartOptions, restartOf, restarting } from './restart.js'
+import type { ExitEvent, OutputEvent, Run } from './run.js'
+
+type AnyChild = SyncChild<Buffer | string>
+type DataOf<Child> = Child extends SyncChild<infer Given> ? Given : never
+
+export type MergedEvent<Child extends AnyChild = SyncChild> =
+  | ((OutputEvent<DataOf<Child>> | ExitEvent) & { child: Child })
+  | { type: 'timeout' }
+
+/** The events of several children. Leaving a `for` over it, or its `using` block, kills them all. */
+export interface MergedChildren<Child extends AnyChild = SyncChild> extends IterableIterator<
+  MergedEvent<Child>
+> {
+  /** Blocks until one of them has output or has ended. The input of all goes on flowing meanwhile. */
+  next(options?: Options): IteratorResult<MergedEvent<Child>, undefined>
+  /** `return()` on each child. */
+  return(): IteratorResult<MergedEvent<Child>, undefined>
+  /** `return()`, for `using`. */
+  [Symbol.dispose](): void
+  [Symbol.iterator](): this
+}
+
+interface Member {
+  readonly child: AnyChild
+  readonly run: Run
+}
+
+/** While events are waiting, the other children get a look this often: seconds for each child, and at least. */
+const LOOK_EACH = 200e-6
+const LOOK_LEAST = 0.005
+
+class Merger implements MergedChildren<AnyChild> {
+  readonly #all: readonly Member[]
+  readonly #restart: boolean
+  /** Those that may have further events. */
+  #members: readonly Member[]
+  #turn = 0
+  #nextLook = 0
+
+  constructor(members: readonly Member[], restart: boolean) {
+    this.#all = this.#members = members
+    this.#restart = restart
+  }
+
+  next(options?: Options): IteratorResult<MergedEvent<AnyChild>, undefined> {
+    const [deadline, restart] = [deadlineOf(options), restartOf(options, this.#restart)]
+    let value = native.clock() < this.#nextLook ? this.#take() : undefined
+    value ??= restarting(restart, () => this.#await(deadline))
+    return value ? { done: false, value } : { done: true, value }
+  }
+
+  return(): IteratorResult<MergedEvent<AnyChild>, undefined> {
+    for (const { child } of this.#all) child.return()
+    return { done: true, value: undefined }
+  }
+
+  [Symbol.dispose](): void {
+    this.return()
+  }
+
+  [Symbol.iterator](): this {
+    return this
+  }
+
+  #take(): MergedEvent<AnyChild> | undefined {
+    const members = this.#members
+    for (let left = members.length; left > 0; left--) {
+      if (this.#turn >= members.length) this.#turn = 0
+      const { child, run } = members[this.#turn++]!
+      if (!run.hasEvent) continue
+      const event = run.take()!
+      return event.type === 'exit' ? { ...event, child } : { type: event.type, data: event.data, child }
+    }
+    return undefined
+  }
+
+  /** `undefined` once all are done. */
+  #await(deadline: number): MergedEvent<AnyChild> | undefined {
+    while (this.#dropFinished()) {
+      const hasMoved = this.#step(deadline)
+      const event = this.#take()
+      if (event) return event
+      if (!hasMoved && native.clock() >= deadline) return { type: 'timeout' }
+    }
+    return undefined
+  }
+
+  /** Returns whether any is left. The one whose turn it is comes first. */
+  #dropFinished(): boolean {
+    const inTurn = [...this.#members.slice(this.#turn), ...this.#members.slice(0, this.#turn)]
+    this.#members = inTurn.filter(({ run }) => run.hasEvent || !run.hasEnded)
+    this.#turn = 0
+    return this.#members.length > 0
+  }
+
+  #step(deadline: number): boolean {
+    const members = this.#members
+    const until = members.reduce((at, { run }) => Math.min(at, run.hasEvent ? 0 : run.tree.alarm), deadline)
+    block(until, (loop, add) => members.forEach(({ run }) => run.watch(loop, add, !run.hasEvent)))
+    const hasMoved = members.reduce((any, { run }) => run.serve() || any, false)
+    this.#nextLook = native.clock() + Math.max(LOOK_LEAST, LOOK_EACH * members.length)
+    return hasMoved
+  }
+}
+
+/** One iterator over the events of several children. `restart` is on by default if it is for all of them. */
+export function merge<Child extends AnyChild>(
+  children: Iterable<Child>,
+  options?: RestartOptions,
+): MergedChildren<Child> {
+  // A lone child is iterable too, and would be read to its end.
+  if (typeof children?.[Symbol.iterator] !== 'function' || RunningChild.partsOf(children))
+    throw wrongType('children', 'an array of SyncChild objects', children)
+  const members = Array.from(new Set(children), (child, index) => {
+    const parts = RunningChild.partsOf(child)
+    if (!parts) throw wrongType(`children[${index}]`, 'a SyncChild', child)
+    return { child, ...parts }
+  })
+  const restart = restartOf(
+    validate.knownOptions(options, ['restart']),
+    members.every((member) => member.restart),
+  )
+  return new Merger(members, restart) as MergedChildren<AnyChild> as MergedChildren<Child>
+}

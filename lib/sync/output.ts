@@ -1,0 +1,60 @@
+import { readBytes } from '../bytes/chunks.js'
+import { native } from '../runtime/native.js'
+import { type Data, type Decoder, type Format, newDecoder } from './decoding.js'
+
+/** No pipe holds more, so a grandchild has written the rest. */
+const MOST_IN_A_PIPE = 1024 * 1024
+const NUMBERS = { stdout: 1, stderr: 2 }
+
+/** A pipe from a child, and what has been read from it. */
+export class Output {
+  readonly type: 'stdout' | 'stderr'
+  readonly #id: number
+  readonly #decoder: Decoder
+  /** `undefined` at its end. */
+  fd: number | undefined
+  /** The bytes read since everything was last taken. */
+  unreadBytes = 0
+
+  constructor(id: number, type: Output['type'], fd: number, format: Format) {
+    this.#id = id
+    this.type = type
+    this.fd = fd
+    this.#decoder = newDecoder(format)
+  }
+
+  get hasData(): boolean {
+    return this.#decoder.hasData
+  }
+
+  take(): Data {
+    const data = this.#decoder.take()
+    if (!this.hasData) this.unreadBytes = 0
+    return data
+  }
+
+  /** Reads one chunk, and returns whether there was one. */
+  read(): boolean {
+    if (this.fd === undefined) return false
+    const chunk = readBytes(this.fd, native.MEDIUM_CHANNEL)
+    if (typeof chunk === 'number') {
+      if (chunk !== native.INPUT_NOTHING) this.close()
+      return false
+    }
+    this.#decoder.add(chunk)
+    this.unreadBytes += chunk.length
+    return true
+  }
+
+  /** Reads all that the child itself can have left, on top of the `kept` bytes. */
+  readRest(kept: number): void {
+    while (this.unreadBytes <= kept + MOST_IN_A_PIPE && this.read());
+  }
+
+  close(): void {
+    if (this.fd === undefined) return
+    native.spawnClosePipe(this.#id, NUMBERS[this.type])
+    this.fd = undefined
+    this.#decoder.end()
+  }
+}

@@ -1,0 +1,33 @@
+// A signal's listeners run inside `block`, which then throws EINTR. They may have changed anything, so a call that
+// goes on begins its attempt anew. Only its deadline lasts.
+import { hasCode } from '../support/errors.js'
+import * as validate from '../support/validate.js'
+import { reapEnded } from './unfinished.js'
+
+export interface RestartOptions {
+  /** Whether to go on after a signal's listeners have run, with the time that is left. Default: throw `EINTR`. */
+  restart?: boolean | undefined
+}
+
+/** @internal */
+export function restartOf(options: RestartOptions | undefined, otherwise: boolean = false): boolean {
+  return validate.boolean('options.restart', options?.restart ?? otherwise)
+}
+
+/** As against what a listener has thrown. */
+function isInterruption(error: unknown): boolean {
+  return hasCode(error, 'EINTR') && (error as NodeJS.ErrnoException).syscall === 'poll'
+}
+
+/** @internal Every blocking call goes through this. */
+export function restarting<Result>(restart: boolean, attempt: () => Result): Result {
+  for (;;) {
+    try {
+      return attempt()
+    } catch (error) {
+      if (!restart || !isInterruption(error)) throw error
+    } finally {
+      reapEnded()
+    }
+  }
+}

@@ -1,0 +1,71 @@
+import type { Descriptor } from '../descriptors.js'
+import type { Signal } from '../watchers/signal.js'
+
+/** Node's options take `null` for "not given". */
+type Optional<Value> = Value | null | undefined
+
+/** A signal's number, or its name in either case. */
+export type KillSignal = Signal | Lowercase<NodeJS.Signals>
+
+/**
+ * What one of the child's descriptors is. `null` is `'pipe'` for the first three, and else `'ignore'`.
+ * `'stdout'`, as the third, sends errors where the output goes.
+ */
+export type Stdio = Optional<'pipe' | 'overlapped' | 'ignore' | 'inherit' | 'stdout' | Descriptor>
+
+export interface StartOptions {
+  /** The child's working folder. Default: ours. */
+  cwd?: Optional<string | URL>
+  /** Its whole environment, whose `PATH` is searched for the command. Default: `process.env`. */
+  env?: Optional<NodeJS.ProcessEnv>
+  /** One for each of its descriptors, or a word for the first three. Default: `'pipe'`. */
+  stdio?: Optional<'pipe' | 'overlapped' | 'ignore' | 'inherit' | readonly Stdio[]>
+  /** All of its input: `write` and then `end`. */
+  input?: Optional<string | NodeJS.ArrayBufferView>
+  /** Has the system's shell, or this one, read the command and the arguments, joined by spaces and not escaped. */
+  shell?: Optional<boolean | string>
+  /** The name that the program sees as its own. Default: the command. */
+  argv0?: Optional<string>
+  /** The user that it runs as. Not on Windows. */
+  uid?: Optional<number>
+  /** The group that it runs as. Not on Windows. */
+  gid?: Optional<number>
+  /** Starts it in a session of its own; on Windows, without a console, and free to outlive this process. */
+  detached?: Optional<boolean>
+  /** On Windows, hides its window. */
+  windowsHide?: Optional<boolean>
+  /** On Windows, leaves the arguments unquoted. */
+  windowsVerbatimArguments?: Optional<boolean>
+  /** Seconds after which it gets `killSignal`. Default, and with 0: never. */
+  timeout?: Optional<number>
+  /** Default: `'SIGTERM'`. */
+  killSignal?: Optional<KillSignal>
+  /** Seconds after the timeout at which what is left gets `SIGKILL`. Default: never. */
+  forceKillAfter?: Optional<number>
+  /** Whether the timeout, `kill()`, `return()` and the end of this process reach its descendants too. */
+  killTree?: Optional<boolean>
+  /** With `false`, the exit is reported though another process holds the pipes. Default: `true`. */
+  waitForPipes?: Optional<boolean>
+  /** With `lines`, the most bytes in a line: a longer one comes in pieces. Default: 64 MiB. */
+  maxBuffer?: Optional<number>
+  /** The default of `restart` for `next`, and so for a `for` loop. */
+  restart?: Optional<boolean>
+}
+
+export interface FormatOptions {
+  /** Gives `data` as a string, and splits no character. It is also that of `input`. */
+  encoding?: Optional<BufferEncoding | 'buffer'>
+  /** Gives one line in each event, as a string without its ending. */
+  lines?: Optional<boolean>
+}
+
+interface AsBytes extends FormatOptions {
+  encoding?: Optional<'buffer'>
+  lines?: Optional<false>
+}
+
+type AsText = FormatOptions & ({ encoding: BufferEncoding } | { lines: true })
+
+/** The options of a child whose `data` is `Given`: `Buffer`, `string`, or either. */
+export type SpawnOptions<Given extends Buffer | string = Buffer> = StartOptions &
+  ([Given] extends [Buffer] ? AsBytes : [Given] extends [string] ? AsText : FormatOptions)
