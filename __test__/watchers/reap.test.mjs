@@ -7,20 +7,28 @@ import { inNamespaces, isUnix } from '../support/features.mjs'
 import { exiter, noop, resultOf, start } from '../support/fixtures.mjs'
 import { everyMode, newLoop, test, testWith } from '../support/test.mjs'
 
-const wrapper = inNamespaces('--pid', '--fork', '--kill-child', '--mount-proc')
-
-for (const drive of ['run', 'runAsync']) {
+for (const [drive, proc] of [
+  ['run', 'its own'],
+  ['runAsync', 'its own'],
+  ['run', 'the outer'],
+]) {
+  const wrapper = inNamespaces('--pid', '--fork', ...(proc === 'its own' ? ['--mount-proc'] : []))
   testWith('pid namespaces')(
-    `as process 1, it collects every orphan, and nobody's own child (${drive})`,
+    `as process 1, it collects every orphan, and nobody's own child (${drive}, ${proc} /proc)`,
     async (t) => {
-      const main = async ({ Ev, EvChild, EvLoop, sync, require, data }) => {
+      const main = async ({ Ev, EvChild, EvLoop, EvTimer, sync, require, data }) => {
         const [{ spawn }, { once }, fs] = ['child_process', 'events', 'fs'].map((name) =>
           require(`node:${name}`),
         )
         const zombies = () =>
           fs
-            .readdirSync('/proc')
-            .filter((pid) => /^\d+$/.test(pid) && /\) Z/.test(fs.readFileSync(`/proc/${pid}/stat`, 'utf8')))
+            .readdirSync('/proc/self/task')
+            .flatMap(
+              (task) => fs.readFileSync(`/proc/self/task/${task}/children`, 'utf8').match(/\d+/g) ?? [],
+            )
+            .filter((pid) => /\) Z/.test(fs.readFileSync(`/proc/${pid}/stat`, 'utf8')))
+        // BusyBox's unshare cannot take this process with it, should the test fail.
+        new EvTimer(100, 0, () => process.exit(1)).unref()
         // The Worker is blocked as its child exits, and so reaps late.
         const source = `const { parentPort, workerData } = require('node:worker_threads')
         require('node:child_process').spawn('sh', ['-c', 'exit 4']).on('exit', (code) => parentPort.postMessage(code))
