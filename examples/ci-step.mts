@@ -1,23 +1,51 @@
-// Runs a command as a CI step: streams its output as it comes, says when it falls silent, and kills it after a limit.
+// Runs commands side by side as one CI step, and prefixes their lines. A command's whole tree ends at the timeout
+// and on Ctrl-C. The status is that of the first to fail: 124 for a timeout, and 128 more than a signal's number.
 // Install: npm install tsx
-// Run: node --import tsx ci-step.mts <seconds> <command> [arguments]
-import { spawn, write } from 'libev/sync'
+// Run: node --import tsx ci-step.mts [seconds] ['npm run lint' 'npm test' 'npm run build']
+import { constants } from 'node:os'
 
-const [limit = '600', command = 'true', ...args] = process.argv.slice(2)
+import { merge, spawn, write } from 'libev/sync'
+
+const [limit = '600', ...given] = process.argv.slice(2)
+const commands = given.length > 0 ? given : ['node --version', 'npm --version', 'git --version']
 const SILENCE = 30
 
-using child = spawn(command, args, {
-  stdio: ['ignore', 'pipe', 'pipe'],
-  timeout: Number(limit),
-  killSignal: 'SIGKILL',
-})
+let status = 0
+const statusOf = (signal: NodeJS.Signals): number => 128 + constants.signals[signal]
+const print = (line: string): number => write(1, `${line}\n`, { restart: true })
 
-for (let step; !(step = child.next({ timeout: SILENCE })).done;) {
+// They run inside the blocking calls below, which then go on. Ctrl-C itself does not reach a tree.
+for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const) {
+  process.on(signal, () => {
+    status = statusOf(signal)
+    all.return()
+  })
+}
+
+const children = commands.map((command) =>
+  spawn(command, {
+    shell: true,
+    stdio: ['ignore', 'pipe', 'stdout'],
+    lines: true,
+    timeout: Number(limit),
+    forceKillAfter: 2,
+    killTree: true,
+  }),
+)
+using all = merge(children, { restart: true })
+
+for (let step; !(step = all.next({ timeout: SILENCE })).done;) {
   const event = step.value
-  if (event.type === 'timeout') write(2, `${command} has been silent for ${SILENCE} s\n`)
-  else if (event.type !== 'exit') write(event.type === 'stdout' ? 1 : 2, event.data)
+  if (event.type === 'timeout') {
+    print(`nothing has been written for ${SILENCE} s`)
+    continue
+  }
+  const prefix = `[${children.indexOf(event.child) + 1}]`
+  if (event.type !== 'exit') print(`${prefix} ${event.data}`)
   else {
-    write(1, `${command} ended with ${event.signalCode ?? event.exitCode}\n`)
-    process.exitCode = event.exitCode ?? 1
+    const { exitCode, signalCode, timedOut } = event
+    status ||= timedOut ? 124 : signalCode ? statusOf(signalCode) : (exitCode ?? 1)
+    print(`${prefix} ${timedOut ? 'timed out' : `ended with ${signalCode ?? exitCode}`}`)
   }
 }
+process.exitCode = status

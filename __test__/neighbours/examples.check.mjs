@@ -24,6 +24,7 @@ import test from 'ava'
 import { typeErrors } from '../support/compiler.mjs'
 import { fakeClock } from '../support/fake-clock.mjs'
 import { eventually, root, start, temporaryFolder } from '../support/fixtures.mjs'
+import { endAfter, hasEnded } from '../sync/helpers.mjs'
 
 const cwd = process.env.LIBEV_TEST_PROJECT
 const files = readdirSync(`${root}examples`).filter((name) => name.endsWith('.mts'))
@@ -220,17 +221,45 @@ test('prompt takes an answer or the default, and SIGINT ends it', async (t) => {
   )
 })
 
-test('ci-step streams output before the end, passes the status on, and kills at the limit', async (t) => {
-  const [slow, failing] = [
-    example(t, 'ci-step', ['2', 'sh', '-c', 'echo early; exec sleep 60']),
-    example(t, 'ci-step', ['60', 'sh', '-c', 'exit 3']),
-  ]
-  await slow.prints(/^early\n$/)
-  t.deepEqual(await Promise.all([slow.ended, failing.ended]), [
-    'failed with 1: early\nsh ended with SIGKILL\n',
-    'failed with 3: sh ended with 3\n',
-  ])
+/** A command that prints the pid of a grandchild, which ignores every polite signal. */
+const STUBBORN = '(trap "" INT TERM HUP; exec sleep 600) & echo $!; wait'
+const grandchildOf = (t, output) => endAfter(t, Number(/^\[\d] (\d+)$/m.exec(output)[1]))
+
+test('ci-step runs three commands side by side, prefixes their lines, and passes a failure on', async (t) => {
+  const flag = `${temporaryFolder(t)}/flag`
+  const waiting = `echo early; until [ -e ${flag} ]; do sleep 0.02; done; echo late`
+  const step = example(t, 'ci-step', ['60', waiting, 'echo out; echo err >&2; exit 3', 'printf last'])
+  await Promise.all([/\[1] early/, /\[2] ended/, /\[3] ended/].map(step.prints))
+  writeFileSync(flag, '')
+  const [, status, output] = /^failed with (\d+): (.*)/s.exec(await step.ended)
+  t.deepEqual(
+    [status, ...[1, 2, 3].map((number) => output.match(new RegExp(`(?<=^\\[${number}] ).*`, 'gm')))],
+    ['3', ['early', 'late', 'ended with 0'], ['out', 'err', 'ended with 3'], ['last', 'ended with 0']],
+  )
+  t.regex(await example(t, 'ci-step').ended, /^(\[\d] .*\n){6}$/)
 })
+
+test('ci-step ends a whole tree at its timeout, which is a failure whatever the status', async (t) => {
+  const output = await example(t, 'ci-step', ['1', `trap "exit 0" TERM; ${STUBBORN}`, 'true']).ended
+  const grandchild = grandchildOf(t, output.replace(': ', '\n'))
+  t.regex(output, /^failed with 124: .*\[1] timed out\n$/s)
+  await eventually(() => hasEnded(grandchild))
+})
+
+for (const neighbour of ['alone', 'beside signal-exit']) {
+  test(`ci-step ends a whole tree on Ctrl-C (${neighbour})`, async (t) => {
+    const hook =
+      "require('signal-exit').onExit((code) => void require('fs').writeSync(1, `at exit ${code}\\n`))"
+    writeFileSync(`${cwd}/hook.cjs`, hook)
+    const env = neighbour === 'alone' ? {} : { NODE_OPTIONS: '--require ./hook.cjs' }
+    const { child, ended, output, prints } = example(t, 'ci-step', ['600', STUBBORN, 'sleep 600'], env)
+    await prints(/\d+\n/)
+    const grandchild = grandchildOf(t, output())
+    child.kill('SIGINT')
+    t.is(await ended, `failed with 130: [1] ${grandchild}\n${neighbour === 'alone' ? '' : 'at exit 130\n'}`)
+    await eventually(() => hasEnded(grandchild))
+  })
+}
 
 // It is given the processor's file, since a test can press on that without harm.
 const mayTrigger = process.getuid() === 0 && existsSync('/proc/pressure/cpu')

@@ -4,6 +4,9 @@ import { mkdirSync, writeFileSync } from 'node:fs'
 
 import test from 'ava'
 
+import { eventually } from '../support/fixtures.mjs'
+import { endAfter, hasEnded } from '../sync/helpers.mjs'
+
 const cwd = process.env.LIBEV_TEST_PROJECT
 
 function node(args, env) {
@@ -111,6 +114,18 @@ for (const [way, wait] of Object.entries({
     t.deepEqual(node(['--input-type=module', '-e', program]), { end: 'SIGTERM', output: 'killed: false\n' })
   })
 }
+
+test('signal-exit cleans up during a blocking call, the signal stays fatal, and the tree ends', async (t) => {
+  const program = `
+    require('signal-exit').onExit((code, signal) => void require('fs').writeSync(1, signal))
+    const script = 'sleep 600 & echo $!; read go; kill -TERM $PPID; wait'
+    const child = require('libev/sync').spawn(script, { shell: true, killTree: true, lines: true, restart: true })
+    for (const { data } of child) require('fs').writeSync(1, data + ' ') && child.end()`
+  const { end, output } = node(['-e', program])
+  const grandchild = endAfter(t, Number.parseInt(output))
+  t.deepEqual([end, output], ['SIGTERM', `${grandchild} SIGTERM`])
+  await eventually(() => hasEnded(grandchild))
+})
 
 test("a webpack bundle works with the docs' externals, on the one instance", (t) => {
   const app = `import { Ev, EvTimer } from 'libev'; import { sleep } from 'libev/promises'
