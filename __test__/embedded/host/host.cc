@@ -234,6 +234,8 @@ class Agent {
       for (char byte; read(quit_pipe[0], &byte, 1) != 1;) {}
       TellTopSoon("quit");
     }).detach();
+    // The loop has a turn before the app is ready.
+    RunLoop(UV_RUN_NOWAIT);
   }
 
   // Messages from the main process do not pass through libuv. A renderer ends with it.

@@ -99,6 +99,6 @@ module.exports = (electron) => {
 
   const main = join(folder, require(join(folder, 'package.json')).main)
   if (main.endsWith('.mjs')) return void import(main).finally(loaded)
-  loaded()
   require(main)
+  loaded()
 }
