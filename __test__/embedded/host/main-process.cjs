@@ -84,7 +84,10 @@ class BrowserWindow extends EventEmitter {
 
 function loaded() {
   host.loaded()
-  post(ready.resolve, STARTUP)
+  post(() => {
+    app.emit('ready')
+    ready.resolve()
+  }, STARTUP)
 }
 
 module.exports = (electron) => {
