@@ -41,8 +41,9 @@ test('a blocking UART carries one too, without its flag', async (t) => {
 test("setTerminal sets a UART's line as stty does, and refuses a rate beyond its clock", async (t) => {
   const fd = await openPort('/dev/ttyS1')
   const stty = (settings) => shell(`stty -F /dev/ttyS1 ${settings}`).trim()
+  const reset = () => stty('115200 cs8 -parenb -parodd -cstopb -crtscts')
   const first = stty('-g')
-  t.teardown(() => [stty(first), closeFd(fd)])
+  t.teardown(() => [reset(), closeFd(fd)])
   for (const [options, settings] of [
     [{ baudRate: 9600, dataBits: 7, parity: 'even', stopBits: 2 }, '9600 cs7 parenb -parodd cstopb'],
     [{ baudRate: 300, dataBits: 5, parity: 'odd', rtscts: true }, '300 cs5 parenb parodd crtscts'],
@@ -50,12 +51,12 @@ test("setTerminal sets a UART's line as stty does, and refuses a rate beyond its
   ]) {
     stty(settings)
     const expected = stty('-g')
-    stty(first)
+    reset()
     setTerminal(fd, options)
     // Raw mode leaves the line as it is.
     setTerminal(fd, { raw: true })
     t.is(stty('-g'), expected)
-    stty(first)
+    reset()
   }
   t.throws(() => setTerminal(fd, { baudRate: 4_000_000, stopBits: 2 }), {
     code: 'EINVAL',
