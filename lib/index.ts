@@ -1,7 +1,7 @@
 /// <reference types="node" preserve="true" />
 
 export type { StatAttributes } from '../index.js'
-export type { ExitStatus } from './runtime/children.js'
+export type { ExitStatus, ProcessSource } from './runtime/children.js'
 export {
   type Descriptor,
   closeFd,

@@ -1,6 +1,6 @@
 /// <reference types="node" preserve="true" />
 
-export type { ExitStatus } from '../runtime/children.js'
+export type { ExitStatus, ProcessSource } from '../runtime/children.js'
 export { type FdStream, type KeepAliveOptions, createFdStream } from './stream/fd-stream.js'
 export type { FdStreamOptions } from './stream/settings.js'
 export type { Change } from '../watchers/stat.js'

@@ -1,7 +1,5 @@
-import type { ChildProcess } from 'node:child_process'
-
 import type { Descriptor } from '../descriptors.js'
-import type { ExitStatus } from '../runtime/children.js'
+import type { ExitStatus, ProcessSource } from '../runtime/children.js'
 import { native } from '../runtime/native.js'
 import { outOfRange, systemError } from '../support/errors.js'
 import * as validate from '../support/validate.js'
@@ -157,8 +155,8 @@ export async function until(date: Date | number, ...given: Given): Promise<void>
  * // Prints: { exitCode: 3, signalCode: null }
  * ```
  */
-export function exited(pid: number | ChildProcess, options?: WaitOptions): Promise<ExitStatus>
-export async function exited(pid: number | ChildProcess, ...given: Given): Promise<ExitStatus> {
+export function exited(pid: ProcessSource, options?: WaitOptions): Promise<ExitStatus>
+export async function exited(pid: ProcessSource, ...given: Given): Promise<ExitStatus> {
   if (pid === 0) throw outOfRange('pid', '> 0', pid)
   return firstEvent(exited, given, (loop, add, finish) =>
     add(loop.child(pid, false, ({ exitCode, signalCode }) => finish({ exitCode, signalCode }))),

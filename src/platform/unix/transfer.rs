@@ -7,7 +7,7 @@ use std::os::fd::BorrowedFd;
 use rustix::io::{Errno, retry_on_intr};
 use rustix::net::{SocketType, sockopt::socket_type};
 
-pub(super) use super::descriptor::borrow;
+use super::descriptor::borrow;
 use crate::error::{Error, Result};
 use crate::platform::{Input, means};
 
