@@ -23,6 +23,8 @@ export const runtime = Object.freeze({
   /** For messages. */
   platform: `${process.platform} ${process.arch}`,
 
+  /** Electron's main process, which puts signal handlers of its own over ours as it starts. */
+  isElectronApp: type === 'browser',
   mayBeTerminated: !isMainThread,
   ownsStandardIo: isMainThread,
   /** A Worker of Node warns if `fs` closes what it has not opened. */

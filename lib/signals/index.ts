@@ -2,6 +2,7 @@
 import { constants } from 'node:os'
 
 import { openLoops } from '../core/open-loops.js'
+import { whenAppIsReady } from '../runtime/electron.js'
 import { runtime, wholeProcess } from '../runtime/facts.js'
 import { raiseUncaught, runJobs } from '../runtime/jobs.js'
 import { native } from '../runtime/native.js'
@@ -31,7 +32,9 @@ function followListeners(owners: Map<number | undefined, SignalOwner>): void {
 
 function createOwners(): (signum: number) => SignalOwner | undefined {
   const owners = new Map<number | undefined, SignalOwner>()
-  native.signalOpenInbox(() => owners.forEach((owner) => owner.takeTurn(callAsRuntime)), raiseUncaught)
+  const takeTurn = (): void => owners.forEach((owner) => owner.takeTurn(callAsRuntime))
+  native.signalOpenInbox(takeTurn, raiseUncaught)
+  whenAppIsReady(() => native.signalAskForTurn())
   openLoops.onCollected = (loop) => owners.forEach((owner) => owner.unwatch(loop))
   if (runtime.emitsSignals) followListeners(owners)
   return (signum) => {
