@@ -41,9 +41,6 @@ const char *evx_verify(EV_P) {
 
 static void record_errno(const char *message) { failed_errno = errno; }
 
-/* libev estimates the wall clock for up to half a second, and would miss a step in that time. */
-static void distrust_wall_clock(EV_P) { now_floor = mn_now - MIN_TIMEJUMP; }
-
 void evx_setup(void) {
 #ifdef _WIN32
   evx_find_clock();
@@ -90,8 +87,6 @@ int evx_poll(EV_P_ ev_tstamp timeout) {
 #ifndef _WIN32
   backend_poll(EV_A_ timeout);
 #endif
-  if (periodiccnt) distrust_wall_clock(EV_A);
-  time_update(EV_A_ timeout);
   error = failed_errno;
   failed_errno = 0;
   return error;
@@ -194,13 +189,18 @@ uint32_t evx_first_timer(EV_P) { return ANHE_w(timers[HEAP0])->slot; }
 
 ev_tstamp evx_heap_top(EV_P) { return timercnt ? ANHE_at(timers[HEAP0]) : HUGE_VAL; }
 
-ev_tstamp evx_next_periodic(EV_P) { return periodiccnt ? ANHE_at(periodics[HEAP0]) - rtmn_diff : HUGE_VAL; }
+ev_tstamp evx_next_periodic(EV_P) { return periodiccnt ? ANHE_at(periodics[HEAP0]) - ev_rt_now + mn_now : HUGE_VAL; }
 
 ev_tstamp evx_clock(void) { return get_clock(); }
 
 ev_tstamp evx_cached_clock(EV_P) { return mn_now; }
 
-void evx_update_clocks(EV_P) {
-  distrust_wall_clock(EV_A);
-  ev_now_update(EV_A);
+void evx_set_clocks(EV_P_ ev_tstamp monotonic, ev_tstamp wall) {
+  mn_now = monotonic;
+  ev_rt_now = wall;
+}
+
+void evx_shift(EV_P_ ev_tstamp seconds) {
+  mn_now += seconds;
+  timers_reschedule(EV_A_ seconds);
 }

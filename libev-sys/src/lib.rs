@@ -115,8 +115,6 @@ unsafe extern "C" {
     pub fn ev_backend(ev: *mut ev_loop) -> c_uint;
     pub fn ev_now(ev: *mut ev_loop) -> f64;
     pub fn ev_loop_fork(ev: *mut ev_loop);
-    pub fn ev_suspend(ev: *mut ev_loop);
-    pub fn ev_resume(ev: *mut ev_loop);
     pub fn ev_pending_count(ev: *mut ev_loop) -> c_uint;
     pub fn ev_feed_event(ev: *mut ev_loop, watcher: *mut ev_watcher, revents: c_int);
     pub fn ev_feed_fd_event(ev: *mut ev_loop, fd: c_int, revents: c_int);
@@ -145,8 +143,8 @@ unsafe extern "C" {
 
     /// Tells the kernel of changed descriptors. Gives 1 if the backend is new, else 0, or `-errno`.
     pub fn evx_flush(ev: *mut ev_loop) -> c_int;
-    /// Waits `timeout` at most, queues I/O events and updates the cached clocks. Gives `errno` or 0.
-    /// It must follow a successful [`evx_flush`]. On Windows it only updates the clocks, after the embedder's own wait.
+    /// Waits `timeout` at most, and queues I/O events. Gives `errno` or 0.
+    /// It must follow a successful [`evx_flush`]. On Windows the embedder waits in its place.
     pub fn evx_poll(ev: *mut ev_loop, timeout: f64) -> c_int;
     /// This and the next queue what is due by the cached clocks.
     pub fn evx_queue_timers(ev: *mut ev_loop);
@@ -189,6 +187,8 @@ unsafe extern "C" {
     pub safe fn evx_clock() -> f64;
     /// The monotonic time that the loop counts new timers from.
     pub fn evx_cached_clock(ev: *mut ev_loop) -> f64;
-    /// `ev_now_update`, with a real reading of the wall clock.
-    pub fn evx_update_clocks(ev: *mut ev_loop);
+    /// Sets the cached clocks, which libev by itself does only as a loop is made.
+    pub fn evx_set_clocks(ev: *mut ev_loop, monotonic: f64, wall: f64);
+    /// Moves the cached monotonic clock, and every timer with it.
+    pub fn evx_shift(ev: *mut ev_loop, seconds: f64);
 }

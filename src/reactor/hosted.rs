@@ -5,6 +5,7 @@ use std::rc::Rc;
 
 use libev_sys::{EV_READ, EVBREAK_CANCEL};
 
+use super::engine::clock;
 use super::run::{Delivery, Phase};
 use super::{Reactor, Wait};
 use crate::error::Result;
@@ -77,6 +78,14 @@ impl Reactor {
         self.hosting.progress.iter_mut().for_each(|progress| progress.state = State::Paused);
     }
 
+    /// `None` unless a host is driving the loop.
+    pub(super) fn owes_hosted_iteration(&self) -> Option<bool> {
+        self.hosting
+            .progress
+            .filter(|it| it.state != State::Paused && !self.suspended)
+            .map(|it| it.owes_iteration)
+    }
+
     /// Whether to give `Done`, once.
     pub fn want_done(&mut self, wanted: bool) {
         let Some(progress) = &mut self.hosting.progress else { return };
@@ -97,12 +106,14 @@ impl Reactor {
     #[inline]
     pub fn horizon(&self) -> f64 {
         match self.hosting.progress.filter(|_| !self.runs.is_blocking()).map(|progress| progress.state) {
-            _ if self.suspended || self.is_embedded() => f64::INFINITY,
+            _ if self.suspended || self.is_embedded() || self.engine.is_mocked() => f64::INFINITY,
             // Nothing happens before the owner's next call.
             None | Some(State::InTurn) => f64::NEG_INFINITY,
             // The host could end before its next turn.
             _ if !self.is_alive() => f64::INFINITY,
-            Some(State::Asleep | State::Called) if self.engine.hook_count() == 0 => self.pace.planned_until,
+            Some(State::Asleep | State::Called) if self.engine.hook_count() == 0 => {
+                self.pace.planned_until + self.pace.spin
+            }
             _ => f64::INFINITY,
         }
     }
@@ -150,7 +161,7 @@ impl Reactor {
 
     /// After an error the turn is over, as after `Pause`.
     pub fn next_hosted(&mut self) -> Result<HostedStep> {
-        let now = self.engine.clock();
+        let now = clock();
         let turn_ends = self.hosting.turn_ends.take().unwrap_or(now + LONGEST_TURN);
         let Some(mut progress) = self.hosting.progress else { return Ok(HostedStep::Pause) };
         if progress.state == State::Asleep {
@@ -158,7 +169,8 @@ impl Reactor {
             // Prepare watchers must run again after these callbacks.
             progress.owes_iteration |= self.engine.pending_count() > 0;
         }
-        let step = if now > turn_ends { Ok(HostedStep::Yield) } else { self.step_hosted(&mut progress) };
+        let step =
+            if now > turn_ends { Ok(HostedStep::Yield) } else { self.step_hosted(&mut progress, turn_ends) };
         progress.state = match step {
             Ok(HostedStep::Deliver(_) | HostedStep::Done) => State::InTurn,
             Ok(HostedStep::Wait(_)) => State::Asleep,
@@ -173,7 +185,7 @@ impl Reactor {
         step
     }
 
-    fn step_hosted(&mut self, progress: &mut Progress) -> Result<HostedStep> {
+    fn step_hosted(&mut self, progress: &mut Progress, turn_ends: f64) -> Result<HostedStep> {
         loop {
             if self.suspended {
                 return Ok(HostedStep::Pause);
@@ -192,7 +204,13 @@ impl Reactor {
             progress.phase = match phase {
                 Phase::Fork | Phase::Prepare => self.before_poll(phase)?,
                 Phase::Poll if self.poll_in_turn(progress)? => self.after_poll(),
-                Phase::Poll => return self.plan_wait().map(HostedStep::Wait),
+                Phase::Poll => match self.plan_wait()? {
+                    Wait::Events(0.0) if self.is_alive() && clock() < turn_ends => {
+                        progress.owes_poll = true;
+                        Phase::Poll
+                    }
+                    wait => return Ok(HostedStep::Wait(wait)),
+                },
                 Phase::End => Phase::Fork,
             };
         }

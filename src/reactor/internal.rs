@@ -3,10 +3,11 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use libev_sys::EV_READ;
+use libev_sys::{EV_READ, EV_TIMER};
 
 use super::Reactor;
-use super::engine::{INTERNAL_PRIORITY, Index};
+use super::agenda::Agenda;
+use super::engine::{INTERNAL_PRIORITY, Index, clock};
 use super::watcher::Role;
 use crate::error::Result;
 use crate::platform::Waker;
@@ -33,6 +34,9 @@ pub struct Watched<T> {
 #[derive(Default)]
 pub struct Internals {
     purposes: BTreeMap<Index, Purpose>,
+    /// The timers. They poll what is real, and so go by the system's clock, and not by libev's.
+    intervals: BTreeMap<Index, f64>,
+    pub timers: Agenda,
     pub waker: Option<Arc<Waker>>,
 }
 
@@ -52,8 +56,22 @@ impl Reactor {
 
     pub(super) fn add_internal_timer(&mut self, interval: f64, purpose: Purpose) -> Result<Index> {
         let index = self.add_internal(purpose)?;
-        self.engine.start_timer(index, self.clock_lag() + interval, interval);
+        self.internals.intervals.insert(index, interval);
+        self.internals.timers.set(index, clock() + interval);
         Ok(index)
+    }
+
+    /// After a poll.
+    #[inline]
+    pub(super) fn queue_internal_timers(&mut self) {
+        if self.internals.intervals.is_empty() {
+            return;
+        }
+        let now = clock();
+        for (index, due) in self.internals.timers.due(now) {
+            self.internals.timers.set(index, (due + self.internals.intervals[&index]).max(now));
+            self.engine.feed(index, EV_TIMER);
+        }
     }
 
     /// Watches a descriptor that was opened just now.
@@ -81,6 +99,8 @@ impl Reactor {
     pub(super) fn remove_internal(&mut self, index: Option<Index>) {
         if let Some(index) = index {
             self.internals.purposes.remove(&index);
+            self.internals.intervals.remove(&index);
+            self.internals.timers.set(index, f64::INFINITY);
             self.engine.release(index);
         }
     }

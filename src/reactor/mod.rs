@@ -3,12 +3,14 @@
 //! A reactor calls nobody back. Its owner pulls one event at a time with `next`, and may do
 //! anything to the reactor between two pulls.
 
+mod agenda;
 mod engine;
 mod flags;
 mod fork;
 mod hosted;
 mod internal;
 mod kinds;
+mod mock;
 mod run;
 mod signal_hub;
 #[cfg(all(test, unix))]
@@ -20,10 +22,11 @@ use std::cell::RefCell;
 use std::rc::{Rc, Weak};
 
 use engine::Engine;
-pub use engine::{Handle, INDEX_BITS, clock, time};
+pub use engine::{Handle, INDEX_BITS, MockTime, clock, time, to_microsecond};
 pub use flags::{effective_flags, embeddable_backends, recommended_backends, supported_backends};
 pub use hosted::HostedStep;
 pub use kinds::{ChildChange, Links, new_async_address, send_async};
+pub use mock::{END_OF_MOCK_TIME, time_after};
 pub use run::{Delivery, Step};
 pub use signal_hub::{
     Notice, SignalHold, feed_signal, renew_interception, set_signal_host, signal_deliveries,
@@ -129,9 +132,14 @@ impl Reactor {
         Ok(())
     }
 
+    pub fn set_spin(&mut self, seconds: f64) -> Result<()> {
+        self.pace.spin = duration("spin", seconds)?;
+        Ok(())
+    }
+
     pub fn suspend(&mut self) -> Result<()> {
         self.refuse_if_suspended()?;
-        self.engine.suspend();
+        self.engine.update_clocks();
         self.suspended = true;
         Ok(())
     }

@@ -5,6 +5,7 @@ use std::time::Duration;
 use libev_sys::{EVBREAK_ALL, EVBREAK_CANCEL, EVBREAK_ONE, EVRUN_NOWAIT, EVRUN_ONCE};
 
 use super::engine::Index;
+use super::mock::{END_OF_MOCK_TIME, time_after};
 use super::watcher::{MIN_PRIORITY, Role};
 use super::{Reactor, Wait};
 use crate::error::{Error, Result};
@@ -21,11 +22,13 @@ pub enum Delivery {
     Reschedule(Index),
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Step {
     Deliver(Delivery),
     /// Nothing has happened; pull again. It gives the owner's thread a chance to be terminated.
     Again,
+    /// Nothing is ready, and the mock clock is to be moved to this time.
+    Jump(f64),
     /// The run is over.
     Done,
 }
@@ -117,8 +120,8 @@ impl Reactor {
                     self.refuse_if_suspended()?;
                     if flags & EVRUN_NOWAIT != 0 || !self.is_alive() {
                         self.poll_now()?;
-                    } else if !self.wait_for_news(longest_wait)? {
-                        return Ok(Step::Again);
+                    } else if let Some(step) = self.wait_for_news(longest_wait)? {
+                        return Ok(step);
                     }
                     self.after_poll()
                 }
@@ -177,13 +180,21 @@ impl Reactor {
         Phase::End
     }
 
-    fn wait_for_news(&mut self, longest_wait: f64) -> Result<bool> {
+    /// Gives the step to take if there is none.
+    fn wait_for_news(&mut self, longest_wait: f64) -> Result<Option<Step>> {
+        if self.engine.is_mocked() {
+            self.poll_now()?;
+            let time = time_after(self.next_timed()?.max(self.engine.clock()));
+            if self.has_news() || time <= END_OF_MOCK_TIME {
+                return Ok((!self.has_news()).then_some(Step::Jump(time)));
+            }
+        }
         match self.plan_wait()? {
             Wait::Events(timeout) => self.poll(timeout.min(longest_wait))?,
             Wait::Time(timeout) => {
                 std::thread::sleep(Duration::from_secs_f64(timeout.min(longest_wait).min(1e6)))
             }
         }
-        Ok(self.has_news())
+        Ok((!self.has_news()).then_some(Step::Again))
     }
 }

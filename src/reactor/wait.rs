@@ -3,7 +3,7 @@
 use libev_sys::EVFLAG_NOTIMERFD;
 
 use super::Reactor;
-use super::engine::{CROWD, LONG};
+use super::engine::{CROWD, LONG, clock};
 use super::internal::{Purpose, Watched};
 use crate::error::Result;
 use crate::platform::Alarm;
@@ -20,8 +20,19 @@ pub enum Wait {
     Time(f64),
 }
 
+/// When a loop needs a poll at the latest.
+#[derive(Clone, Copy)]
+pub struct Deadlines {
+    /// For timers and periodics, by the loop's monotonic clock.
+    pub timed: f64,
+    /// For anything else, by the system's.
+    pub real: f64,
+}
+
 #[derive(Default)]
 pub struct Pace {
+    /// For how long before a timed deadline the loop polls without sleeping.
+    pub spin: f64,
     io_interval: f64,
     timeout_interval: f64,
     last_poll: f64,
@@ -49,10 +60,15 @@ impl Pace {
 
     #[inline]
     pub fn note_timer(&mut self, delay: f64, due: f64) {
-        self.earliest_new = self.earliest_new.min(due);
+        self.earliest_new = self.earliest_new.min(due - self.spin);
         if delay < LONG {
             self.precise_until = self.precise_until.max(due);
         }
+    }
+
+    /// The monotonic clock has been moved, without time passing.
+    pub fn shift(&mut self, seconds: f64) {
+        (self.last_poll, self.precise_until) = (self.last_poll + seconds, self.precise_until + seconds);
     }
 
     pub fn note_alarm(&mut self) {
@@ -73,26 +89,32 @@ impl Reactor {
         self.engine.pending_count() > 0 || self.engine.idle_count() > 0 || self.periodics.have_questions()
     }
 
-    /// Brings the kernel up to date, and gives the monotonic time by which the loop needs a poll.
-    pub(super) fn sync(&mut self) -> Result<f64> {
-        let deadline = self.sync_embeds().min(self.sync_periodics());
+    /// Brings the kernel up to date. The deadlines leave out the loop's own timers.
+    pub(super) fn sync(&mut self) -> Result<Deadlines> {
+        let inner = self.sync_embeds();
+        let timed = inner.timed.min(self.sync_periodics());
         self.flush()?;
-        if self.has_news() || self.engine.must_poll() {
-            return Ok(f64::NEG_INFINITY);
-        }
-        Ok(deadline)
+        let is_ready = self.has_news() || self.engine.must_poll();
+        let real =
+            if is_ready { f64::NEG_INFINITY } else { inner.real.min(self.internals.timers.earliest()) };
+        Ok(Deadlines { timed, real })
     }
 
     pub(super) fn plan_wait(&mut self) -> Result<Wait> {
         (self.pace.earliest_new, self.pace.planned_until) = (f64::INFINITY, f64::NEG_INFINITY);
-        let others = self.sync()?;
-        if others == f64::NEG_INFINITY || !self.await_urgents() {
+        let Deadlines { timed, real } = self.sync()?;
+        if real == f64::NEG_INFINITY || !self.await_urgents() {
             return Ok(Wait::Events(0.0));
         }
-        let now = self.engine.clock();
-        let deadline = others.min(self.timer_deadline()).max(now + self.pace.timeout_interval);
+        let now = clock();
+        let (deadline, collecting_until) = if self.engine.is_mocked() {
+            // No wait brings a timer nearer.
+            (if timed.min(self.engine.next_timer()) < self.engine.clock() { now } else { real }, now)
+        } else {
+            let deadline = real.min(timed.min(self.timer_deadline()) - self.pace.spin);
+            (deadline.max(now + self.pace.timeout_interval), self.pace.last_poll + self.pace.io_interval)
+        };
         self.pace.planned_until = deadline;
-        let collecting_until = self.pace.last_poll + self.pace.io_interval;
         if deadline.is_finite() && self.open_alarm()? || deadline <= now {
             Ok(Wait::Events(0.0))
         } else if now < collecting_until {
@@ -106,6 +128,9 @@ impl Reactor {
 
     /// Gives whether the planned wait ends in time for the timers that have changed since, if need be by moving the alarm.
     pub(super) fn fit_plan_to_timers(&mut self) -> bool {
+        if self.engine.is_mocked() {
+            return false;
+        }
         let Pace { earliest_new, planned_until, alarm, rings_at, .. } = &mut self.pace;
         if *earliest_new < *planned_until {
             let (Some(alarm), Some(rings_at)) = (alarm, rings_at) else { return false };
@@ -169,9 +194,11 @@ impl Reactor {
         let periodics_before = self.engine.periodic_count();
         let outcome = self.engine.poll(timeout);
         (self.now, self.pace.last_poll) = (self.engine.now(), self.engine.cached_clock());
+        self.queue_internal_timers();
         self.collect_urgents();
         self.advance_periodics(periodics_before);
         self.serve_internals();
+        self.outdate_in_outer_loops();
         outcome
     }
 }

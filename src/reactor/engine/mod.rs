@@ -6,6 +6,7 @@
 //! 3. A slot outlives the loop, keeps its kind while libev lists it, and its address while libev knows it.
 
 mod calendar;
+mod clocks;
 mod parking;
 mod slab;
 mod slot;
@@ -15,6 +16,7 @@ mod watchers;
 use std::ffi::CStr;
 use std::sync::Once;
 
+pub use clocks::{LEEWAY, MockTime, clock, time, to_microsecond};
 use libev_sys::*;
 pub use parking::{CROWD, LONG};
 pub use slab::{Handle, INDEX_BITS};
@@ -35,24 +37,13 @@ fn setup() {
     SETUP.call_once(|| unsafe { evx_setup() });
 }
 
-/// The wall clock, in seconds since the epoch.
-pub fn time() -> f64 {
-    setup();
-    ev_time()
-}
-
-/// The monotonic clock.
-pub fn clock() -> f64 {
-    setup();
-    evx_clock()
-}
-
 pub struct Engine {
     ev: *mut ev_loop,
     /// Waits in libev's place, on a platform where libev's backends will not do.
     poller: Option<Poller>,
     slab: slab::Slab,
     parking: parking::Parking,
+    mock: Option<MockTime>,
     /// At least 1 if the pending queue may hold entries of cancelled watchers.
     cancelled: u32,
     /// The count of forks when the backend descriptor was made. After another, that is the parent's too.
@@ -87,6 +78,7 @@ impl Engine {
             poller,
             slab: slab::Slab::default(),
             parking: parking::Parking::default(),
+            mock: None,
             cancelled: 0,
             forks: fork_count(),
         })
@@ -94,11 +86,7 @@ impl Engine {
 
     forward! {
         backend -> u32 = ev_backend;
-        /// The cached wall clock.
-        now -> f64 = ev_now;
         cached_clock -> f64 = evx_cached_clock;
-        update_clocks = evx_update_clocks;
-        suspend = ev_suspend;
         /// Has the next flush make a new epoll or kqueue descriptor.
         renew_backend = ev_loop_fork;
         backend_fd -> i32 = evx_backend_fd;
@@ -116,19 +104,6 @@ impl Engine {
         next_periodic -> f64 = evx_next_periodic;
         /// The length of the pending queue, with the entries of cancelled watchers.
         queue_length -> u32 = ev_pending_count;
-    }
-
-    /// The monotonic clock.
-    #[inline]
-    pub fn clock(&self) -> f64 {
-        evx_clock()
-    }
-
-    /// Puts every timer off by the time since `suspend`.
-    pub fn resume(&mut self) {
-        while self.admit_earliest(f64::INFINITY) {}
-        // SAFETY: rule 1.
-        unsafe { ev_resume(self.ev) }
     }
 
     /// Whether a poll has work that the backend descriptor does not show.
@@ -165,6 +140,7 @@ impl Engine {
         }
         // SAFETY: rule 1.
         let errno = unsafe { evx_poll(self.ev, timeout) };
+        self.update_clocks();
         self.queue_timers();
         self.queue_periodics();
         match errno {

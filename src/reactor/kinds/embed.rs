@@ -1,14 +1,17 @@
 //! Embed watchers: pending whenever another loop has something to do. The owner does the sweeping.
+//! An outer loop keeps the deadlines of its inner ones, and asks only those that have changed or fallen due.
 
 use std::cell::RefCell;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::rc::{Rc, Weak};
 
 use libev_sys::{EV_EMBED, EV_ERROR};
 
 use crate::error::{Error, Result};
-use crate::reactor::engine::Index;
+use crate::reactor::agenda::Agenda;
+use crate::reactor::engine::{Index, clock};
 use crate::reactor::internal::Purpose;
+use crate::reactor::wait::Deadlines;
 use crate::reactor::watcher::Role;
 use crate::reactor::{Handle, Reactor, Shared, Start, embeddable_backends};
 
@@ -23,10 +26,32 @@ struct Embedding {
     watching: Option<(Index, (i32, u32))>,
 }
 
+/// The embed watchers whose inner loops must be asked again. Those write to it, even while the outer loop is busy.
+type Outdated = Rc<RefCell<BTreeSet<Index>>>;
+
+/// An embed watcher, as its inner loop sees it.
+struct Outer {
+    reactor: Link,
+    outdated: Outdated,
+    index: Index,
+}
+
 #[derive(Default)]
 pub struct Embeds {
     inner: BTreeMap<Index, Embedding>,
-    outer: Vec<Link>,
+    outdated: Outdated,
+    timed: Agenda,
+    real: Agenda,
+    outer: Vec<Outer>,
+}
+
+const NEVER: Deadlines = Deadlines { timed: f64::INFINITY, real: f64::INFINITY };
+
+impl Embeds {
+    fn set_deadlines(&mut self, index: Index, Deadlines { timed, real }: Deadlines) {
+        self.timed.set(index, timed);
+        self.real.set(index, real);
+    }
 }
 
 impl Reactor {
@@ -54,8 +79,13 @@ impl Reactor {
             if length == LONGEST_CHAIN {
                 inner.make_room_to_nest();
             }
-            inner.embeds.outer.retain(|outer| outer.strong_count() > 0);
-            inner.embeds.outer.push(reactor.me.clone());
+            inner.embeds.outer.retain(|outer| outer.reactor.strong_count() > 0);
+            inner.embeds.outer.push(Outer {
+                reactor: reactor.me.clone(),
+                outdated: reactor.embeds.outdated.clone(),
+                index,
+            });
+            inner.outdate_in_outer_loops();
             reactor.embeds.inner.insert(index, Embedding { inner: link, watching: None });
             Ok(())
         })
@@ -64,9 +94,14 @@ impl Reactor {
     pub(in crate::reactor) fn end_embed(&mut self, index: Index) {
         let Some(embedding) = self.embeds.inner.remove(&index) else { return };
         self.remove_internal(embedding.watching.map(|(internal, _)| internal));
+        self.embeds.set_deadlines(index, NEVER);
+        self.embeds.outdated.borrow_mut().remove(&index);
         if let Some(inner) = embedding.inner.upgrade() {
             let outer = &mut inner.borrow_mut().embeds.outer;
-            outer.iter().position(|link| link.ptr_eq(&self.me)).map(|position| outer.swap_remove(position));
+            outer
+                .iter()
+                .position(|it| it.index == index && it.reactor.ptr_eq(&self.me))
+                .map(|position| outer.swap_remove(position));
         }
     }
 
@@ -80,11 +115,11 @@ impl Reactor {
 
     #[inline]
     pub(in crate::reactor) fn is_embedded(&self) -> bool {
-        self.embeds.outer.iter().any(|outer| outer.strong_count() > 0)
+        self.embeds.outer.iter().any(|outer| outer.reactor.strong_count() > 0)
     }
 
     fn outer_loops(&self) -> Vec<Shared> {
-        self.embeds.outer.iter().filter_map(Weak::upgrade).collect()
+        self.embeds.outer.iter().filter_map(|outer| outer.reactor.upgrade()).collect()
     }
 
     fn inner_loops(&self) -> Vec<Shared> {
@@ -108,7 +143,8 @@ impl Reactor {
 
     #[cold]
     fn notify_each_outer_loop(&self) {
-        for outer in self.embeds.outer.iter().filter_map(Weak::upgrade) {
+        self.outdate_in_outer_loops();
+        for outer in self.outer_loops() {
             // One that is busy is looking at this loop right now.
             if let Ok(mut outer) = outer.try_borrow_mut() {
                 outer.notify_change();
@@ -116,7 +152,17 @@ impl Reactor {
         }
     }
 
+    #[inline]
+    pub(in crate::reactor) fn outdate_in_outer_loops(&self) {
+        self.embeds.outer.iter().for_each(|outer| _ = outer.outdated.borrow_mut().insert(outer.index));
+    }
+
+    pub(in crate::reactor) fn recheck_embeds(&self) {
+        self.embeds.outdated.borrow_mut().extend(self.embeds.inner.keys());
+    }
+
     pub(in crate::reactor) fn announce_fork_to_embedded(&self) {
+        self.recheck_embeds();
         self.inner_loops().iter().for_each(|inner| inner.borrow_mut().announce_fork());
     }
 
@@ -125,6 +171,7 @@ impl Reactor {
         let Some(Embedding { inner, watching: Some((_, watched)) }) = self.embeds.inner.get(&index) else {
             return;
         };
+        self.embeds.outdated.borrow_mut().insert(index);
         if inner.upgrade().is_none_or(|inner| inner.borrow().backend_descriptor() == Some(*watched)) {
             self.signal_embed(index, revents);
         }
@@ -137,35 +184,44 @@ impl Reactor {
         self.engine.feed(index, EV_EMBED | revents & EV_ERROR);
     }
 
-    /// Brings each inner loop's kernel state up to date. Gives the first time that one needs a sweep.
+    /// Brings the inner loops' kernel state up to date. Gives the first times that one needs a sweep.
     #[inline]
-    pub(in crate::reactor) fn sync_embeds(&mut self) -> f64 {
+    pub(in crate::reactor) fn sync_embeds(&mut self) -> Deadlines {
         if self.embeds.inner.is_empty() {
-            return f64::INFINITY;
+            return NEVER;
         }
-        let mut first = f64::INFINITY;
-        for index in self.embeds.inner.keys().copied().collect::<Vec<_>>() {
-            match self.sync_embed(index) {
-                None => self.signal_embed(index, EV_ERROR),
-                Some(deadline) if deadline < self.engine.clock() => self.signal_embed(index, 0),
-                Some(deadline) => first = first.min(deadline),
+        let (timed_now, real_now) = (self.engine.clock(), clock());
+        let mut asked = self.embeds.outdated.take();
+        let due = [self.embeds.timed.due(timed_now), self.embeds.real.due(real_now)];
+        asked.extend(due.into_iter().flatten().map(|(index, _)| index));
+        for index in asked {
+            let Some(deadlines) = self.sync_embed(index) else {
+                self.signal_embed(index, EV_ERROR);
+                continue;
+            };
+            // A deadline that has passed stays on the agenda, so that the loop is asked until it has been swept.
+            self.embeds.set_deadlines(index, deadlines);
+            if deadlines.timed < timed_now || deadlines.real < real_now {
+                self.signal_embed(index, 0);
             }
         }
-        first
+        Deadlines { timed: self.embeds.timed.earliest(), real: self.embeds.real.earliest() }
     }
 
     /// `None` if the inner loop is closed or broken.
-    fn sync_embed(&mut self, index: Index) -> Option<f64> {
+    fn sync_embed(&mut self, index: Index) -> Option<Deadlines> {
         let Embedding { inner, watching } = self.embeds.inner.get(&index)?;
         let (inner, watching) = (inner.upgrade()?, *watching);
         let mut inner = inner.borrow_mut();
         let (deadline, descriptor) = match (inner.suspended, inner.has_forked()) {
-            (true, _) => (f64::INFINITY, None),
+            (true, _) => (NEVER, None),
             // Its kernel state is still the parent's, and the sweep will renew it.
-            (_, true) => (f64::NEG_INFINITY, None),
+            (_, true) => (Deadlines { real: f64::NEG_INFINITY, ..NEVER }, None),
             _ => {
-                let deadline = inner.sync().ok()?.min(inner.engine.next_timer());
-                (if inner.await_urgents() { deadline } else { f64::NEG_INFINITY }, inner.backend_descriptor())
+                let Deadlines { timed, real } = inner.sync().ok()?;
+                let timed = timed.min(inner.engine.next_timer());
+                let real = if inner.await_urgents() { real } else { f64::NEG_INFINITY };
+                (Deadlines { timed, real }, inner.backend_descriptor())
             }
         };
         if descriptor.is_some() {

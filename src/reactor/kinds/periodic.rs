@@ -45,6 +45,11 @@ impl Periodics {
         !self.questions.is_empty()
     }
 
+    /// The monotonic clock has been moved, without time passing.
+    pub fn shift(&mut self, seconds: f64) {
+        self.wall_offset -= seconds;
+    }
+
     pub fn drain_clock_watch(&self) {
         self.clock_watch.iter().for_each(|watch| watch.source.drain());
     }
@@ -168,8 +173,10 @@ impl Reactor {
     pub(in crate::reactor) fn sync_periodics(&mut self) -> f64 {
         match (self.engine.periodic_count(), &self.periodics.clock_watch) {
             (0, _) => f64::INFINITY,
-            (_, Some(_)) => self.engine.next_periodic(),
-            (_, None) => self.engine.next_periodic().min(self.engine.cached_clock() + STEP_CHECK_INTERVAL),
+            (_, None) if !self.engine.is_mocked() => {
+                self.engine.next_periodic().min(self.engine.cached_clock() + STEP_CHECK_INTERVAL)
+            }
+            _ => self.engine.next_periodic(),
         }
     }
 

@@ -1,7 +1,7 @@
 //! Relative timers. They count from the call, not from the loop's cached time, and so are never early.
 
 use crate::error::{Error, Result, duration, finite};
-use crate::reactor::engine::Index;
+use crate::reactor::engine::{Index, LEEWAY, to_microsecond};
 use crate::reactor::watcher::Role;
 use crate::reactor::{Handle, Reactor, Start};
 
@@ -12,16 +12,19 @@ impl Reactor {
         if self.suspended { 0.0 } else { moment - self.engine.cached_clock() }
     }
 
-    pub(in crate::reactor) fn clock_lag(&self) -> f64 {
-        self.lag_at(self.engine.clock())
-    }
-
     /// The delay from the cached clock, for a call at `moment`. No call counts as earlier than the one before, however
     /// rough its `moment`, so that timers of one delay fire in the order of their calls.
     #[inline]
     fn delay_from(&mut self, moment: f64, after: f64) -> f64 {
-        self.last_timer_call = moment.max(self.last_timer_call + 1e-9);
-        after + self.lag_at(self.last_timer_call)
+        let next = self.last_timer_call
+            + (4.0 * f64::EPSILON * (self.engine.cached_clock() + after.abs())).min(1e-8);
+        if !self.engine.is_mocked() {
+            self.last_timer_call = moment.max(next);
+            return after + self.lag_at(self.last_timer_call);
+        }
+        let now = self.engine.clock();
+        self.last_timer_call = next.clamp(now, now + 0.4 * LEEWAY);
+        after + self.lag_at(now) + (self.last_timer_call - now - LEEWAY)
     }
 
     pub fn start_timer(&mut self, start: Start, after: f64, repeat: f64) -> Result<Handle> {
@@ -80,7 +83,10 @@ impl Reactor {
     #[inline]
     pub fn timer_remaining(&mut self, handle: Handle) -> Result<Option<f64>> {
         let index = self.resolve_active(handle, Role::Timer)?;
-        Ok(index.map(|index| self.engine.due(index) - self.engine.cached_clock() - self.clock_lag()))
+        let left = index.map(|index| {
+            self.engine.due(index) - self.engine.cached_clock() - self.lag_at(self.engine.clock())
+        });
+        Ok(left.map(|left| if self.engine.is_mocked() { to_microsecond(left + LEEWAY) } else { left }))
     }
 
     /// As `stop`, and gives what `timer_remaining` would have.
