@@ -88,7 +88,7 @@ export declare namespace Ev {
   export const STAT: number
   /** The mask of the backends that this system has. */
   export function supportedBackends(): number
-  /** The real time since the epoch. */
+  /** The time since the epoch. */
   export function time(): number
   /** Event: an `EvTimer` is due. */
   export const TIMER: number
@@ -165,7 +165,7 @@ export declare function childStartExited(id: number, handle: number, options: nu
 /** The change that a child watcher's event is about, or null if the event was fed. */
 export declare function childTakeChange(id: number, handle: number): ProcessChange | null
 
-/** The monotonic clock that timers go by, in seconds. */
+/** The system's monotonic clock, in seconds. */
 export declare function clock(): number
 
 /** Closes a descriptor behind the runtime's back. */
@@ -270,8 +270,8 @@ export declare function loopIteration(id: number): number
 /** The cached time, refreshed first if `update`. */
 export declare function loopNow(id: number, update: boolean): number
 
-/** Opens a loop, and returns its id. `journal` has `JOURNAL_SIZE` doubles. `setting` is the value of `LIBEV_FLAGS`. */
-export declare function loopOpen(journal: ArrayBuffer, flags: number, isDefault: boolean, setting?: string | undefined | null): number
+/** Opens a loop, and returns its id. `role` may be 0. `journal` has `JOURNAL_SIZE` doubles. `setting` is the value of `LIBEV_FLAGS`. */
+export declare function loopOpen(journal: ArrayBuffer, flags: number, role: number, setting?: string | undefined | null): number
 
 /** How many watchers are pending. */
 export declare function loopPending(id: number): number
@@ -281,6 +281,9 @@ export declare function loopResume(id: number): void
 
 /** Sets the least time between polls, and the least wait for a timer. */
 export declare function loopSetIntervals(id: number, io: number, timeout: number): void
+
+/** Sets for how long before a timer or periodic the loop polls without sleeping. */
+export declare function loopSetSpin(id: number, seconds: number): void
 
 /** Stops the clock of the timers. */
 export declare function loopSuspend(id: number): void
@@ -299,6 +302,24 @@ export declare const MEDIUM_MESSAGES: number
 
 /** A medium: a terminal. */
 export declare const MEDIUM_TERMINAL: number
+
+/** Stops time at `wall`. */
+export declare function mockBegin(wall: number): void
+
+/** What the mock's monotonic clock will show in `seconds`, or null without a mock. */
+export declare function mockDeadline(seconds: number): number | null
+
+/** Lets time pass again. */
+export declare function mockEnd(): void
+
+/** Moves the clock to a `mockDeadline` at once, as a sleep does. */
+export declare function mockJump(deadline: number): void
+
+/** Steps the wall clock. */
+export declare function mockSetWall(wall: number): void
+
+/** Moves it no further than the attached loops' next deadline, and only if they have caught up. Returns whether it was there already. */
+export declare function mockStep(deadline: number): boolean
 
 /** Blocks this thread for `seconds`, or for `TERMINATION_CHECK` if that is less. */
 export declare function nap(seconds: number): void
@@ -345,6 +366,12 @@ export declare function raiseUncaught(error: unknown): void
 
 /** Returns the number of bytes read, or null where `fs.readSync` would throw `EAGAIN`, which is slow. */
 export declare function read(fd: number, buffer: Uint8Array): number | null
+
+/** A loop's role: it is told of every `fork()`. */
+export declare const ROLE_DEFAULT: number
+
+/** A loop's role: it serves the package itself, and follows no mock clock. */
+export declare const ROLE_INTERNAL: number
 
 /** Begins a blocking run, and returns the level for `runLeave`. */
 export declare function runEnter(id: number, flags: number, mayBeTerminated: boolean): number

@@ -1,4 +1,5 @@
 import type * as Binding from '../index.js'
+import { skipsSleep } from './core/mock-time.js'
 import { reserveStack } from './core/stack.js'
 import { EvLoop, type RunOptions } from './loop.js'
 import { native } from './runtime/native.js'
@@ -8,7 +9,8 @@ import type { Signal } from './watchers/signal.js'
 const functions = {
   /** Blocks this thread for at least `seconds`. */
   sleep: (seconds: number): void => {
-    const end = native.clock() + validate.finite('seconds', seconds)
+    if (skipsSleep(validate.finite('seconds', seconds))) return
+    const end = native.clock() + seconds
     // In pieces, with a call between them: that is where V8 notices that a Worker is being terminated.
     for (let left = seconds; left > 0; left = end - native.clock() + reserveStack(0)) native.nap(left)
   },

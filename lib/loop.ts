@@ -5,6 +5,7 @@ import { coreOf } from './core/protocol.js'
 import type { Descriptor } from './descriptors.js'
 import { inspectable } from './support/inspect.js'
 import { native } from './runtime/native.js'
+import { spinOf } from './support/spin.js'
 import * as validate from './support/validate.js'
 import { EvAsync } from './watchers/async.js'
 import { EvChild } from './watchers/child.js'
@@ -24,6 +25,14 @@ export interface RunOptions {
 }
 
 const AS_DEFAULT = Symbol('default')
+const AS_INTERNAL = Symbol('internal')
+const ROLES = new Map<unknown, number>([
+  [AS_DEFAULT, native.ROLE_DEFAULT],
+  [AS_INTERNAL, native.ROLE_INTERNAL],
+])
+
+/** @internal A loop for the package's own waiting. It goes by the real clock, and shows no watchers. */
+export const internalLoop = (flags: number): EvLoop => new EvLoop(flags, undefined, 0, 0, AS_INTERNAL)
 
 /** An event loop. All times are in seconds. */
 export class EvLoop<Data = unknown> {
@@ -35,6 +44,7 @@ export class EvLoop<Data = unknown> {
   #attachment: Attachment | undefined
   #ioInterval = 0
   #timeoutInterval = 0
+  #spin = 0
 
   /** `flags` is made of `Ev.FLAG_*` and `Ev.BACKEND_*` values. The other arguments set the properties of their names. */
   constructor(flags?: number, data?: Data, ioInterval?: number, timeoutInterval?: number)
@@ -51,7 +61,7 @@ export class EvLoop<Data = unknown> {
     validate.duration('timeoutInterval', timeoutInterval)
     this.data = data as Data
     this.#isDefault = role === AS_DEFAULT
-    this.#core = new LoopCore(this, validate.mask('flags', flags), this.#isDefault)
+    this.#core = new LoopCore(this, validate.mask('flags', flags), ROLES.get(role) ?? 0)
     this.#placement = { core: this.#core }
     this.#setIntervals(ioInterval, timeoutInterval)
   }
@@ -78,6 +88,16 @@ export class EvLoop<Data = unknown> {
 
   set timeoutInterval(seconds: number) {
     this.#setIntervals(this.#ioInterval, validate.duration('timeoutInterval', seconds))
+  }
+
+  /** For how long before a timer or periodic it polls without sleeping, at most 0.02. That trades CPU for precision. */
+  get spin(): number {
+    return this.#spin
+  }
+
+  set spin(seconds: number) {
+    native.loopSetSpin(this.#core.writable(), spinOf('spin', seconds))
+    this.#spin = seconds
   }
 
   /** Whether it was made as this thread's default loop. */

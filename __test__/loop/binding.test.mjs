@@ -15,7 +15,7 @@ const journals = new Map()
 
 function openLoop(t, flags = 0) {
   const cells = new Float64Array(native.JOURNAL_SIZE)
-  const id = native.loopOpen(cells.buffer, flags, false)
+  const id = native.loopOpen(cells.buffer, flags, 0)
   journals.set(id, cells)
   t.teardown(() => native.loopClose(id))
   return id
@@ -60,7 +60,7 @@ test('a handle of another kind, or of an active watcher for a start, is refused'
 })
 
 test('closed and made-up loops are refused', (t) => {
-  const closed = native.loopOpen(new ArrayBuffer(8 * native.JOURNAL_SIZE), 0, false)
+  const closed = native.loopOpen(new ArrayBuffer(8 * native.JOURNAL_SIZE), 0, 0)
   native.loopClose(closed)
   const open = openLoop(t)
   for (const id of [closed, 0, -1, open + 0.5, open + 1, Number.NaN, Infinity]) {
@@ -73,7 +73,7 @@ test('closed and made-up loops are refused', (t) => {
 test('random calls with random arguments throw or work, and the loops stay sound', (t) => {
   // Left out: what blocks, closes our loops, or acts on a descriptor or hook that is not ours.
   const unsuitable =
-    /^(read|write|streamRead|streamWrite|close|closeStandard|letGo|spawnChild|setNonBlocking|endWriting|widenPipe|pipe|socketpair|raiseUncaught|signal(OpenInbox|Claim|Release)|nap|loopOpen|loopClose|runEnter|attach)$/
+    /^(read|write|streamRead|streamWrite|close|closeStandard|letGo|spawnChild|setNonBlocking|endWriting|widenPipe|pipe|socketpair|raiseUncaught|signal(OpenInbox|Claim|Release)|nap|mockBegin|loopOpen|loopClose|runEnter|attach)$/
   const names = Object.keys(native).filter(
     (name) => typeof native[name] === 'function' && !unsuitable.test(name),
   )
@@ -152,7 +152,7 @@ test('any call reads the notes first, and checks each', (t) => {
 
 test('a journal of the wrong kind or size is refused, and so is one that has been detached', (t) => {
   for (const wrong of [new ArrayBuffer(8), new Float64Array(native.JOURNAL_SIZE), {}, 5, undefined])
-    t.throws(() => native.loopOpen(wrong, 0, false), STALE)
+    t.throws(() => native.loopOpen(wrong, 0, 0), STALE)
   const id = openLoop(t)
   const { buffer } = journals.get(id)
   structuredClone(buffer, { transfer: [buffer] })

@@ -58,10 +58,10 @@ export class LoopCore {
   #isRescheduling = false
   #lastIteration = 0
 
-  constructor(owner: object, flags: number, isDefault: boolean) {
+  constructor(owner: object, flags: number, role: number) {
     this.owner = owner
-    this.id = native.loopOpen(this.journal.cells.buffer, flags, isDefault, process.env.LIBEV_FLAGS)
-    openLoops.add(this, this.id, isDefault)
+    this.id = native.loopOpen(this.journal.cells.buffer, flags, role, process.env.LIBEV_FLAGS)
+    openLoops.add(this, this.id, role === native.ROLE_DEFAULT)
   }
 
   get isOccupied(): boolean {

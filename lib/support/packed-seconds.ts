@@ -22,8 +22,8 @@ export function unpack(packed: PackedSeconds): number {
   return Number.isInteger(packed) ? packed / 1e6 : packed
 }
 
-/** Rounded up, finite, and never -0. */
+/** Rounded up from a nanosecond, finite, and never -0. */
 export function microsecondsFor(seconds: number): number {
-  const microseconds = Math.ceil(seconds * 1e6) + 0
+  const microseconds = Math.ceil(seconds * 1e6 - 1e-3) + 0
   return Number.isFinite(microseconds) ? microseconds : Math.sign(seconds) * Number.MAX_VALUE
 }

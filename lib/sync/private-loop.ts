@@ -1,6 +1,6 @@
 // The loop that all of `libev/sync` blocks on. It lasts until the program next lets go of the thread.
 import { activate, coreOf, launch } from '../core/protocol.js'
-import { EvLoop } from '../loop.js'
+import { type EvLoop, internalLoop } from '../loop.js'
 import { runtime } from '../runtime/facts.js'
 import { native } from '../runtime/native.js'
 import { ownerOf } from '../signals/index.js'
@@ -30,7 +30,7 @@ let loop: EvLoop | undefined
 
 function privateLoop(): EvLoop {
   if (loop !== undefined) return loop
-  loop = new EvLoop(native.PLAIN_BACKEND | FLAG_NOENV)
+  loop = internalLoop(native.PLAIN_BACKEND | FLAG_NOENV)
   void Promise.resolve().then(() => (loop = void loop?.close()))
   return loop
 }

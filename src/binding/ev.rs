@@ -10,6 +10,7 @@ pub mod namespace {
 
     use crate::binding::arguments;
     use crate::binding::errors::throwing;
+    use crate::binding::mock;
     use crate::reactor;
 
     /// Loop flag: the best backend of this system, and no other option.
@@ -136,10 +137,10 @@ pub mod namespace {
         throwing(env, || reactor::feed_signal(arguments::signal(&signal)?))
     }
 
-    /// The real time since the epoch.
+    /// The time since the epoch.
     #[napi(catch_unwind)]
     pub fn time() -> f64 {
-        reactor::time()
+        mock::time()
     }
 
     /// The mask of the backends that this system has.

@@ -10,26 +10,38 @@ use super::arguments;
 use super::environment::environment;
 use super::errors::throwing;
 use super::journal::Journal;
+use super::mock;
 use super::registry::{self, change, query};
 use super::steps::TERMINATION_CHECK;
 use crate::host::Reference;
 use crate::reactor::{Reactor, effective_flags};
 
-/// Opens a loop, and returns its id. `journal` has `JOURNAL_SIZE` doubles. `setting` is the value of `LIBEV_FLAGS`.
+/// A loop's role: it is told of every `fork()`.
+#[napi]
+pub const ROLE_DEFAULT: u32 = 1;
+/// A loop's role: it serves the package itself, and follows no mock clock.
+#[napi]
+pub const ROLE_INTERNAL: u32 = 2;
+
+/// Opens a loop, and returns its id. `role` may be 0. `journal` has `JOURNAL_SIZE` doubles. `setting` is the value of `LIBEV_FLAGS`.
 #[napi(catch_unwind)]
 pub fn loop_open(
     env: Env,
     #[napi(ts_arg_type = "ArrayBuffer")] journal: Unknown,
     flags: f64,
-    is_default: bool,
+    role: u32,
     setting: Option<String>,
 ) -> Result<f64> {
     environment(env)?;
     throwing(env, || {
         let flags = effective_flags(arguments::mask("flags", flags)?, setting.as_deref())?;
-        let reactor = Reactor::new(flags, is_default)?;
+        let reactor = Reactor::new(flags, role == ROLE_DEFAULT)?;
+        if role != ROLE_INTERNAL {
+            reactor.borrow_mut().set_mock(mock::current());
+            reactor.borrow_mut().update_now();
+        }
         let journal = Journal::new(Reference::new(journal), &mut reactor.borrow_mut())?;
-        registry::insert(env.raw(), journal, reactor)
+        registry::insert(env.raw(), journal, role != ROLE_INTERNAL, reactor)
     })
 }
 
@@ -39,7 +51,7 @@ pub fn loop_close(env: Env, id: f64) -> Result<()> {
     throwing(env, || registry::remove(id))
 }
 
-/// The monotonic clock that timers go by, in seconds.
+/// The system's monotonic clock, in seconds.
 #[napi(catch_unwind)]
 pub fn clock() -> f64 {
     crate::reactor::clock()
@@ -94,6 +106,12 @@ pub fn loop_now(env: Env, id: f64, update: bool) -> Result<f64> {
 #[napi(catch_unwind)]
 pub fn loop_set_intervals(env: Env, id: f64, io: f64, timeout: f64) -> Result<()> {
     change(env, id, |reactor| reactor.set_intervals(io, timeout))
+}
+
+/// Sets for how long before a timer or periodic the loop polls without sleeping.
+#[napi(catch_unwind)]
+pub fn loop_set_spin(env: Env, id: f64, seconds: f64) -> Result<()> {
+    change(env, id, |reactor| reactor.set_spin(seconds))
 }
 
 /// Asks runs to end, or takes that back.

@@ -12,6 +12,7 @@ pub mod ev;
 pub mod journal;
 pub mod kinds;
 pub mod loops;
+pub mod mock;
 mod registry;
 pub mod spawn;
 pub mod steps;

@@ -21,6 +21,7 @@ pub struct Entry {
     id: f64,
     env: napi_env,
     journal: Journal,
+    is_mockable: bool,
     /// Before the reactor, so that it stops waiting before the descriptors close.
     pub host: RefCell<Option<Host>>,
     reactor: Shared,
@@ -39,7 +40,7 @@ thread_local! {
     static SERIAL: Cell<u64> = const { Cell::new(0) };
 }
 
-pub fn insert(env: napi_env, journal: Journal, reactor: Shared) -> Result<f64> {
+pub fn insert(env: napi_env, journal: Journal, is_mockable: bool, reactor: Shared) -> Result<f64> {
     TABLE.with(|table| {
         let Table { entries, vacant } = &mut *table.borrow_mut();
         let position = vacant.pop().unwrap_or(entries.len());
@@ -49,7 +50,8 @@ pub fn insert(env: napi_env, journal: Journal, reactor: Shared) -> Result<f64> {
         SERIAL.set(SERIAL.get() + 1);
         let id = (SERIAL.get() * MAX_LOOPS + position as u64) as f64;
         entries.resize(entries.len().max(position + 1), None);
-        entries[position] = Some(Rc::new(Entry { id, env, journal, host: RefCell::new(None), reactor }));
+        entries[position] =
+            Some(Rc::new(Entry { id, env, journal, is_mockable, host: RefCell::new(None), reactor }));
         Ok(id)
     })
 }
@@ -95,6 +97,11 @@ pub fn ids() -> Vec<f64> {
 
 pub fn ids_of(env: napi_env) -> Vec<f64> {
     ids_where(|entry| entry.env == env)
+}
+
+/// Calls `body` with each loop that follows a mock clock.
+pub fn each_mockable(mut body: impl FnMut(&mut Reactor) -> Result<()>) -> Result<()> {
+    ids_where(|entry| entry.is_mockable).into_iter().try_for_each(|id| body(&mut *find(id)?.borrow()?))
 }
 
 impl Entry {

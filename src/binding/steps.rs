@@ -4,6 +4,8 @@ use napi::{Env, Result};
 use napi_derive::napi;
 
 use super::arguments;
+use super::errors::throwing;
+use super::mock;
 use super::registry::{Borrowed, borrowing, change, query};
 use crate::reactor::{Delivery, INDEX_BITS, Step};
 
@@ -44,13 +46,19 @@ pub fn run_enter(env: Env, id: f64, flags: f64, may_be_terminated: bool) -> Resu
 /// The next events of the innermost run. It may block.
 #[napi(catch_unwind)]
 pub fn run_next(env: Env, id: f64) -> Result<i32> {
-    borrowing(env, id, |reactor| {
+    let mut jump = None;
+    let outcome = borrowing(env, id, |reactor| {
         Ok(match reactor.next()? {
             Step::Deliver(first) => hand_over(reactor, first),
             Step::Again => STEP_AGAIN,
+            Step::Jump(time) => {
+                jump = Some(time);
+                STEP_AGAIN
+            }
             Step::Done => STEP_DONE,
         })
-    })
+    })?;
+    throwing(env, || jump.map_or(Ok(()), |time| mock::move_to(time, false)).map(|()| outcome))
 }
 
 /// Ends a run, finished or not.
