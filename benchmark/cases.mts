@@ -57,6 +57,8 @@ export const COMPARISONS: Comparison[] = [
     'sync-child-process',
     'round-trip',
   ),
+  versus('lines of 50 children, a flood', 'ns', 'merge', 'libev', 'readline', 'flood'),
+  versus('lines of 50 children, a trickle (CPU)', 'µs', 'merge', 'libev', 'readline', 'trickle'),
   sockets('ping-pong, waiting on a thread', 'thread', 'attached'),
   versus('one event at a time, waiting on a thread (CPU)', 'µs', 'events', 'thread', 'attached'),
   timers('create and cancel a lone timer', 'ns', 'blocking', 'cancel'),
@@ -77,6 +79,7 @@ export const COMPARISONS: Comparison[] = [
 
 const amongIdle = (mode: string) => (size: number) => ['sockets', mode, `${size / 2 + 1}`, '1']
 const amongTimers = (mode: string) => (size: number) => ['timers', mode, 'rearm-among', `${size}`]
+const reading = (name: string) => (size: number) => ['merge', name, 'memory', `${size}`]
 const amongItsKind = (...kinds: string[]): Series['lines'] =>
   Object.fromEntries(kinds.map((kind) => [kind, (size: number) => ['growth', kind, `${size}`]]))
 
@@ -92,6 +95,12 @@ export const SERIES: Series[] = [
     unit: 'ns',
     sizes: [10_000, 100_000, 1_000_000],
     lines: { EvTimer: amongTimers('blocking'), setTimeout: amongTimers('setTimeout') },
+  },
+  {
+    title: 'Peak memory for the lines of 50 children, by lines of each',
+    unit: 'MiB',
+    sizes: [10_000, 100_000, 1_000_000],
+    lines: { merge: reading('libev'), readline: reading('readline') },
   },
   {
     title: 'Start, event and stop, by watchers of its kind',

@@ -6,11 +6,11 @@ import { refusal } from '../support/errors.js'
 import * as validate from '../support/validate.js'
 import { type Options, deadlineOf } from './deadline.js'
 import type { Data } from './decoding.js'
-import { block } from './private-loop.js'
 import { restartOf, restarting } from './restart.js'
 import type { ExitEvent, OutputEvent, Run } from './run.js'
 import { signalNumber } from './settings.js'
 import type { KillSignal } from './spawn-options.js'
+import { type Watchable, blockOn } from './standing.js'
 import { track } from './unfinished.js'
 
 export type ChildEvent<Given = Buffer> = OutputEvent<Given> | { type: 'timeout' } | ExitEvent
@@ -65,7 +65,9 @@ export class RunningChild implements SyncChild<Data> {
   }
 
   next(options?: Options): IteratorResult<ChildEvent<Data>, undefined> {
-    const [run, deadline, restart] = [this.#run, deadlineOf(options), restartOf(options, this.#restart)]
+    const run = this.#run
+    const deadline = deadlineOf(options)
+    const restart = restartOf(options, this.#restart)
     if (!run.hasEvent && !run.hasEnded) restarting(restart, () => this.#await(deadline))
     const value = run.take()
     if (value) return { done: false, value }
@@ -123,8 +125,8 @@ export class RunningChild implements SyncChild<Data> {
   }
 
   #step(deadline: number): boolean {
-    const run = this.#run
-    block(Math.min(deadline, run.tree.alarm), (loop, add) => run.watch(loop, add, true))
-    return run.serve()
+    const subjects: Watchable[] = []
+    blockOn(subjects, Math.min(deadline, this.#run.prepare(subjects)))
+    return this.#run.serve(true)
   }
 }

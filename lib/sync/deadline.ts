@@ -9,6 +9,7 @@ export interface Options extends RestartOptions {
 
 /** @internal When a call's time runs out, by the binding's clock. */
 export function deadlineOf(options: Options | undefined): number {
+  if (options === undefined) return Infinity
   const { timeout = Infinity } = validate.options(options)
   return timeout === Infinity ? timeout : native.clock() + validate.duration('options.timeout', timeout)
 }

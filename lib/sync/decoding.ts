@@ -13,6 +13,8 @@ export interface Format {
 
 /** Holds what has been read until it is taken. */
 export interface Decoder {
+  /** Whether it refers to a chunk after `add` has returned. */
+  readonly keepsChunks: boolean
   readonly hasData: boolean
   add(chunk: Buffer): void
   /** No more will come, so what was held back counts too. */
@@ -21,6 +23,7 @@ export interface Decoder {
 }
 
 class Bytes implements Decoder {
+  readonly keepsChunks = true
   #chunks: Buffer[] = []
 
   get hasData(): boolean {
@@ -40,6 +43,7 @@ class Bytes implements Decoder {
 }
 
 class Text implements Decoder {
+  readonly keepsChunks = false
   readonly #characters: Characters
   #text = ''
 

@@ -1,14 +1,19 @@
 import { Outbox } from '../bytes/outbox.js'
+import type { EvLoop } from '../loop.js'
 import { native } from '../runtime/native.js'
 import { hasCode } from '../support/errors.js'
+import type { EvWatcher } from '../watchers/watcher.js'
+import { type Watchable, unwatch } from './standing.js'
 
 /** What a child has yet to be given. */
-export class InputQueue {
+export class InputQueue implements Watchable {
   readonly #id: number
   readonly #outbox = new Outbox(true)
   /** `undefined` once closed. */
   fd: number | undefined
   hasEnded = false
+  /** Whether a wait has found room since the last write. */
+  isReady = false
 
   constructor(id: number, fd: number) {
     this.#id = id
@@ -18,6 +23,10 @@ export class InputQueue {
   /** The bytes that are waiting. */
   get length(): number {
     return this.#outbox.length
+  }
+
+  watch(loop: EvLoop): EvWatcher {
+    return loop.io(this.fd!, native.Ev.WRITE, () => (this.isReady = true))
   }
 
   add(bytes: Uint8Array): void {
@@ -31,12 +40,14 @@ export class InputQueue {
   end(): void {
     this.hasEnded = true
     if (this.fd === undefined) return
+    unwatch(this)
     this.fd = undefined
     native.spawnEndInput(this.#id, Buffer.concat(this.#outbox.takeAll()))
   }
 
   /** Writes as much as the pipe takes. */
   flush(): void {
+    this.isReady = false
     try {
       if (this.fd !== undefined) this.#outbox.flush(this.fd, native.MEDIUM_CHANNEL)
     } catch (error) {
@@ -47,6 +58,7 @@ export class InputQueue {
   }
 
   close(): void {
+    unwatch(this)
     if (this.fd !== undefined) native.spawnClosePipe(this.#id, 0)
     this.fd = undefined
     this.#outbox.clear()

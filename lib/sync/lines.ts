@@ -10,6 +10,7 @@ const MOST_BYTES_IN_A_UNIT = 3
 const RETURN = 0x0d
 
 export class Lines {
+  readonly keepsChunks = false
   readonly #encoding: BufferEncoding
   readonly #longest: number
   readonly #characters: Characters
@@ -36,8 +37,8 @@ export class Lines {
 
   /** A last `\r` may yet turn out to be part of the ending, and a piece must leave something of its line. */
   get #overflows(): boolean {
-    const held = Number(this.#partialEndsInReturn)
     if (this.#partialSize <= this.#longest) return false
+    const held = Number(this.#partialEndsInReturn)
     if (this.#partial.length - held <= 2) return this.#cut(this.#partial, 0, 2) < this.#partial.length - held
     return this.#partialSize - held * this.#sizeOf('\r') > this.#longest
   }
@@ -69,7 +70,8 @@ export class Lines {
   }
 
   #takeWhole(): string {
-    const [text, start] = [this.#whole, this.#start]
+    const text = this.#whole
+    const start = this.#start
     const newline = this.#end < 0 ? text.indexOf('\n', start) : this.#end
     const end = newline > start && text.charCodeAt(newline - 1) === RETURN ? newline - 1 : newline
     const cut = this.#cut(text, start, end)

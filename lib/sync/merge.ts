@@ -5,9 +5,9 @@ import { wrongType } from '../support/errors.js'
 import * as validate from '../support/validate.js'
 import { RunningChild, type SyncChild } from './child.js'
 import { type Options, deadlineOf } from './deadline.js'
-import { block } from './private-loop.js'
 import { type RestartOptions, restartOf, restarting } from './restart.js'
 import type { ExitEvent, OutputEvent, Run } from './run.js'
+import { type Watchable, blockOn } from './standing.js'
 
 type AnyChild = SyncChild<Buffer | string>
 type DataOf<Child> = Child extends SyncChild<infer Given> ? Given : never
@@ -37,6 +37,8 @@ interface Member {
 /** While events are waiting, the other children get a look this often: seconds for each child, and at least. */
 const LOOK_EACH = 200e-6
 const LOOK_LEAST = 0.005
+/** Reading the clock costs as much as a line, so it is read once in this many events. */
+const STRIDE = 16
 
 class Merger implements MergedChildren<AnyChild> {
   readonly #all: readonly Member[]
@@ -45,6 +47,7 @@ class Merger implements MergedChildren<AnyChild> {
   #members: readonly Member[]
   #turn = 0
   #nextLook = 0
+  #calls = 0
 
   constructor(members: readonly Member[], restart: boolean) {
     this.#all = this.#members = members
@@ -52,9 +55,11 @@ class Merger implements MergedChildren<AnyChild> {
   }
 
   next(options?: Options): IteratorResult<MergedEvent<AnyChild>, undefined> {
-    const [deadline, restart] = [deadlineOf(options), restartOf(options, this.#restart)]
-    let value = native.clock() < this.#nextLook ? this.#take() : undefined
-    value ??= restarting(restart, () => this.#await(deadline))
+    const deadline = deadlineOf(options)
+    const restart = restartOf(options, this.#restart)
+    this.#calls = (this.#calls + 1) % STRIDE
+    const isLookDue = this.#calls === 0 && native.clock() >= this.#nextLook
+    const value = (isLookDue ? undefined : this.#take()) ?? restarting(restart, () => this.#await(deadline))
     return value ? { done: false, value } : { done: true, value }
   }
 
@@ -94,19 +99,22 @@ class Merger implements MergedChildren<AnyChild> {
     return undefined
   }
 
-  /** Returns whether any is left. The one whose turn it is comes first. */
+  /** Returns whether any is left. The turn stays with the same child, or passes to the next. */
   #dropFinished(): boolean {
-    const inTurn = [...this.#members.slice(this.#turn), ...this.#members.slice(0, this.#turn)]
-    this.#members = inTurn.filter(({ run }) => run.hasEvent || !run.hasEnded)
-    this.#turn = 0
+    const isLeft = ({ run }: Member): boolean => !run.hasEnded || run.hasEvent
+    if (!this.#members.every(isLeft)) {
+      this.#turn = this.#members.slice(0, this.#turn).filter(isLeft).length
+      this.#members = this.#members.filter(isLeft)
+    }
     return this.#members.length > 0
   }
 
   #step(deadline: number): boolean {
     const members = this.#members
-    const until = members.reduce((at, { run }) => Math.min(at, run.hasEvent ? 0 : run.tree.alarm), deadline)
-    block(until, (loop, add) => members.forEach(({ run }) => run.watch(loop, add, !run.hasEvent)))
-    const hasMoved = members.reduce((any, { run }) => run.serve() || any, false)
+    const subjects: Watchable[] = []
+    const until = members.reduce((at, { run }) => Math.min(at, run.prepare(subjects)), deadline)
+    blockOn(subjects, members.some(({ run }) => run.hasEvent) ? 0 : until)
+    const hasMoved = members.reduce((any, { run }) => run.serve(!run.hasEvent) || any, false)
     this.#nextLook = native.clock() + Math.max(LOOK_LEAST, LOOK_EACH * members.length)
     return hasMoved
   }

@@ -1,26 +1,41 @@
-import { readBytes } from '../bytes/chunks.js'
+import { CHUNK, readBytes } from '../bytes/chunks.js'
+import type { EvLoop } from '../loop.js'
 import { native } from '../runtime/native.js'
+import type { EvWatcher } from '../watchers/watcher.js'
 import { type Data, type Decoder, type Format, newDecoder } from './decoding.js'
+import { type Watchable, unwatch } from './standing.js'
 
 /** No pipe holds more, so a grandchild has written the rest. */
 const MOST_IN_A_PIPE = 1024 * 1024
 const NUMBERS = { stdout: 1, stderr: 2 }
 
+let scratch: Buffer | undefined
+
+/** As `readBytes`, but the next call overwrites the chunk. */
+function readBriefly(fd: number, medium: number): Buffer | number {
+  const length = native.streamRead(fd, (scratch ??= Buffer.allocUnsafeSlow(CHUNK)), medium)
+  return length < 0 ? length : scratch.subarray(0, length)
+}
+
 /** A pipe from a child, and what has been read from it. */
-export class Output {
+export class Output implements Watchable {
   readonly type: 'stdout' | 'stderr'
   readonly #id: number
   readonly #decoder: Decoder
+  readonly #read: typeof readBytes
   /** `undefined` at its end. */
   fd: number | undefined
   /** The bytes read since everything was last taken. */
   unreadBytes = 0
+  /** Whether a wait has found it readable since the last read. */
+  isReady = false
 
   constructor(id: number, type: Output['type'], fd: number, format: Format) {
     this.#id = id
     this.type = type
     this.fd = fd
     this.#decoder = newDecoder(format)
+    this.#read = this.#decoder.keepsChunks ? readBytes : readBriefly
   }
 
   get hasData(): boolean {
@@ -33,10 +48,15 @@ export class Output {
     return data
   }
 
+  watch(loop: EvLoop): EvWatcher {
+    return loop.io(this.fd!, native.Ev.READ, () => (this.isReady = true))
+  }
+
   /** Reads one chunk, and returns whether there was one. */
   read(): boolean {
+    this.isReady = false
     if (this.fd === undefined) return false
-    const chunk = readBytes(this.fd, native.MEDIUM_CHANNEL)
+    const chunk = this.#read(this.fd, native.MEDIUM_CHANNEL)
     if (typeof chunk === 'number') {
       if (chunk !== native.INPUT_NOTHING) this.close()
       return false
@@ -53,6 +73,7 @@ export class Output {
 
   close(): void {
     if (this.fd === undefined) return
+    unwatch(this)
     native.spawnClosePipe(this.#id, NUMBERS[this.type])
     this.fd = undefined
     this.#decoder.end()

@@ -51,8 +51,9 @@ export function block(
   deadline: number,
   start: (loop: EvLoop, add: (watcher: EvWatcher) => void) => void,
   mustReturn?: () => boolean,
+  current: EvLoop = privateLoop(),
 ): void {
-  const [current, signals, watchers] = [privateLoop(), expectSignals(), [] as EvWatcher[]]
+  const [signals, watchers] = [expectSignals(), [] as EvWatcher[]]
   try {
     for (const { signum } of signals) watchers.push(new Interruption(current, signum))
     if (!interruptionAmong(signals)) {

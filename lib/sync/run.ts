@@ -1,12 +1,11 @@
 // One run of a program: turns what its pipes and its process do into events, and decides when the exit is due.
 import type { SpawnSettings } from '../../index.js'
-import type { EvLoop } from '../loop.js'
 import type { ExitStatus } from '../runtime/children.js'
 import { native } from '../runtime/native.js'
-import type { EvWatcher } from '../watchers/watcher.js'
 import type { Data, Format } from './decoding.js'
 import { InputQueue } from './input-queue.js'
 import { Output } from './output.js'
+import type { Watchable } from './standing.js'
 import { Tree } from './tree.js'
 import { type Unfinished, forget } from './unfinished.js'
 
@@ -21,9 +20,6 @@ export interface ExitEvent extends ExitStatus {
   timedOut?: true
 }
 
-const { READ, WRITE } = native.Ev
-const ignore = (): void => {}
-
 /** @internal */
 export class Run implements Unfinished {
   readonly tree: Tree
@@ -33,8 +29,6 @@ export class Run implements Unfinished {
   readonly #waitsForPipes: boolean
   /** Those with data, in the order of their first. */
   readonly #unread: Output[] = []
-  /** What the last wait has found ready. */
-  readonly #ready = new Set<Output | InputQueue>()
   #wasSignalled = false
   /** The last event, from when it is due until it is taken. */
   #exit: ExitEvent | undefined
@@ -73,27 +67,26 @@ export class Run implements Unfinished {
     return { type: output.type, data }
   }
 
-  /** Adds the watchers for one wait, which `serve` follows. */
-  watch(loop: EvLoop, add: (watcher: EvWatcher) => void, wantsOutput: boolean): void {
-    const { input, tree } = this
-    if (input?.length) add(loop.io(input.fd!, WRITE, () => this.#ready.add(input)))
-    if (!wantsOutput || this.hasEnded) return
-    for (const output of this.#outputs)
-      if (output.fd !== undefined) add(loop.io(output.fd, READ, () => this.#ready.add(output)))
-    if (this.#awaitsExit) add(tree.reap() ? loop.timer(0, 0, ignore) : loop.child(tree.pid, false, ignore))
+  /** Adds what a wait for it must watch, and returns when that wait must end at the latest. `serve` follows it. */
+  prepare(subjects: Watchable[]): number {
+    if (this.hasEnded) return Infinity
+    if (this.input?.length) subjects.push(this.input)
+    for (const output of this.#outputs) if (output.fd !== undefined) subjects.push(output)
+    if (!this.#awaitsExit) return this.tree.alarm
+    if (this.tree.reap()) return 0
+    subjects.push(this.tree)
+    return this.tree.alarm
   }
 
   /** Returns whether input has moved, data has come or a pipe has ended. */
-  serve(): boolean {
+  serve(wantsOutput: boolean): boolean {
     if (this.hasEnded) return false
     this.tree.keepTime()
-    let hasMoved = false
-    if (this.input && this.#ready.delete(this.input)) {
-      this.input.flush()
-      hasMoved = true
-    }
+    let hasMoved = this.input?.isReady ?? false
+    if (hasMoved) this.input!.flush()
+    if (!wantsOutput) return hasMoved
     for (const output of this.#outputs) {
-      if (!this.#ready.delete(output)) continue
+      if (!output.isReady) continue
       output.read()
       hasMoved = this.#list(output) || output.fd === undefined || hasMoved
     }

@@ -1,6 +1,7 @@
 // A child's process, and with `killTree` its descendants: signals, the timeout and the status.
 // The binding keeps the timeout on a thread. A tree may outlive its child, and is within reach until it has gone.
 import type { SpawnSettings } from '../../index.js'
+import type { EvLoop } from '../loop.js'
 import {
   type ExitStatus,
   UNKNOWN_STATUS,
@@ -9,8 +10,10 @@ import {
   signalName,
 } from '../runtime/children.js'
 import { native } from '../runtime/native.js'
+import type { EvWatcher } from '../watchers/watcher.js'
+import { type Watchable, unwatch } from './standing.js'
 
-export class Tree {
+export class Tree implements Watchable {
   readonly pid: number
   /** The binding's name for it, until it is let go. */
   #id: number | undefined
@@ -47,11 +50,17 @@ export class Tree {
     if (isPastGrace) this.#deadline = Infinity
   }
 
+  /** It fires once, so `reap` must be asked before each wait. */
+  watch(loop: EvLoop): EvWatcher {
+    return loop.child(this.pid, false, () => {})
+  }
+
   /** `undefined` while the child runs. */
   reap(): ExitStatus | undefined {
     const outcome = this.exit || this.#id === undefined ? null : native.spawnReap(this.#id)
     if (!outcome) return this.exit
     const { status, signal } = outcome
+    unwatch(this)
     this.status = status ?? UNKNOWN_STATUS
     this.exit = signal ? { exitCode: null, signalCode: signalName(signal) } : decodeStatus(this.status)
     if (status !== undefined) announceExit(this.pid, status)

@@ -13,8 +13,8 @@ export interface Unfinished {
   abandon(): void
 }
 
-/** Seconds between two rounds, for each child. A look at one takes about a fortieth of that. */
-const PAUSE = 40e-6
+/** Seconds between two rounds, for each child. A look at one takes about a hundredth of that. */
+const PAUSE = 200e-6
 
 const children = new Set<Unfinished>()
 const dropped = perThread(

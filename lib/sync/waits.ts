@@ -63,9 +63,7 @@ function awaitExit(pid: ProcessSource, deadline: number): ExitStatus | null {
   awaitedProcess = undefined
   try {
     block(deadline, (loop, add) =>
-      add(
-        loop.child(pid as number, false, ({ exitCode, signalCode }) => (status = { exitCode, signalCode })),
-      ),
+      add(loop.child(pid, false, ({ exitCode, signalCode }) => (status = { exitCode, signalCode }))),
     )
   } catch (error) {
     if (isRepeated && hasCode(error, 'ESRCH')) return { exitCode: null, signalCode: null }
