@@ -13,18 +13,22 @@ const milliseconds: () => number = (Object.getPrototypeOf(performance).now ?? pe
 
 const last = { reading: 0.5, comparison: -Infinity, offset: 0.5 }
 
-/** Too high by the time that the call takes, so that no timer comes early. */
-const measureOffset = (): number => -milliseconds() / 1000 + native.clock()
+/** Seconds. A comparison that takes longer, or that a coarse clock cannot time, is not relied on. */
+const LONGEST_COMPARISON = 1e-6
+
+/** Returns our clock. The offset is too high by the time that the call takes, so that no timer comes early. */
+function compare(reading: number): number {
+  const ours = native.clock()
+  const taken = (last.reading = milliseconds() / 1000) - reading
+  last.comparison = taken > 0 && taken < LONGEST_COMPARISON ? reading : -Infinity
+  last.offset = ours - reading
+  return ours
+}
 
 /** As `native.clock`, and never behind it. */
 export function clock(): number {
   const reading = milliseconds() / 1000
-  if (reading <= last.reading || reading > last.comparison + SHELF_LIFE) {
-    // Twice, in case the thread is put aside during one.
-    last.offset = Math.min(measureOffset(), measureOffset())
-    last.reading = last.comparison = reading
-    return native.clock()
-  }
+  if (reading <= last.reading || reading > last.comparison + SHELF_LIFE) return compare(reading)
   last.reading = reading
   return reading + last.offset
 }
