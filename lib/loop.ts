@@ -14,7 +14,7 @@ import { EvCheck, EvFork, EvIdle, EvPrepare } from './watchers/hooks.js'
 import { EvIo } from './watchers/io.js'
 import { type Once, startOnce } from './watchers/once.js'
 import { EvPeriodic } from './watchers/periodic.js'
-import { type Placement, placed } from './watchers/placement.js'
+import { Placement, placed } from './watchers/placement.js'
 import { EvSignal, type Signal } from './watchers/signal.js'
 import { EvStat, type Path } from './watchers/stat.js'
 import { EvTimer } from './watchers/timer.js'
@@ -62,7 +62,7 @@ export class EvLoop<Data = unknown> {
     this.data = data as Data
     this.#isDefault = role === AS_DEFAULT
     this.#core = new LoopCore(this, validate.mask('flags', flags), ROLES.get(role) ?? 0)
-    this.#placement = { core: this.#core }
+    this.#placement = new Placement(this.#core, false)
     this.#setIntervals(ioInterval, timeoutInterval)
   }
 

@@ -5,6 +5,7 @@ import { runtime } from '../runtime/facts.js'
 import { native } from '../runtime/native.js'
 import { ownerOf } from '../signals/index.js'
 import { systemError } from '../support/errors.js'
+import { Placement } from '../watchers/placement.js'
 import { EvWatcher } from '../watchers/watcher.js'
 
 const { FLAG_NOENV, RUN_NOWAIT, RUN_ONCE } = native.Ev
@@ -16,7 +17,7 @@ class Interruption extends EvWatcher {
   readonly #signum: number
 
   constructor(loop: EvLoop, signum: number) {
-    super(ignore, undefined, 0, { core: loop[coreOf] })
+    super(ignore, undefined, 0, new Placement(loop[coreOf], false))
     this.#signum = signum
     this[activate]()
   }

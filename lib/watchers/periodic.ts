@@ -14,7 +14,7 @@ import {
 import { wrongType } from '../support/errors.js'
 import { native } from '../runtime/native.js'
 import * as validate from '../support/validate.js'
-import { STOPPED, placed, takePlacement } from './placement.js'
+import { STOPPED, placed, placementOf } from './placement.js'
 import { type Callback, EvWatcher } from './watcher.js'
 
 /**
@@ -56,7 +56,7 @@ export class EvPeriodic<Data = unknown> extends EvWatcher<Data> {
     data?: Data,
     priority: number = 0,
   ) {
-    const placement = takePlacement()
+    const placement = placementOf(arguments[6])
     const schedule = toSchedule(offset, interval, reschedule ?? null)
     super(callback, data, priority, placement)
     this.#schedule = schedule

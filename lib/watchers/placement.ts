@@ -1,33 +1,30 @@
-// A watcher's constructor has only its public parameters. Where else it should go is said here, just before the call.
+// Where a new watcher goes. A factory says so in one more argument, after all that any constructor takes in public.
 import type { LoopCore } from '../core/loop-core.js'
 
-export interface Placement {
-  /** Default: the default loop. */
-  readonly core?: LoopCore
-  readonly isStopped?: boolean
+export class Placement {
+  /** Without one, the default loop. */
+  readonly core: LoopCore | undefined
+  readonly isStopped: boolean
+
+  constructor(core: LoopCore | undefined, isStopped: boolean) {
+    this.core = core
+    this.isStopped = isStopped
+  }
 }
 
-export const STOPPED: Placement = { isStopped: true }
-const USUAL: Placement = {}
-
-let next = USUAL
+export const STOPPED: Placement = new Placement(undefined, true)
+const USUAL = new Placement(undefined, false)
 
 export function placed<Parameters extends unknown[], Watcher>(
   placement: Placement,
   Kind: new (...parameters: Parameters) => Watcher,
-  parameters: Parameters,
+  given: Parameters,
 ): Watcher {
-  next = placement
-  try {
-    return new Kind(...parameters)
-  } finally {
-    next = USUAL
-  }
+  const Untyped = Kind as new (...parameters: unknown[]) => Watcher
+  return new Untyped(given[0], given[1], given[2], given[3], given[4], given[5], placement)
 }
 
-/** A constructor calls this first, before any of the program's code can run. */
-export function takePlacement(): Placement {
-  const placement = next
-  next = USUAL
-  return placement
+/** Takes a constructor's seventh argument. */
+export function placementOf(argument: unknown): Placement {
+  return argument instanceof Placement ? argument : USUAL
 }

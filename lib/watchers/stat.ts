@@ -7,7 +7,7 @@ import { outOfRange, wrongType } from '../support/errors.js'
 import type { EvLoop } from '../loop.js'
 import { native } from '../runtime/native.js'
 import * as validate from '../support/validate.js'
-import { STOPPED, placed, takePlacement } from './placement.js'
+import { Placement, STOPPED, placed, placementOf } from './placement.js'
 import { type Callback, EvWatcher } from './watcher.js'
 
 /** A path as `fs` takes it. Bytes are for a name that is not UTF-8. */
@@ -69,7 +69,7 @@ export class EvStat<Data = unknown, Given extends Path = string | URL> extends E
     data?: Data,
     priority: number = 0,
   ) {
-    const placement = takePlacement()
+    const placement = placementOf(arguments[6])
     const target = toTarget(path, interval, LINKS_OWN)
     super(callback, data, priority, placement)
     this.#target = target
@@ -168,11 +168,7 @@ export function watchingTarget(
   followLinks: boolean,
   callback: Callback<EvStat<unknown, Path>>,
 ): EvWatcher {
-  const watcher = placed({ core: loop[coreOf], isStopped: true }, EvStat<unknown, Path>, [
-    path,
-    interval,
-    callback,
-  ])
+  const watcher = placed(new Placement(loop[coreOf], true), EvStat<unknown, Path>, [path, interval, callback])
   watcher[setLinks](followLinks ? LINKS_TARGET : LINKS_BOTH)
   watcher.start()
   return watcher
