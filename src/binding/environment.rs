@@ -9,7 +9,7 @@ use napi::bindgen_prelude::{JsObjectValue, JsValue, Object, Unknown};
 use napi::{Env, sys};
 use napi_derive::napi;
 
-use super::{registry, spawn};
+use super::registry;
 use crate::host::{Inbox, Runtime};
 use crate::platform;
 
@@ -56,7 +56,6 @@ pub(super) fn environment(env: Env) -> napi::Result<Rc<Environment>> {
 
     env.add_env_cleanup_hook(env.raw(), |ending| {
         registry::ids_of(ending).into_iter().for_each(|id| drop(registry::remove(id)));
-        spawn::abandon_all(ending);
         ENVIRONMENTS.with(|all| {
             let mut all = all.borrow_mut();
             all.retain(|(raw, _)| *raw != ending);

@@ -50,7 +50,7 @@ impl UvPoll {
             || unsafe {
                 // libuv tells the kernel later, and aborts if it refuses. So we ask it now.
                 (uv.uv_poll_start)(self.handle.raw(), UV_READABLE, on_ready) == 0
-                    && self.backend.join_poller((uv.uv_backend_fd)(event_loop), true)
+                    && self.backend.join_poller((uv.uv_backend_fd)(event_loop))
             };
         self.is_listening
     }

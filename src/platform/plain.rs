@@ -19,7 +19,7 @@ pub fn doorbell() -> Result<(OwnedFd, Option<OwnedFd>)> {
 }
 
 /// libuv would abort if kqueue refused a filter on another kqueue, so a thread does the waiting.
-pub fn nest_poller(_outer: i32, _inner: i32, _when_readable: bool) -> bool {
+pub fn nest_poller(_outer: i32, _inner: i32) -> bool {
     false
 }
 

@@ -68,7 +68,7 @@ pub(super) fn is_ours(pid: i32) -> bool {
     children(|all| all.by_id.values().any(|(_, life)| is_it(life)))
 }
 
-pub(super) fn abandon_all(env: napi_env) {
+fn abandon_all(env: napi_env) {
     children(|all| {
         let (ending, others): (BTreeMap<_, _>, _) =
             std::mem::take(&mut all.by_id).into_iter().partition(|(_, (owner, _))| *owner == env);

@@ -149,8 +149,8 @@ impl Duplicate {
     }
 
     /// Adds it to the poller of a libuv loop, to be reported when readable or never. Gives whether the kernel agreed.
-    pub fn join_poller(&self, poller: i32, when_readable: bool) -> bool {
-        means::nest_poller(poller, self.fd(), when_readable)
+    pub fn join_poller(&self, poller: i32) -> bool {
+        means::nest_poller(poller, self.fd())
     }
 }
 

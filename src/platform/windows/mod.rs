@@ -90,7 +90,7 @@ impl Duplicate {
         match *self {}
     }
 
-    pub fn join_poller(&self, _poller: i32, _when_readable: bool) -> bool {
+    pub fn join_poller(&self, _poller: i32) -> bool {
         match *self {}
     }
 }

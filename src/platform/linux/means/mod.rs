@@ -81,10 +81,9 @@ pub fn widen_pipe(fd: i32, bytes: i32) {
 }
 
 /// Fails where epoll descriptors would nest too deeply, in a cycle, or around one file too often.
-pub fn nest_poller(outer: i32, inner: i32, when_readable: bool) -> bool {
+pub fn nest_poller(outer: i32, inner: i32) -> bool {
     // libuv reads the number back through a union with an int, and every target is little-endian.
-    let events = if when_readable { libc::EPOLLIN } else { libc::EPOLLPRI };
-    let mut event = libc::epoll_event { events: events as u32, u64: inner as u64 };
+    let mut event = libc::epoll_event { events: libc::EPOLLIN as u32, u64: inner as u64 };
     // SAFETY: the call only reads a local, and refuses numbers that are not open.
     let status = unsafe { libc::epoll_ctl(outer, libc::EPOLL_CTL_ADD, inner, &mut event) };
     status == 0 || std::io::Error::last_os_error().raw_os_error() == Some(libc::EEXIST)
