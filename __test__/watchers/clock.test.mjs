@@ -132,8 +132,10 @@ testWith(
       const path = `/proc/self/fdinfo/${fd}`
       return existsSync(path) && /clockid: 0\n.*settime flags: 03\n/s.test(readFileSync(path, 'utf8'))
     })
+  // The loop of libev/promises has one by now.
+  const others = cancellable()
   const loop = newLoop(t)
-  t.deepEqual(cancellable(), [])
+  t.deepEqual(cancellable(), others)
   loop.periodic(4e9, 0, null, noop)
-  t.is(cancellable().length, 1)
+  t.is(cancellable().length, others.length + 1)
 })
