@@ -6,6 +6,7 @@ export default defineConfig({
     index: 'lib/index.ts',
     'promises/index': 'lib/promises/index.ts',
     'sync/index': 'lib/sync/index.ts',
+    'testing/index': 'lib/testing/index.ts',
   },
   // The generated loader stays a file of its own, one folder above the shared chunk.
   plugins: [

@@ -4,46 +4,12 @@ import { native } from '../runtime/native.js'
 import { outOfRange, systemError } from '../support/errors.js'
 import * as validate from '../support/validate.js'
 import type { Signal } from '../watchers/signal.js'
-import type { EvTimer } from '../watchers/timer.js'
-import { GivenOptions, type Options, type WaitOptions } from './options.js'
-import { type Entry, Origin, blamingCaller } from './origin.js'
-import { sharedLoop } from './shared-loop.js'
+import { type Given, firstEvent } from './first-event.js'
+import type { WaitOptions } from './options.js'
+import type { Entry } from './origin.js'
 import { signalNumbers } from './signal-numbers.js'
-import { type Start, Watch } from './watch.js'
 
 const { READ, WRITE, URGENT, ERROR } = native.Ev
-
-/** The options, in second place or in third. */
-type Given = [options?: WaitOptions | undefined, waitOptions?: WaitOptions | undefined]
-
-/** Resolves with the first value that the watchers pass to `finish`, and stops them. */
-function firstEvent<Value>(
-  entry: Entry,
-  given: Given,
-  start: (...parameters: [...Parameters<Start>, finish: (value: Value) => void]) => void,
-): Promise<Value> {
-  const begin = (resolve: (value: Value) => void, reject: (error: Error) => void): void => {
-    const options = new GivenOptions(given[0], given[1])
-    // A wait for a time ends by itself.
-    const timeout = entry === sleep || entry === until ? undefined : options.timeout()
-    const abortion = options.abortion()
-    if (abortion) throw abortion
-    // It costs more than the rest of the wait, so only one that can fail gets it.
-    const origin = options.canAbort || timeout !== undefined ? new Origin(entry) : undefined
-    const finish = (value: Value): void => {
-      watch.stop()
-      resolve(value)
-    }
-    const watch = new Watch(
-      options,
-      (loop, add) => start(loop, add, finish),
-      (error) => reject(origin!.blame(error)),
-    )
-    watch.keepalive(options.ref)
-    watch.limit(timeout)
-  }
-  return new Promise((resolve, reject) => blamingCaller(entry, () => begin(resolve, reject)))
-}
 
 async function ready(entry: Entry, fd: Descriptor, events: number, given: Given): Promise<void> {
   const closed = await firstEvent<number | undefined>(entry, given, (loop, add, finish) =>
@@ -96,50 +62,6 @@ export function writable(fd: Descriptor, ...given: Given): Promise<void> {
 export function urgent(fd: Descriptor, options?: WaitOptions): Promise<void>
 export function urgent(fd: Descriptor, ...given: Given): Promise<void> {
   return ready(urgent, fd, URGENT, given)
-}
-
-const wake = (timer: EvTimer<() => void>): void => (0, timer.data)()
-
-/**
- * Resolves after `seconds`, from microseconds to years, and never earlier.
- *
- * @example
- * ```ts
- * import { sleep } from 'libev/promises'
- *
- * const began = performance.now()
- * await sleep(0.0025)
- * console.log(performance.now() - began >= 2.5)
- * // Prints: true
- * ```
- */
-export function sleep(seconds: number, options?: Options): Promise<void>
-/** With the options in third place, as `setTimeout` of `node:timers/promises` has them. */
-export function sleep(seconds: number, value: undefined, options?: Options): Promise<void>
-export function sleep(seconds: number, first?: Options, second?: Options): Promise<void> {
-  if (first === undefined && second === undefined)
-    return new Promise((resolve) => sharedLoop().timer(validate.finite('seconds', seconds), 0, wake, resolve))
-  return firstEvent(sleep, [first, second], (loop, add, finish) =>
-    add(loop.timer(validate.finite('seconds', seconds), 0, () => finish())),
-  )
-}
-
-/**
- * Resolves when the wall clock reaches `date`, whatever happens to it meanwhile. A number is seconds since the epoch.
- *
- * @example
- * ```ts
- * import { until } from 'libev/promises'
- *
- * await until(new Date(Date.now() + 20))
- * console.log('It is time.')
- * // Prints: It is time.
- * ```
- */
-export function until(date: Date | number, options?: Options): Promise<void>
-export async function until(date: Date | number, ...given: Given): Promise<void> {
-  const at = validate.moment('date', date)
-  await firstEvent<void>(until, given, (loop, add, finish) => add(loop.periodic(at, 0, null, () => finish())))
 }
 
 /**

@@ -66,6 +66,7 @@ export function block(
     }
   } finally {
     for (const watcher of watchers) watcher.stop()
+    if (current.spin > 0) current.spin = 0
   }
   const signal = interruptionAmong(signals)
   if (signal === undefined) return

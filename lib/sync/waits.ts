@@ -2,10 +2,9 @@ import { type Descriptor, descriptorNumber } from '../descriptors.js'
 import type { ExitStatus, ProcessSource } from '../runtime/children.js'
 import { native } from '../runtime/native.js'
 import { hasCode, outOfRange, systemError } from '../support/errors.js'
-import * as validate from '../support/validate.js'
 import { type Options, deadlineOf } from './deadline.js'
 import { block } from './private-loop.js'
-import { type RestartOptions, restartOf, restarting } from './restart.js'
+import { restartOf, restarting } from './restart.js'
 
 const { READ, WRITE, URGENT, ERROR } = native.Ev
 
@@ -38,20 +37,6 @@ export function writable(fd: Descriptor, options?: Options): boolean {
 /** Blocks until the descriptor has an `Ev.URGENT` event. Returns whether that was in time. */
 export function urgent(fd: Descriptor, options?: Options): boolean {
   return awaitEvents(fd, URGENT, deadlineOf(options), restartOf(options))
-}
-
-/** Blocks for `seconds`, and never less. */
-export function sleep(seconds: number, options?: RestartOptions): void {
-  const deadline = native.clock() + validate.finite('seconds', seconds)
-  restarting(restartOf(options), () => block(deadline, () => {}))
-}
-
-/** Blocks until the wall clock reaches `date`, whatever happens to it meanwhile. A number is seconds since the epoch. */
-export function until(date: Date | number, options?: RestartOptions): void {
-  const at = validate.moment('date', date)
-  restarting(restartOf(options), () =>
-    block(Infinity, (loop, add) => add(loop.periodic(at, 0, null, () => {}))),
-  )
 }
 
 /** The process that an interrupted wait was for. It may be gone by the next. */

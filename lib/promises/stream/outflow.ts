@@ -1,14 +1,14 @@
 import { Outbox } from '../../bytes/outbox.js'
 import { native } from '../../runtime/native.js'
+import { realTimers } from '../../runtime/timers.js'
 import type { EvIo } from '../../watchers/io.js'
-import type { EvTimer } from '../../watchers/timer.js'
 import type { Endpoint } from './endpoint.js'
 import type { IdleTimer } from './idle-timer.js'
 
 export type Done = (error?: Error | null) => void
 
-/** Linux's select tells only a reader of a hang-up, so on that backend a waiting write tries again this often. */
-const HANG_UP_CHECK = 0.25
+/** Linux's select tells only a reader of a hang-up, so on that backend a waiting write tries again after so many milliseconds. */
+const HANG_UP_CHECK = 250
 
 /** The writing side of a stream. It has one write under way at most, which always holds the process. */
 export class Outflow {
@@ -18,7 +18,7 @@ export class Outflow {
   readonly #idle: IdleTimer
   readonly #outbox: Outbox
   readonly #watcher: EvIo
-  #hangUpCheck: EvTimer | undefined
+  #hangUpCheck: NodeJS.Timeout | undefined
   #done: Done | undefined
 
   constructor(endpoint: Endpoint, idle: IdleTimer, hasMessages: boolean) {
@@ -78,7 +78,7 @@ export class Outflow {
       this.#endpoint.traits.medium === native.MEDIUM_TERMINAL &&
       loop.backend() === native.Ev.BACKEND_SELECT
     )
-      this.#hangUpCheck ??= loop.timer(HANG_UP_CHECK, HANG_UP_CHECK, () => this.#flush()).unref()
+      this.#hangUpCheck ??= realTimers.setInterval(() => this.#flush(), HANG_UP_CHECK).unref()
   }
 
   #finish(failure: Error | null): void {
@@ -89,7 +89,7 @@ export class Outflow {
   #stop(): Done | undefined {
     const done = this.#done
     this.#watcher.stop()
-    this.#hangUpCheck?.stop()
+    realTimers.clearTimeout(this.#hangUpCheck)
     this.#outbox.clear()
     this.#done = this.#hangUpCheck = undefined
     return done

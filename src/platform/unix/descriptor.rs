@@ -148,7 +148,7 @@ impl Duplicate {
         redirect(self.0.as_fd(), fd).is_ok()
     }
 
-    /// Adds it to the poller of a libuv loop, to be reported when readable or never. Gives whether the kernel agreed.
+    /// Adds it to the poller of a libuv loop. Gives whether the kernel agreed.
     pub fn join_poller(&self, poller: i32) -> bool {
         means::nest_poller(poller, self.fd())
     }
