@@ -11,6 +11,7 @@ export {
   tryRead,
   tryWrite,
 } from './descriptors.js'
+export { activeWatchers } from './active-watchers.js'
 export { type TerminalOptions, mkfifo, openPty, setTerminal } from './devices.js'
 export { Ev } from './ev.js'
 export { EvLoop, type RunOptions } from './loop.js'

@@ -16,7 +16,7 @@ import {
   start,
   temporaryFolder,
 } from '../support/fixtures.mjs'
-import { everyEnvironment, newLoop, test, testWith } from '../support/test.mjs'
+import { everyEnvironment, newLoop, testWith } from '../support/test.mjs'
 
 const ENTRY = `${root}dist/index.js`
 
@@ -35,15 +35,11 @@ for (const keepsBinary of [true, false]) {
           new EvChild(0, false, ({ exitCode }) => seen[index].push(exitCode)).unref()
           new EvSignal('SIGUSR2', () => seen[index].push('signal')).unref()
         }
+        const listeners = ['SIGUSR2', 'beforeExit'].map((name) => process.listenerCount(name))
+        const heard = require('node:events').once(process, 'SIGUSR2')
         const child = require('node:child_process').spawn('sh', ['-c', 'kill -USR2 $PPID; exit 3'])
-        const listeners = [
-          child.listenerCount('exit'),
-          ...['SIGUSR2', 'beforeExit'].map((name) => process.listenerCount(name)),
-        ]
-        await Promise.all([
-          require('node:events').once(child, 'close'),
-          require('node:events').once(process, 'SIGUSR2'),
-        ])
+        listeners.push(child.listenerCount('exit'))
+        await Promise.all([require('node:events').once(child, 'close'), heard])
         copies[0].Ev.run(copies[0].Ev.RUN_NOWAIT)
         const afterFirst = seen.filter((events) => events.length > 0).length
         for (const { Ev } of copies) Ev.run(Ev.RUN_NOWAIT)
@@ -52,7 +48,11 @@ for (const keepsBinary of [true, false]) {
         )
       }
       const { output, errors } = await runProgram(t, main, { isBare: true, data: { ENTRY, keepsBinary } })
-      t.deepEqual([errors, JSON.parse(output)], ['', [[1, 1, 1], 1, ['3,signal']]])
+      // The one warning is for the signal that came before any of them ran.
+      t.deepEqual(
+        [errors.match(/\S+ Warning/g), JSON.parse(output)],
+        [['[EV_LOOP_NEVER_RAN] Warning'], [[1, 1, 1], 1, ['3,signal']]],
+      )
     },
   )
 }
@@ -226,38 +226,6 @@ for (const flags of [['--no-addons'], [PERMISSION, '--allow-fs-read=*']]) {
       await resultOf(t, main, { flags, isBare: true, data: ENTRY }),
       /^ERR_EV_UNSUPPORTED .* forbids addons.*--allow-addons/,
     )
-  })
-}
-
-for (const [story, warnings] of Object.entries({
-  forgotten: 1,
-  unref: 0,
-  stopped: 0,
-  closed: 0,
-  ran: 0,
-  attached: 0,
-  'ran at the end': 0,
-  exit: 0,
-  'own loop': 0,
-})) {
-  test(`a default loop that never ran gives one warning, and nothing else does (${story})`, async (t) => {
-    const main = ({ Ev, EvLoop, EvTimer, data }) => {
-      const timers = [0, 1].map(() =>
-        data === 'own loop' ? new EvLoop().timer(0.01, 0, () => {}) : new EvTimer(0.01, 0, () => {}),
-      )
-      const stories = {
-        unref: () => timers.forEach((timer) => timer.unref()),
-        stopped: () => timers.forEach((timer) => timer.stop()),
-        closed: () => EvLoop.defaultLoop().close(),
-        ran: () => Ev.run(Ev.RUN_NOWAIT),
-        attached: () => setTimeout(Ev.attach, 5),
-        'ran at the end': () => process.once('beforeExit', () => Ev.run()),
-        exit: () => process.exit(),
-      }
-      stories[data]?.()
-    }
-    const { code, errors } = await runProgram(t, main, { data: story })
-    t.deepEqual([code, errors.match(/never ran.*Ev\.run\(\).*Ev\.attach\(\)/g)?.length ?? 0], [0, warnings])
   })
 }
 

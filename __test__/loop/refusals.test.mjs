@@ -18,6 +18,7 @@ const CASES = [
   ['flags', (_, value) => new EvLoop(value), NO_NUMBER, [...NO_MASK, 1 << 18]],
   ['ioInterval', (_, value) => new EvLoop(0, null, value), NO_NUMBER, NO_DURATION],
   ['timeoutInterval', (loop, value) => (loop.timeoutInterval = value), NO_NUMBER, NO_DURATION],
+  ['spin', (loop, value) => (loop.spin = value), NO_NUMBER, [...NO_DURATION, 0.021]],
   ['flags', (loop, value) => loop.run(value), NO_NUMBER, [...NO_MASK, 4]],
   ['flags', (_, value) => Ev.run(value), NO_NUMBER, [4]],
   ['how', (loop, value) => loop.stop(value), NO_NUMBER, [...NO_MASK, 3, 128]],

@@ -4,7 +4,6 @@ import { raiseUncaught, runJobs, withJobsBetween } from '../runtime/jobs.js'
 import { perThread } from '../runtime/per-thread.js'
 import { native } from '../runtime/native.js'
 import type { Driver, LoopCore } from './loop-core.js'
-import { openLoops } from './open-loops.js'
 
 const { STEP_DONE, STEP_WAIT } = native
 
@@ -32,6 +31,10 @@ export class Attachment implements Driver {
   constructor(core: LoopCore) {
     this.#core = core
     core.driver = this
+  }
+
+  get isDriving(): boolean {
+    return this.#isAttached || this.#runs.size > 0
   }
 
   attach(): void {
@@ -104,7 +107,7 @@ export class Attachment implements Driver {
 
   #takeOver(id: number): void {
     native.attach(id, turnTaker(new WeakRef(this)), raise, process.env.LIBEV_WAIT === 'thread')
-    openLoops.noteStart(id)
+    this.#core.noteStart()
   }
 
   #finish(alive: boolean): void {

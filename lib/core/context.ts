@@ -2,14 +2,36 @@
 import { AsyncResource } from 'node:async_hooks'
 
 import { runtime } from '../runtime/facts.js'
+import { type Member, coreOf } from './protocol.js'
 
 const TYPE = 'EvWatcher'
 
+/** The async resource of one start of a watcher. Leak detectors follow its life, and ask `hasRef`. */
+export class Context extends AsyncResource {
+  /** Not `#`, since an `init` hook gets the resource before it has its fields. */
+  private watcher: Member | undefined
+
+  constructor(watcher: Member | undefined) {
+    super(TYPE)
+    this.watcher = watcher
+  }
+
+  /** Whether the watcher keeps the process alive. */
+  hasRef(): boolean {
+    const { watcher } = this
+    return watcher !== undefined && watcher[coreOf].isDriven && watcher.hasRef() && watcher.isActive
+  }
+
+  /** Hooks hear of it later, so a last callback may still run in it. */
+  end(): this {
+    this.watcher = undefined
+    return this.emitDestroy()
+  }
+}
+
 /** Where a resource keeps its `AsyncLocalStorage` stores, if it does. */
 function findFrame(): symbol | undefined {
-  const resource = new AsyncResource(TYPE, { requireManualDestroy: true })
-  // Or leak detectors would take it for an open handle.
-  resource.emitDestroy()
+  const resource = new Context(undefined).end()
   return Object.getOwnPropertySymbols(resource).find(({ description }) => description === 'context_frame')
 }
 
@@ -35,14 +57,14 @@ function untrackedResource(): AsyncResource | undefined {
 }
 
 /** The current context, or `undefined` if there is nothing in it. */
-export function captureContext(): AsyncResource | undefined {
+export function captureContext(watcher: Member): Context | undefined {
   const untracked = untrackedResource()
-  if (untracked === undefined) return new AsyncResource(TYPE)
+  if (untracked === undefined) return new Context(watcher)
   blank ??= untracked
   return undefined
 }
 
 /** Stands in where `captureContext` gave nothing. A new one for each callback, since `enterWith` and hooks can tell. */
 export function emptyContext(): AsyncResource {
-  return untrackedResource() ?? blank!.runInAsyncScope(() => new AsyncResource(TYPE))
+  return untrackedResource() ?? blank!.runInAsyncScope(() => new Context(undefined).end())
 }

@@ -1,10 +1,10 @@
-import type { AsyncResource } from 'node:async_hooks'
-
 import { refusal } from '../support/errors.js'
 import { native } from '../runtime/native.js'
 import { runtime } from '../runtime/facts.js'
+import type { Context } from './context.js'
 import { Journal } from './journal.js'
-import { openLoops } from './open-loops.js'
+import { neverRan } from './never-ran.js'
+import { type Roster, openLoops } from './open-loops.js'
 import { type ErrorHandler, type Member, deliver, handleOf, release, reschedule } from './protocol.js'
 import { SlotTable } from './slot-table.js'
 import { reserveStack, withRoomForCallbacks } from './stack.js'
@@ -33,6 +33,7 @@ export interface Lane {
 
 /** Whoever drives a loop from outside. */
 export interface Driver {
+  readonly isDriving: boolean
   /** The loop has got its first watcher, or lost its last. */
   occupancyChanged(): void
   closed(): void
@@ -52,8 +53,11 @@ export class LoopCore {
   /** This is what keeps an active or pending watcher from being collected. */
   #members = new SlotTable<Member>()
   /** The async context of the code that started each watcher, if it had one. */
-  #contexts = new SlotTable<AsyncResource>()
+  #contexts = new SlotTable<Context>()
   readonly #lanes: Lane[] = []
+  readonly #role: number
+  readonly #roster: Roster = { activeWatchers: () => [...this.#members.values()].filter((it) => it.isActive) }
+  #hasStarted: boolean
   #memberCount = 0
   #isRescheduling = false
   #lastIteration = 0
@@ -61,7 +65,20 @@ export class LoopCore {
   constructor(owner: object, flags: number, role: number) {
     this.owner = owner
     this.id = native.loopOpen(this.journal.cells.buffer, flags, role, process.env.LIBEV_FLAGS)
-    openLoops.add(this, this.id, role === native.ROLE_DEFAULT)
+    this.#role = role
+    this.#hasStarted = role === native.ROLE_INTERNAL
+    openLoops.add(this, this.id, role === native.ROLE_INTERNAL ? undefined : this.#roster)
+  }
+
+  /** Whether its keepalive watchers keep the process alive. */
+  get isDriven(): boolean {
+    return this.depth > 0 || (this.driver?.isDriving ?? false)
+  }
+
+  /** It is being run, attached or embedded. */
+  noteStart(): void {
+    if (!this.#hasStarted) neverRan.forget(this.id)
+    this.#hasStarted = true
   }
 
   get isOccupied(): boolean {
@@ -94,22 +111,34 @@ export class LoopCore {
 
   enlist(handle: number, member: Member): void {
     this.#members.set(handle & INDEX_MASK, member)
-    if (this.#memberCount++ === 0) this.driver?.occupancyChanged()
+    if (this.#memberCount++ === 0) this.#noteFirstMember()
+  }
+
+  #noteFirstMember(): void {
+    this.driver?.occupancyChanged()
+    if (!this.#hasStarted) neverRan.expect(this.id, this.#role === native.ROLE_DEFAULT)
   }
 
   delist(handle: number): void {
     this.#members.delete(handle & INDEX_MASK)
-    this.#contexts.delete(handle & INDEX_MASK)
+    this.takeContext(handle)?.end()
     if (--this.#memberCount === 0) this.driver?.occupancyChanged()
   }
 
-  contextOf(handle: number): AsyncResource | undefined {
+  contextOf(handle: number): Context | undefined {
     return this.#contexts.get(handle & INDEX_MASK)
   }
 
-  setContext(handle: number, context: AsyncResource | undefined): void {
-    if (context === undefined) this.#contexts.delete(handle & INDEX_MASK)
-    else this.#contexts.set(handle & INDEX_MASK, context)
+  /** Ends the one that it replaces. */
+  setContext(handle: number, context: Context | undefined): void {
+    this.takeContext(handle)?.end()
+    if (context !== undefined) this.#contexts.set(handle & INDEX_MASK, context)
+  }
+
+  takeContext(handle: number): Context | undefined {
+    const context = this.contextOf(handle)
+    if (context !== undefined) this.#contexts.delete(handle & INDEX_MASK)
+    return context
   }
 
   /**
@@ -145,7 +174,7 @@ export class LoopCore {
   #run(flags: number): boolean {
     const id = this.writable()
     const level = native.runEnter(id, flags, runtime.mayBeTerminated)
-    openLoops.noteStart(id)
+    this.noteStart()
     this.depth++
     try {
       while (!this.isClosed) {
@@ -176,6 +205,7 @@ export class LoopCore {
     this.#lastIteration = native.loopIteration(this.writable())
     openLoops.close(this, this.id)
     this.isClosed = true
+    this.#roster.activeWatchers = undefined
     for (const member of this.#members.values()) member[release]()
     this.#members = new SlotTable()
     this.#contexts = new SlotTable()

@@ -1,28 +1,27 @@
-// What must outlive a copy of the package to look after its loops. It knows them by id, so that they can be collected.
-import { perThread } from '../runtime/per-thread.js'
+// What must outlive a copy of the package to look after its loops. It holds none of them, so that they can be collected.
 import { native } from '../runtime/native.js'
+import { perThread } from '../runtime/per-thread.js'
 
-const NEVER_RAN =
-  'The process is exiting with watchers on the default loop, which never ran. ' +
-  'Call Ev.run() to block until they are done, or Ev.attach() to let Node drive them.'
+/** A loop holds its roster, and empties it as it closes: a `WeakRef` to the loop would keep that until the job ends. */
+export interface Roster {
+  activeWatchers: (() => object[]) | undefined
+}
 
 class OpenLoops {
   readonly #unreachable = new FinalizationRegistry<number>((id) => {
     this.#close(id)
     this.onCollected?.(id)
   })
-  readonly #unstartedDefaults = new Set<number>()
+  /** Of all loops but the package's own. */
+  readonly #rosters = new Map<number, WeakRef<Roster>>()
   /** Hears of each loop that was collected, whose watchers went without a word. */
   onCollected: ((id: number) => void) | undefined
+  /** Hears of each loop that is gone, in whatever way. */
+  onClosed: ((id: number) => void) | undefined
 
-  add(owner: object, id: number, isDefault: boolean): void {
+  add(owner: object, id: number, roster: Roster | undefined): void {
     this.#unreachable.register(owner, id, owner)
-    if (isDefault && this.#unstartedDefaults.add(id).size === 1) process.on('beforeExit', this.#beforeExit)
-  }
-
-  noteStart(id: number): void {
-    if (this.#unstartedDefaults.delete(id) && this.#unstartedDefaults.size === 0)
-      process.off('beforeExit', this.#beforeExit)
+    if (roster) this.#rosters.set(id, new WeakRef(roster))
   }
 
   close(owner: object, id: number): void {
@@ -30,17 +29,14 @@ class OpenLoops {
     this.#unreachable.unregister(owner)
   }
 
-  #close(id: number): void {
-    native.loopClose(id)
-    this.noteStart(id)
+  activeWatchers(ids: Iterable<number> = this.#rosters.keys()): object[] {
+    return [...ids].flatMap((id) => this.#rosters.get(id)?.deref()?.activeWatchers?.() ?? [])
   }
 
-  readonly #beforeExit = async (): Promise<void> => {
-    // After the program's own listeners, one of which may run the loop.
-    await Promise.resolve()
-    const forgotten = [...this.#unstartedDefaults].filter((id) => native.loopIsAlive(id))
-    forgotten.forEach((id) => this.noteStart(id))
-    if (forgotten.length > 0) process.emitWarning(NEVER_RAN, { code: 'EV_LOOP_NEVER_RAN' })
+  #close(id: number): void {
+    native.loopClose(id)
+    this.#rosters.delete(id)
+    this.onClosed?.(id)
   }
 }
 

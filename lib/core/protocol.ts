@@ -3,6 +3,7 @@
 export const deliver: unique symbol = Symbol('deliver')
 export const reschedule: unique symbol = Symbol('reschedule')
 export const release: unique symbol = Symbol('release')
+export const coreOf: unique symbol = Symbol('core')
 export const handleOf: unique symbol = Symbol('handle')
 
 /** Gets a callback's exception, while still in the callback's async context. */
@@ -11,6 +12,9 @@ export type ErrorHandler = (error: unknown) => void
 /** A watcher, as its loop sees it. */
 export interface Member {
   readonly [handleOf]: number
+  readonly [coreOf]: { readonly isDriven: boolean }
+  readonly isActive: boolean
+  hasRef(): boolean
   /** Calls the callback. If `released`, the watcher's handle has gone stale. */
   [deliver](revents: number, released: boolean, onError: ErrorHandler | undefined): void
   /** Gives a periodic its next time. */
@@ -19,7 +23,6 @@ export interface Member {
   [release](): void
 }
 
-export const coreOf: unique symbol = Symbol('core')
 export const optionsOf: unique symbol = Symbol('options')
 export const launch: unique symbol = Symbol('launch')
 export const activate: unique symbol = Symbol('activate')

@@ -1,6 +1,9 @@
-import timers from 'node:timers'
+import timers from 'node:timers/promises'
 
-const { setTimeout, setInterval, clearTimeout } = timers
+/** Taken at load, before fake timers replace it. They would count ours, and run them with the program's. */
+const { setTimeout: delay } = timers
 
-/** The runtime's timers, for the package's own chores. Taken at load, before fake ones replace them; no mock clock stops them. */
-export const realTimers = { setTimeout, setInterval, clearTimeout }
+/** For the package's own chores: it holds no process, and no mock clock stops it. */
+export function afterRealTime(seconds: number, callback: () => void): void {
+  void delay(Math.max(seconds * 1000, 1), undefined, { ref: false }).then(callback)
+}

@@ -18,6 +18,7 @@
 //
 // The stand-in is a listener that does nothing. Libraries such as signal-exit end the process if they find themselves
 // alone with a signal; and Bun and Deno, whose handlers cannot be pinned, leave them alone while there is a listener.
+import { neverRan } from '../core/never-ran.js'
 import { runtime, wholeProcess as host } from '../runtime/facts.js'
 import { native } from '../runtime/native.js'
 
@@ -42,7 +43,7 @@ export class SignalOwner {
   }
 
   watch(loop: number): void {
-    if (this.#watchers.size === 0) this.#owed.alone += this.#collect()
+    if (this.#watchers.size === 0) this.#collectOwed()
     this.#watchers.set(loop, (this.#watchers.get(loop) ?? 0) + 1)
     this.#follow()
   }
@@ -55,7 +56,7 @@ export class SignalOwner {
   }
 
   noteHandled(): void {
-    this.#owed.inCompany += this.#collect()
+    this.#collectOwed()
   }
 
   /** Before a blocking call. Returns false if nobody would hear of the signal, which must then stay fatal. */
@@ -75,6 +76,7 @@ export class SignalOwner {
   /** For a blocking call that it has interrupted. A listener's exception is that call's. */
   runListeners(): void {
     this.#seen = native.signalDeliveries(this.#signum)
+    this.#collectOwed()
     this.#emitOwed((emit) => emit())
   }
 
@@ -82,6 +84,8 @@ export class SignalOwner {
   takeTurn(call: (emit: () => void) => void): void {
     this.#seen = undefined
     if (this.#claim !== 'none') this.#follow()
+    if (this.#collectOwed() > 0)
+      for (const loop of this.#watchers.keys()) neverRan.signalCame(loop, this.#names[0])
     this.#emitOwed(call)
   }
 
@@ -111,9 +115,15 @@ export class SignalOwner {
     return native.signalTakeArrivals(this.#signum)
   }
 
+  /** Returns how many have come. */
+  #collectOwed(): number {
+    const count = this.#collect()
+    this.#owed[this.#watchers.size > 0 ? 'inCompany' : 'alone'] += count
+    return count
+  }
+
   #emitOwed(call: (emit: () => void) => void): void {
     const owed = this.#owed
-    owed[this.#watchers.size > 0 ? 'inCompany' : 'alone'] += this.#collect()
     while (owed.inCompany + owed.alone > 0 && this.#hasListeners) {
       const kind = owed.inCompany > 0 ? 'inCompany' : 'alone'
       owed[kind]--

@@ -13,6 +13,12 @@ function coreOfLoop(other: EvLoop): LoopCore {
   return core
 }
 
+function startEmbed(other: LoopCore, id: number, handle: number, options: number): number {
+  const started = native.embedStart(id, handle, options, other.id)
+  other.noteStart()
+  return started
+}
+
 function sweepByItself(watcher: EvEmbed): void {
   if (!watcher.other[coreOf].isClosed) watcher.sweep()
 }
@@ -45,7 +51,7 @@ export class EvEmbed<Data = unknown> extends EvWatcher<Data> {
   /** Changes the embedded loop. An active watcher restarts. */
   set(other: EvLoop): void {
     const core = coreOfLoop(other)
-    this[replace]((...slot) => native.embedStart(...slot, core.id))
+    this[replace]((...slot) => startEmbed(core, ...slot))
     this.#other = core
   }
 
@@ -61,6 +67,6 @@ export class EvEmbed<Data = unknown> extends EvWatcher<Data> {
 
   /** @internal */
   [launch](id: number, handle: number, options: number): number {
-    return native.embedStart(id, handle, options, this.#other.id)
+    return startEmbed(this.#other, id, handle, options)
   }
 }

@@ -55,6 +55,9 @@ function callGuarded(
   }
 }
 
+// A private method would cost each watcher a field.
+const enter = Symbol('enter')
+
 const noKind = (): Error => wrongType('new.target', 'a kind of watcher, such as EvTimer', EvWatcher)
 
 /** What all watchers have. One that is active or pending is never collected while its loop can run. */
@@ -120,11 +123,9 @@ export abstract class EvWatcher<Data = unknown> {
   /** Makes it pending with `revents`, whether or not it is active. */
   feed(revents: number): void {
     const events = validate.mask('revents', revents)
-    const context = this.#handle === 0 ? captureContext() : undefined
-    const handle = native.watcherFeed(this.#lane.core.writable(), this.#handle, this.#lane.options, events)
-    if (this.#handle !== 0) return
-    this.#lane.core.enlist((this.#handle = handle), this)
-    this.#lane.core.setContext(handle, context)
+    const feed: Launcher = (...slot) => native.watcherFeed(...slot, events)
+    if (this.#handle === 0) this[enter](feed)
+    else feed(this.#lane.core.writable(), this.#handle, this.#lane.options)
   }
 
   /** Calls the callback now. */
@@ -182,10 +183,12 @@ export abstract class EvWatcher<Data = unknown> {
   /** @internal */
   [Symbol.for('nodejs.util.inspect.custom')](): object {
     const { isActive, isPending, priority, data } = this
-    const common = { isActive, isPending, priority, keepalive: this.hasRef() }
     return inspectable(this, {
       ...this[describe](),
-      ...common,
+      isActive,
+      isPending,
+      priority,
+      keepalive: this.hasRef(),
       data: (data as unknown) === this ? '[Circular]' : data,
     })
   }
@@ -218,12 +221,23 @@ export abstract class EvWatcher<Data = unknown> {
 
   /** @internal Starts a watcher that is not active. */
   [activate](): void {
+    this[enter](this[launch])
+  }
+
+  /** @internal Has `launcher` give it a slot, and makes the caller's async context its own. */
+  [enter](launcher: Launcher): void {
     // First, because an `async_hooks` callback could do anything.
-    const context = captureContext()
+    const context = captureContext(this)
     const { core, options } = this.#lane
-    const handle = this[launch](core.writable(), this.#handle, options)
-    if (this.#handle === 0) core.enlist((this.#handle = handle), this)
+    let handle: number
+    try {
+      handle = launcher.call(this, core.writable(), this.#handle, options)
+    } catch (error) {
+      context?.end()
+      throw error
+    }
     core.setContext(handle, context)
+    if (this.#handle === 0) core.enlist((this.#handle = handle), this)
   }
 
   /**
@@ -237,7 +251,7 @@ export abstract class EvWatcher<Data = unknown> {
     const earlier = this.#handle
     this.#handle = launcher(id, 0, options)
     core.enlist(this.#handle, this)
-    core.setContext(this.#handle, core.contextOf(earlier))
+    core.setContext(this.#handle, core.takeContext(earlier))
     native.watcherStop(id, earlier)
     core.delist(earlier)
     return true

@@ -8,6 +8,13 @@ import type { EvIo } from '../../watchers/io.js'
 import type { Origin } from '../origin.js'
 import { sharedLoop } from '../shared-loop.js'
 
+/** Leak detectors are to ask the watchers whether the stream holds the process. They look for the method at `init`. */
+class CreatorContext extends AsyncResource {
+  hasRef(): boolean {
+    return false
+  }
+}
+
 /** A stream's descriptor, and the place and the async context in which the stream was made. */
 export class Endpoint {
   readonly fd: number
@@ -37,14 +44,14 @@ export class Endpoint {
 
   /** With `isOwned`, `close` closes the descriptor, and so does the end of a Worker. */
   open(isOwned: boolean): void {
-    // Leak detectors are to ask the watchers whether the stream holds the process.
-    this.#context = Object.assign(new AsyncResource('EvStream'), { hasRef: () => false })
+    this.#context = new CreatorContext('EvStream')
     this.#isOwned = isOwned
     if (isOwned) native.closeAtEnd(this.fd, true)
   }
 
   /** Without `isStillOurs`, the number may be another file's by now, and is only forgotten. */
   close(isStillOurs: boolean): void {
+    this.#context?.emitDestroy()
     if (!this.#isOwned) return
     if (isStillOurs) closeFd(this.fd)
     else native.closeAtEnd(this.fd, false)

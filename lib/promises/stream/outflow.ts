@@ -1,14 +1,14 @@
 import { Outbox } from '../../bytes/outbox.js'
 import { native } from '../../runtime/native.js'
-import { realTimers } from '../../runtime/timers.js'
+import { afterRealTime } from '../../runtime/timers.js'
 import type { EvIo } from '../../watchers/io.js'
 import type { Endpoint } from './endpoint.js'
 import type { IdleTimer } from './idle-timer.js'
 
 export type Done = (error?: Error | null) => void
 
-/** Linux's select tells only a reader of a hang-up, so on that backend a waiting write tries again after so many milliseconds. */
-const HANG_UP_CHECK = 250
+/** Linux's select tells only a reader of a hang-up, so on that backend a waiting write tries again this often. */
+const HANG_UP_CHECK = 0.25
 
 /** The writing side of a stream. It has one write under way at most, which always holds the process. */
 export class Outflow {
@@ -18,7 +18,7 @@ export class Outflow {
   readonly #idle: IdleTimer
   readonly #outbox: Outbox
   readonly #watcher: EvIo
-  #hangUpCheck: NodeJS.Timeout | undefined
+  #checksForHangUp = false
   #done: Done | undefined
 
   constructor(endpoint: Endpoint, idle: IdleTimer, hasMessages: boolean) {
@@ -73,12 +73,13 @@ export class Outflow {
 
   #awaitRoom(): void {
     this.#watcher.start()
-    const loop = this.#watcher.getLoop()
-    if (
-      this.#endpoint.traits.medium === native.MEDIUM_TERMINAL &&
-      loop.backend() === native.Ev.BACKEND_SELECT
-    )
-      this.#hangUpCheck ??= realTimers.setInterval(() => this.#flush(), HANG_UP_CHECK).unref()
+    if (this.#checksForHangUp || this.#endpoint.traits.medium !== native.MEDIUM_TERMINAL) return
+    if (this.#watcher.getLoop().backend() !== native.Ev.BACKEND_SELECT) return
+    this.#checksForHangUp = true
+    afterRealTime(HANG_UP_CHECK, () => {
+      this.#checksForHangUp = false
+      if (this.#done) this.#flush()
+    })
   }
 
   #finish(failure: Error | null): void {
@@ -89,9 +90,8 @@ export class Outflow {
   #stop(): Done | undefined {
     const done = this.#done
     this.#watcher.stop()
-    realTimers.clearTimeout(this.#hangUpCheck)
     this.#outbox.clear()
-    this.#done = this.#hangUpCheck = undefined
+    this.#done = undefined
     return done
   }
 }
