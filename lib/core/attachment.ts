@@ -13,12 +13,14 @@ interface Run {
   reject(error: unknown): void
 }
 
-/** What the binding holds must not keep a copy of the package alive, nor a loop. */
+const weakTurnTaker = (attachment: WeakRef<Attachment>): (() => boolean) =>
+  withJobsBetween(() => attachment.deref()?.takeTurn() ?? false)
+
+/** What the binding holds must not keep a loop alive, nor the realm of a later copy of the package. */
 const { busy, turnTaker, raise } = perThread('attachments', () => ({
   /** Attached loops that have watchers or runs. One that has neither can be collected. */
   busy: new Set<Attachment>(),
-  turnTaker: (attachment: WeakRef<Attachment>) =>
-    withJobsBetween(() => attachment.deref()?.takeTurn() ?? false),
+  turnTaker: (attachment: Attachment) => weakTurnTaker(new WeakRef(attachment)),
   raise: raiseUncaught,
 }))
 
@@ -106,7 +108,7 @@ export class Attachment implements Driver {
   }
 
   #takeOver(id: number): void {
-    native.attach(id, turnTaker(new WeakRef(this)), raise, process.env.LIBEV_WAIT === 'thread')
+    native.attach(id, turnTaker(this), raise, process.env.LIBEV_WAIT === 'thread')
     this.#core.noteStart()
   }
 

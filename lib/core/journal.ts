@@ -2,13 +2,17 @@
 // timers are noted and events come in batches. Rust reads it at the start of every call on the loop, and says from which
 // time on a timer may wait there: nothing here has to be remembered or flushed. src/binding/journal.rs is the other half.
 import { native } from '../runtime/native.js'
+import { perThread } from '../runtime/per-thread.js'
 import { clock } from './clock.js'
 
 const { CELL_HORIZON, CELL_NOTED, CELL_KNOWN, CELL_TAKEN, CELL_NOTES, CELL_EVENTS, NOTE_SIZE } = native
 const [SPARE, HANDLE, OPTIONS, MOMENT, AFTER, REPEAT] = [0, 1, 2, 3, 4, 5] as const
 
+/** Rust holds a journal, which must not hold this copy's realm, and with it the default loop. */
+const newCells = perThread('journals', () => () => new Float64Array(native.JOURNAL_SIZE))
+
 export class Journal {
-  readonly cells: Float64Array<ArrayBuffer> = new Float64Array(native.JOURNAL_SIZE)
+  readonly cells: Float64Array<ArrayBuffer> = newCells()
 
   /**
    * Notes that a timer drops its pending events, and fires `after` seconds from now. One without a handle gets a spare
