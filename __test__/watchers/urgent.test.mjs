@@ -1,11 +1,11 @@
 // Ev.URGENT. Pressure triggers and cgroups are in kernel/.
-import { openSync } from 'node:fs'
+import { mkdtempSync, openSync, readFileSync, rmdirSync } from 'node:fs'
 
 import { Ev, closeFd, pipe, tryWrite } from 'libev'
 import * as promises from 'libev/promises'
 import * as sync from 'libev/sync'
 
-import { inNamespaces } from '../support/features.mjs'
+import { cgroupRoot, inNamespaces } from '../support/features.mjs'
 import { noop, openPair, resultOf, temporaryFolder, withDescriptors } from '../support/fixtures.mjs'
 import { everyMode, isLinux, newLoop, test, testWith } from '../support/test.mjs'
 
@@ -191,6 +191,21 @@ everyMode(
     t.deepEqual([await run(), seen], [false, [Ev.READ, Ev.ERROR + Ev.READ + Ev.WRITE]])
   },
   'POLLPRI',
+)
+
+everyMode(
+  'a watched file whose cgroup is removed gives ERROR once',
+  async (t, { loop, run }) => {
+    const group = mkdtempSync(`${cgroupRoot}/libev-`)
+    const [fd, seen] = [openSync(`${group}/cgroup.events`), []]
+    t.teardown(() => closeFd(fd))
+    readFileSync(fd)
+    const watcher = loop.io(fd, Ev.URGENT, (_, revents) => seen.push(revents & Ev.ERROR ? 'ERROR' : revents))
+    loop.timer(0.01, 0, () => [rmdirSync(group), loop.timer(0.2, 0, () => loop.stop())])
+    await run()
+    t.deepEqual([seen, watcher.isActive], [['ERROR'], false])
+  },
+  'cgroups',
 )
 
 test('where the platform has none, it is refused at the call', async (t) => {
