@@ -33,11 +33,11 @@ for (const LIBEV_WAIT of ['poll', 'thread']) {
       'by-jest',
       12,
       'test.js',
-      "require('../suite.cjs')({ test, expect, runner: jest }, require('libev'), require('libev/promises'))",
+      "require('../suite.cjs')({ test, expect, runner: jest }, require('libev'), require('libev/promises'), require('libev/testing'))",
     )
     const { end, output } = node([...JEST, 'by-jest'], { LIBEV_WAIT })
     t.is(end, 0, output)
-    t.regex(output, /60 passed, 60 total/)
+    t.regex(output, /84 passed, 84 total/)
     t.notRegex(output, /open handle|Warning|did not exit/)
   })
 }
@@ -56,6 +56,67 @@ test('Jest finds no open handle in a bare require, and finds one that is open', 
   )
 })
 
+test('Jest names the watchers that hold the process, and no others', (t) => {
+  const source = `const { Ev, EvLoop, EvTimer, pipe } = require('libev')
+    const { createFdStream, sleep } = require('libev/promises')
+    test('leaks', async () => {
+      Ev.attach()
+      globalThis.kept = [new EvTimer(60, 0, () => {}).unref(), new EvTimer(60, 0, () => {}), new EvLoop().idle(() => {})]
+      kept[1].stop()
+      kept.push(...pipe().map((fd) => createFdStream(fd).destroy()))
+      new EvTimer(61, 0, () => {})
+      sleep(62)
+      await sleep(0.001)
+    })`
+  files('leaking', 1, 'test.js', source)
+  const { output } = node([...JEST, '--forceExit', 'leaking/'])
+  t.regex(output, /the following 2 open handles/)
+  t.deepEqual(
+    output.match(/(?<=^ *> +\d+ \| +)\S.*/gm),
+    ['new EvTimer(61, 0, () => {})', 'sleep(62)'],
+    output,
+  )
+})
+
+test('why-is-node-running names them too', (t) => {
+  const program = `import why from 'why-is-node-running'
+    import { Ev, EvTimer } from 'libev'
+    Ev.attach()
+    new EvTimer(60, 0, () => {}).unref()
+    new EvTimer(60, 0, () => {}).stop()
+    new EvTimer(0, 0, () => {})
+    const leak = new EvTimer(61, 0, () => {})
+    setTimeout(() => [why(), leak.stop()], 50).unref()`
+  writeFileSync(`${cwd}/why.mjs`, program)
+  const { end, output } = node(['why.mjs'])
+  t.deepEqual(
+    [end, output.match(/^# Ev.*/gm), output.match(/why\.mjs:\d/g)],
+    [0, ['# EvWatcher'], ['why.mjs:7']],
+    output,
+  )
+})
+
+test("node:test's fake timers and the mock clock leave each other alone", (t) => {
+  const program = `const { test } = require('node:test')
+    const { deepEqual } = require('node:assert/strict')
+    const { sleep } = require('libev/promises')
+    const { mockClock } = require('libev/testing')
+    test('both', async (t) => {
+      t.mock.timers.enable()
+      const [clock, log] = [mockClock(), []]
+      setTimeout(() => log.push('Node'), 1000)
+      sleep(1).then(() => sleep(86400)).then(() => log.push('libev'))
+      await clock.advance(86401)
+      deepEqual(log, ['libev'])
+      t.mock.timers.tick(1000)
+      deepEqual(log, ['libev', 'Node'])
+      clock.restore()
+    })`
+  files('by-node', 1, 'test.cjs', program)
+  const { end, output } = node(['--test', '--test-reporter=tap', 'by-node/0.test.cjs'])
+  t.deepEqual([end, output.match(/^# (pass|fail) .*/gm)], [0, ['# pass 1', '# fail 0']], output)
+})
+
 test("Jest's files leave no loops behind", (t) => {
   const source = `test('attaches', async () => {
     const { Ev, EvTimer } = require('libev')
@@ -68,19 +129,19 @@ test("Jest's files leave no loops behind", (t) => {
   files('piling', 30, 'test.js', source)
   const { end, output } = node(['--expose-gc', JEST[0], '--runInBand', 'piling/'])
   const counts = output.match(/(?<=open: )\d+/g).map(Number)
-  // Each file's loop has three descriptors, and Jest itself keeps a few files alive.
+  // Each file's loop has two descriptors, and Jest itself keeps a few files alive.
   t.deepEqual([end, counts.length, counts.at(-1) - counts[0] < 30], [0, 30, true], `${counts}`)
 })
 
 for (const pool of ['forks', 'threads', 'vmThreads']) {
   test(`Vitest runs them in its pool ${pool}`, (t) => {
     const imports =
-      "import { test, expect, vi } from 'vitest'; import * as libev from 'libev'; import * as promises from 'libev/promises'"
+      "import { test, expect, vi } from 'vitest'; import * as libev from 'libev'; import * as promises from 'libev/promises'; import * as testing from 'libev/testing'"
     files(
       'by-vitest',
       4,
       'spec.mjs',
-      `${imports}; import suite from '../suite.cjs'; suite({ test, expect, runner: vi }, libev, promises)`,
+      `${imports}; import suite from '../suite.cjs'; suite({ test, expect, runner: vi }, libev, promises, testing)`,
     )
     const { end, output } = node([
       'node_modules/vitest/vitest.mjs',
@@ -90,7 +151,7 @@ for (const pool of ['forks', 'threads', 'vmThreads']) {
       'by-vitest',
     ])
     t.is(end, 0, output)
-    t.regex(output, /20 passed \(20\)/)
+    t.regex(output, /28 passed \(28\)/)
   })
 }
 

@@ -20,6 +20,7 @@ import {
 } from 'libev'
 import { changes, createFdStream, exited, readable, sleep, ticks, until } from 'libev/promises'
 import * as sync from 'libev/sync'
+import { mockClock } from 'libev/testing'
 
 type Same<A, B> = (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? true : false
 declare function typeOf<Actual>(value: Actual): {
@@ -108,6 +109,10 @@ Ev.run('once')
 Ev.feedSignal('HUP')
 // @ts-expect-error seconds are a number
 await sleep('1s')
+// @ts-expect-error a date is no string
+mockClock({ now: 'tomorrow' })
+// @ts-expect-error only a time can be spun for
+await readable(0, { spin: 0.001 })
 // @ts-expect-error a date is no string
 await until('tomorrow')
 // @ts-expect-error no such option

@@ -60,6 +60,12 @@ test('the installed tarballs run the tour through import and require', (t) => {
     run('node', ['-e', "require('libev/promises').sleep(0.001).then(() => console.log('ok'))"], folder),
     'ok\n',
   )
+  const day = 'const clock = mockClock({ now: 0 }); clock.advance(86400).then(() => console.log(Ev.time()))'
+  for (const [type, imports] of Object.entries({
+    commonjs: "const { Ev } = require('libev'), { mockClock } = require('libev/testing')",
+    module: "import { Ev } from 'libev'; import { mockClock } from 'libev/testing'",
+  }))
+    t.is(run('node', [`--input-type=${type}`, '-e', `${imports}; ${day}`], folder), '86400\n')
 })
 
 // With more platforms, the lock file is whole only once they are published.

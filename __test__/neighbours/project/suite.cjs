@@ -4,7 +4,7 @@ const { once } = require('node:events')
 const { text } = require('node:stream/consumers')
 const { pathToFileURL } = require('node:url')
 
-module.exports = ({ test, expect, runner }, libev, { createFdStream, sleep }) => {
+module.exports = ({ test, expect, runner }, libev, { createFdStream, sleep, until }, { mockClock }) => {
   const { Ev, EvChild, EvLoop, EvStat, EvTimer, closeFd, pipe, tryRead } = libev
 
   test('a timer fires on the default loop of this file, blocking and attached', async () => {
@@ -47,6 +47,31 @@ module.exports = ({ test, expect, runner }, libev, { createFdStream, sleep }) =>
     await Ev.runAsync()
     expect([Ev.time() - began >= 0.004, runner.getTimerCount()]).toStrictEqual([true, 0])
     runner.useRealTimers()
+  })
+
+  test('the mock clock and fake timers each move their own', async () => {
+    runner.useFakeTimers()
+    const [clock, log] = [mockClock(), []]
+    setTimeout(() => log.push('Node'), 1000)
+    void sleep(1)
+      .then(() => sleep(86_400))
+      .then(() => log.push('libev'))
+    runner.advanceTimersByTime(1000)
+    expect(log).toStrictEqual(['Node'])
+    await clock.advance(86_401)
+    expect([log, runner.getTimerCount()]).toStrictEqual([['Node', 'libev'], 0])
+    clock.restore()
+    runner.useRealTimers()
+  })
+
+  test('a fake Date moves in step with it', async () => {
+    const clock = mockClock({ now: new Date('2030-01-01T00:00Z') })
+    const now = runner.spyOn(Date, 'now').mockImplementation(() => Math.round(Ev.time() * 1000))
+    const woken = until(new Date('2030-01-02T12:00Z')).then(() => new Date(Date.now()).toISOString())
+    await clock.advance(7 * 86_400)
+    expect(await woken).toBe('2030-01-02T12:00:00.000Z')
+    now.mockRestore()
+    clock.restore()
   })
 
   test('a stream carries text', async () => {
