@@ -34,7 +34,19 @@ const ROLES = new Map<unknown, number>([
 /** @internal A loop for the package's own waiting. It goes by the real clock, and shows no watchers. */
 export const internalLoop = (flags: number): EvLoop => new EvLoop(flags, undefined, 0, 0, AS_INTERNAL)
 
-/** An event loop. All times are in seconds. */
+/**
+ * An event loop. All times are in seconds.
+ *
+ * @example
+ * ```ts
+ * import { EvLoop } from 'libev'
+ *
+ * using loop = new EvLoop()
+ * loop.timer(0.01, 0, () => console.log('fired'))
+ * await loop.runAsync()
+ * // Prints: fired
+ * ```
+ */
 export class EvLoop<Data = unknown> {
   /** Yours to use. */
   data: Data

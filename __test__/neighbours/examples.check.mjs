@@ -69,6 +69,10 @@ test('tour', async (t) => {
     t.regex(output, event)
 })
 
+test('retry.test', async (t) => {
+  t.deepEqual((await example(t, 'retry.test').ended).match(/\b(pass|fail) \d+/g), ['pass 2', 'fail 0'])
+})
+
 test('follow-log, across a rename and a truncation', async (t) => {
   const path = `${temporaryFolder(t)}/app.log`
   writeFileSync(path, 'one\n')

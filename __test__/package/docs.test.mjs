@@ -7,8 +7,10 @@ import { transformSync } from 'esbuild'
 import * as libev from 'libev'
 import * as promises from 'libev/promises'
 import * as sync from 'libev/sync'
+import * as testing from 'libev/testing'
 
 import { typeErrors } from '../support/compiler.mjs'
+import { isUnix } from '../support/features.mjs'
 import { root, runProgram, temporaryFolder } from '../support/fixtures.mjs'
 
 const read = (page) => readFileSync(join(root, page), 'utf8')
@@ -25,6 +27,7 @@ const blocks = pages.flatMap((page) =>
   })),
 )
 const samples = blocks.filter(({ language }) => language === 'ts')
+const UNIX_ONLY = /\bopenPty\b|&& sleep/
 
 /** A folder in which this checkout is the package `libev`. */
 function project(t) {
@@ -57,7 +60,8 @@ test('the samples compile', (t) => {
 })
 
 for (const { title, code } of samples) {
-  test(`${title} prints what it says`, async (t) => {
+  const declare = isUnix || !UNIX_ONLY.test(code) ? test : test.skip
+  declare(`${title} prints what it says`, async (t) => {
     const cwd = project(t)
     writeFileSync(`${cwd}/sample.mjs`, transformSync(code, { loader: 'ts', target: 'node20' }).code)
     const output = code.match(/(?<=^\/\/ Prints: ).*/gm).join('\n')
@@ -93,8 +97,8 @@ test('links lead to a file and a heading', (t) => {
 
 test('the reference names every export and member', (t) => {
   const members = Object.values(libev).flatMap((it) => Object.getOwnPropertyNames(it.prototype ?? {}))
-  const names = [...members, ...[libev, promises, sync, libev.Ev].flatMap(Object.keys)]
-  const code = ['api', 'promises', 'sync', 'descriptors']
+  const names = [...members, ...[libev, promises, sync, testing, libev.Ev].flatMap(Object.keys)]
+  const code = ['api', 'promises', 'sync', 'testing', 'descriptors']
     .map((page) => read(`docs/${page}.md`))
     .join('\n')
     .match(/`[^`\n]+`|^#.*/gm)

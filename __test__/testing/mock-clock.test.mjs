@@ -91,6 +91,20 @@ test('many small steps lose nothing to rounding', async (t) => {
   }
 })
 
+test('a repeating timer does not drift, and after an overrun makes up for one firing only', (t) => {
+  const [loop, log] = [newLoop(t), []]
+  mock(t)
+  loop.timer(10, 10, (timer) =>
+    log.push(since()) === 6 ? timer.stop() : Ev.sleep([3, 35][log.length - 1] ?? 0),
+  )
+  loop.run()
+  // To a microsecond.
+  t.deepEqual(
+    log.map((time) => Math.floor(time * 1e5) / 1e5),
+    [10, 20, 55, 55, 65, 75],
+  )
+})
+
 test('advance leaves a loop alone that nobody drives, which then finds its timers overdue', async (t) => {
   const [clock, loop, log] = [mock(t), newLoop(t), []]
   const timer = loop.timer(10, 0, () => log.push(since()))

@@ -76,7 +76,19 @@ function combined(first: ChangedOptions, second: ChangedOptions): ChangedOptions
   )
 }
 
-/** Blocks until a path changes, or what it leads to if it is a link. Returns `null` if time runs out. */
+/**
+ * Blocks until a path changes, or what it leads to if it is a link. Returns `null` if time runs out.
+ *
+ * @example
+ * ```ts
+ * import { writeFileSync } from 'node:fs'
+ * import { changed } from 'libev/sync'
+ *
+ * writeFileSync('done.txt', 'yes')
+ * console.log(changed('done.txt', { since: null, timeout: 60 })?.attr?.size)
+ * // Prints: 3
+ * ```
+ */
 export function changed(path: Path, options?: ChangedOptions, waitOptions?: Options): Change | null {
   const all = combined(validate.options(options), validate.options(waitOptions))
   const { followLinks = false, quiet = 0 } = all

@@ -120,7 +120,19 @@ class Merger implements MergedChildren<AnyChild> {
   }
 }
 
-/** One iterator over the events of several children. `restart` is on by default if it is for all of them. */
+/**
+ * One iterator over the events of several children. `restart` is on by default if it is for all of them.
+ *
+ * @example
+ * ```ts
+ * import { merge, spawn } from 'libev/sync'
+ *
+ * const children = ['0', '3'].map((code) => spawn(`exit ${code}`, { shell: true }))
+ * for (const event of merge(children))
+ *   if (event.type === 'exit' && event.exitCode !== 0) console.log(children.indexOf(event.child), 'failed')
+ * // Prints: 1 failed
+ * ```
+ */
 export function merge<Child extends AnyChild>(
   children: Iterable<Child>,
   options?: RestartOptions,

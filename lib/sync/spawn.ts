@@ -36,7 +36,21 @@ function start(settings: SpawnSettings, format: Format): Run {
   }
 }
 
-/** Starts a program, whose output can be read while it runs. Throws if it cannot start. */
+/**
+ * Starts a program, whose output can be read while it runs. Throws if it cannot start.
+ *
+ * @example
+ * ```ts
+ * import { spawn } from 'libev/sync'
+ *
+ * for (const event of spawn(process.execPath, ['-p', '6 * 7'], { lines: true, timeout: 60 })) {
+ *   if (event.type === 'stdout') console.log(event.data)
+ *   if (event.type === 'exit') console.log(event.exitCode)
+ * }
+ * // Prints: 42
+ * // Prints: 0
+ * ```
+ */
 export function spawn(command: string, ...rest: Rest<Buffer>): SyncChild
 /** With `encoding` or `lines`, the output is text. */
 export function spawn(command: string, ...rest: Rest<string>): SyncChild<string>

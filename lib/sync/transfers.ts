@@ -12,6 +12,18 @@ const { INPUT_NOTHING } = native
 /**
  * Blocks until there is input, and reads some. Returns the number of bytes, 0 at the end, or `null` if time runs out.
  * The descriptor may be a blocking one, such as a terminal, and keeps its flags.
+ *
+ * @example
+ * ```ts
+ * import { pipe } from 'libev'
+ * import { read, write } from 'libev/sync'
+ *
+ * const [reader, writer] = pipe()
+ * const buffer = Buffer.alloc(64)
+ * write(writer, 'hello')
+ * console.log(read(reader, buffer), read(reader, buffer, { timeout: 0.01 }))
+ * // Prints: 5 null
+ * ```
  */
 export function read(fd: Descriptor, buffer: Uint8Array, options?: Options): number | null {
   const [number, deadline, restart] = [descriptorNumber(fd), deadlineOf(options), restartOf(options)]

@@ -56,7 +56,22 @@ function launcher({ pid, trace, child }: Target): Launcher {
   }
 }
 
-/** Fires when a process exits. `child_process` gets the status too. It stays active until you stop it. */
+/**
+ * Fires when a process exits. `child_process` gets the status too. It stays active until you stop it.
+ *
+ * @example
+ * ```ts
+ * import { spawn } from 'node:child_process'
+ * import { Ev, EvChild } from 'libev'
+ *
+ * new EvChild(spawn(process.execPath, ['-e', 'process.exit(3)']), false, (watcher) => {
+ *   console.log(watcher.exitCode)
+ *   watcher.stop()
+ * })
+ * Ev.run()
+ * // Prints: 3
+ * ```
+ */
 export class EvChild<Data = unknown> extends EvWatcher<Data> {
   #target: Target
   #rpid = 0

@@ -15,7 +15,23 @@ export function ioEvents(events: unknown): number {
   return mask
 }
 
-/** Fires for as long as a descriptor can be read or written without blocking. Stop it before closing that. */
+/**
+ * Fires for as long as a descriptor can be read or written without blocking. Stop it before closing that.
+ *
+ * @example
+ * ```ts
+ * import { Ev, EvIo, pipe, tryRead, tryWrite } from 'libev'
+ *
+ * const [reader, writer] = pipe()
+ * new EvIo(reader, Ev.READ, (watcher) => {
+ *   console.log(tryRead(reader, Buffer.alloc(64)))
+ *   watcher.stop()
+ * })
+ * tryWrite(writer, 'hello')
+ * Ev.run()
+ * // Prints: 5
+ * ```
+ */
 export class EvIo<Data = unknown> extends EvWatcher<Data> {
   /** `source` is held because a `FileHandle` closes its descriptor when it is collected. */
   #target: { source: Descriptor; fd: number; events: number }

@@ -37,7 +37,19 @@ function toSchedule(offset: number, interval: number, reschedule: Reschedule<nev
   return { offset, interval, reschedule }
 }
 
-/** Fires by the wall clock, and stays right when that is set or the system sleeps. */
+/**
+ * Fires by the wall clock, and stays right when that is set or the system sleeps.
+ *
+ * @example
+ * ```ts
+ * import { Ev, EvPeriodic } from 'libev'
+ *
+ * const hourly = new EvPeriodic(0, 3600, null, () => console.log('A full hour.')).unref()
+ * Ev.attach()
+ * console.log(new Date(hourly.at() * 1000).getUTCMinutes())
+ * // Prints: 0
+ * ```
+ */
 export class EvPeriodic<Data = unknown> extends EvWatcher<Data> {
   #schedule: Schedule
   #at = 0

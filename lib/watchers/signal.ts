@@ -25,7 +25,22 @@ function startCounted(signum: number, id: number, handle: number, options: numbe
   }
 }
 
-/** Fires after a signal has arrived. `process.on` listeners get it too. */
+/**
+ * Fires after a signal has arrived. `process.on` listeners get it too.
+ *
+ * @example
+ * ```ts
+ * import { Ev, EvSignal } from 'libev'
+ *
+ * new EvSignal('SIGHUP', (watcher) => {
+ *   console.log('reloading')
+ *   watcher.stop()
+ * })
+ * Ev.attach()
+ * process.kill(process.pid, 'SIGHUP')
+ * // Prints: reloading
+ * ```
+ */
 export class EvSignal<Data = unknown> extends EvWatcher<Data> {
   #signum: number
   #isCounted = false

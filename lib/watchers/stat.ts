@@ -52,7 +52,23 @@ function toTarget(given: Path, interval: number, links: number): Target {
   return { path, absolute: absolutePath(path), interval: validate.duration('interval', interval), links }
 }
 
-/** Fires when what `lstat` says of a path changes, which includes its coming and going. */
+/**
+ * Fires when what `lstat` says of a path changes, which includes its coming and going.
+ *
+ * @example
+ * ```ts
+ * import { writeFileSync } from 'node:fs'
+ * import { Ev, EvStat } from 'libev'
+ *
+ * new EvStat('app.log', 0, (watcher) => {
+ *   console.log(watcher.prev(), watcher.attr()?.size)
+ *   watcher.stop()
+ * })
+ * writeFileSync('app.log', 'hello')
+ * Ev.run()
+ * // Prints: null 5
+ * ```
+ */
 export class EvStat<Data = unknown, Given extends Path = string | URL> extends EvWatcher<Data> {
   #target: Target
   #attr: StatAttributes | null = null

@@ -17,7 +17,20 @@ import { type Callback, EvWatcher } from './watcher.js'
 // A private method would cost each timer a field.
 const nextDelay = Symbol('next delay')
 
-/** Fires after a delay, and then again and again if asked to. It is never early, and ignores changes of the clock. */
+/**
+ * Fires after a delay, and then again and again if asked to. It is never early, and ignores changes of the clock.
+ *
+ * @example
+ * ```ts
+ * import { Ev, EvTimer } from 'libev'
+ *
+ * let count = 0
+ * new EvTimer(0, 0.001, (timer) => ++count === 5 && timer.stop())
+ * Ev.run()
+ * console.log(count)
+ * // Prints: 5
+ * ```
+ */
 export class EvTimer<Data = unknown> extends EvWatcher<Data> {
   #after: PackedSeconds
   #repeat: PackedSeconds
