@@ -15,6 +15,15 @@ export interface Series {
   lines: Record<string, (size: number) => Command>
 }
 
+/** Contenders that each give several figures. The first of a group is the peer of the others. */
+export interface Panel {
+  title: string
+  columns: [name: string, unit: string][]
+  /** The column that has a ratio, and its name in the chart. */
+  compared: [column: number, name: string]
+  groups: Record<string, Record<string, Command>>
+}
+
 /** One program, which takes the contender's name and then `settings`. */
 function versus(
   title: string,
@@ -67,17 +76,83 @@ export const COMPARISONS: Comparison[] = [
   timers('create and fire 1M spread, blocking (CPU)', 'ns', 'blocking', 'fire-spread'),
   timers('memory a timer, spread', 'B', 'blocking', 'memory'),
   timers('memory a timer, all one delay', 'B', 'blocking', 'memory-same-delay'),
-  timers('error of a 2.5 ms timer, blocking', 'µs', 'blocking', 'error'),
-  timers('error of a 2.5 ms timer, attached', 'µs', 'attached', 'error'),
-  timers('share of them early, attached', '%', 'attached', 'early'),
-  timers('CPU for each of them, attached', 'µs', 'attached', 'wait-cpu'),
   sockets('ping-pong, attached', 'attached', 'epoll'),
   sockets('ping-pong, blocking', 'blocking', 'C'),
   sockets('100 active of 5,000 pairs, blocking', 'blocking', 'C', ['5000', '100']),
   { title: "require('libev')", unit: 'ms', ours: ['load', 'libev'] },
 ]
 
-const amongIdle = (mode: string) => (size: number) => ['sockets', mode, `${size / 2 + 1}`, '1']
+const precision = (
+  work: string,
+  period: string,
+  peer: string,
+  ...others: string[]
+): Record<string, Command> => {
+  const lines: Record<string, [string, ...string[]]> = {
+    [peer]: ['setTimeout'],
+    nanotimer: ['nanotimer'],
+    attached: ['attached'],
+    blocking: ['blocking'],
+    'attached, spin 0.5 ms': ['attached', '0.5'],
+    'blocking, spin 0.5 ms': ['blocking', '0.5'],
+    'attached, spin 0.2 ms': ['attached', '0.2'],
+  }
+  const command = ([name, ...spin]: [string, ...string[]]): Command => [
+    'precision',
+    name,
+    work,
+    period,
+    ...spin,
+  ]
+  return Object.fromEntries([peer, ...others].map((name) => [name, command(lines[name]!)]))
+}
+
+const errorAt = (period: string, ...others: string[]): Record<string, Command> =>
+  precision('timers', period, 'setTimeout', 'attached', ...others)
+
+export const PANELS: Panel[] = [
+  {
+    title: "A timer's error",
+    columns: [
+      ['median', 'µs'],
+      ['99th percentile', 'µs'],
+      ['early', '%'],
+      ['CPU', '%'],
+    ],
+    compared: [0, 'median error'],
+    groups: {
+      '2 ms': errorAt('2'),
+      '3 ms': errorAt('3', 'blocking', 'attached, spin 0.5 ms', 'blocking, spin 0.5 ms', 'nanotimer'),
+      '10 ms': errorAt('10'),
+      '2.5 ms, which Node cuts to 2': errorAt('2.5'),
+    },
+  },
+  {
+    title: 'A steady tick',
+    columns: [
+      ['ticks, of 2,000', ''],
+      ['median jitter', 'µs'],
+      ['99th percentile', 'µs'],
+      ['CPU', '%'],
+    ],
+    compared: [1, 'jitter'],
+    groups: {
+      '1 kHz': precision(
+        'ticks',
+        '1',
+        'setInterval',
+        'attached',
+        'blocking',
+        'attached, spin 0.2 ms',
+        'nanotimer',
+      ),
+    },
+  },
+]
+
+const amongIdle =
+  (mode: string, ...backend: string[]) =>
+  (size: number) => ['sockets', mode, `${size / 2 + 1}`, '1', ...backend]
 const amongTimers = (mode: string) => (size: number) => ['timers', mode, 'rearm-among', `${size}`]
 const reading = (name: string) => (size: number) => ['merge', name, 'memory', `${size}`]
 const amongItsKind = (...kinds: string[]): Series['lines'] =>
@@ -88,7 +163,12 @@ export const SERIES: Series[] = [
     title: 'A hop, by idle descriptors',
     unit: 'µs',
     sizes: [100, 1000, 10_000],
-    lines: { 'epoll, blocking': amongIdle('blocking'), 'epoll, attached': amongIdle('attached') },
+    lines: {
+      'epoll, blocking': amongIdle('blocking'),
+      'epoll, attached': amongIdle('attached'),
+      'select, blocking': amongIdle('blocking', 'select'),
+      'select, attached': amongIdle('attached', 'select'),
+    },
   },
   {
     title: 'Re-arming a timer, by active timers',

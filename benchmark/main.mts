@@ -4,7 +4,7 @@ import { readFileSync, writeFileSync } from 'node:fs'
 import { cpus, release, totalmem } from 'node:os'
 import { parseArgs } from 'node:util'
 
-import { COMPARISONS, SERIES } from './cases.mjs'
+import { COMPARISONS, PANELS, SERIES } from './cases.mjs'
 import { RESULT_HEAD, type Result, chart, resultRow, showFigure, tableHead, tableRow } from './report.mjs'
 import { measure, preparePeers } from './runner.mjs'
 
@@ -35,15 +35,48 @@ print(
 print(RESULT_HEAD)
 const results = COMPARISONS.filter(isChosen).map((comparison): Result => {
   const { ours, peer } = comparison
-  const result = { ...comparison, figures: measure(peer ? [ours, peer.command] : [ours], rounds) }
+  const result = { ...comparison, figures: measure(peer ? [ours, peer.command] : [ours], rounds).flat() }
   print(resultRow(result))
   return result
 })
 
+for (const { title, columns, compared, groups } of PANELS.filter(isChosen)) {
+  const [column, quantity] = compared
+  print(`\n${tableHead([title, 'by', ...columns.map(([name]) => name), `ratio of ${quantity}`])}`)
+  for (const [group, contenders] of Object.entries(groups)) {
+    const [names, commands] = [Object.keys(contenders), Object.values(contenders)]
+    const all = measure(commands, rounds)
+    for (const [line, figures] of all.entries()) {
+      const [ours, peer] = [figures[column]!, all[0]![column]!]
+      const cells = figures.map((figure, index) => showFigure(figure, columns[index]![1]))
+      print(
+        tableRow([
+          line ? '' : group,
+          names[line]!,
+          ...cells,
+          line ? (peer.median / ours.median).toFixed(2) : '',
+        ]),
+      )
+      // The chart is of what both sides are made for.
+      if (!names[line]!.startsWith('attached') || group.includes('cuts')) continue
+      const against = { name: names[0]!, command: commands[0]! }
+      const title = `${quantity} at ${group}, ${names[line]}`
+      results.push({ title, unit: 'µs', ours: commands[line]!, peer: against, figures: [ours, peer] })
+    }
+  }
+}
+
 for (const { title, unit, sizes, lines: contenders } of SERIES.filter(isChosen)) {
   print(`\n${tableHead([title, ...sizes.map((size) => size.toLocaleString('en'))])}`)
   for (const [name, command] of Object.entries(contenders)) {
-    print(tableRow([name, ...measure(sizes.map(command), rounds).map((figure) => showFigure(figure, unit))]))
+    print(
+      tableRow([
+        name,
+        ...measure(sizes.map(command), rounds)
+          .flat()
+          .map((figure) => showFigure(figure, unit)),
+      ]),
+    )
   }
 }
 

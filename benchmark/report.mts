@@ -8,7 +8,7 @@ export interface Result extends Comparison {
 const round = (value: number): string => (value >= 100 ? value.toFixed(0) : `${Number(value.toPrecision(3))}`)
 
 export const showFigure = ({ median, min, max }: Figure, unit: string): string =>
-  `${round(median)} ${unit} (${round(min)}–${round(max)})`
+  `${round(median)} ${unit} (${round(min)}–${round(max)})`.replace('  ', ' ')
 
 export const tableRow = (cells: string[]): string => `| ${cells.join(' | ')} |`
 
@@ -16,8 +16,8 @@ export const tableHead = (cells: string[]): string =>
   `${tableRow(cells)}\n${tableRow(cells.map(() => '---'))}`
 
 /** The peer's figure over ours: above 1, we are ahead. */
-function ratioOf({ figures: [ours, peer], unit }: Result): number | undefined {
-  return ours && peer && unit !== '%' ? peer.median / ours.median : undefined
+function ratioOf({ figures: [ours, peer] }: Result): number | undefined {
+  return ours && peer ? peer.median / ours.median : undefined
 }
 
 export const RESULT_HEAD = tableHead(['work', 'libev', 'peer', "peer's figure", 'ratio'])

@@ -17,7 +17,9 @@ export function preparePeers(): void {
   const run = (program: string, args: string[], cwd = '.'): unknown =>
     execFileSync(program, args, { cwd, stdio: ['ignore', 'ignore', 'inherit'] })
   if (
-    !['epoll/build', 'sync-child-process'].every((path) => existsSync(`benchmark/peers/node_modules/${path}`))
+    !['epoll/build', 'nanotimer', 'sync-child-process'].every((path) =>
+      existsSync(`benchmark/peers/node_modules/${path}`),
+    )
   ) {
     run('npm', ['ci', '--ignore-scripts', '--silent'], 'benchmark/peers')
     run(
@@ -30,7 +32,7 @@ export function preparePeers(): void {
   run('cc', ['-O2', '-w', '-DNDEBUG', `-I${OUT}/libev-4.33`, 'benchmark/peers/relay.c', '-o', `${OUT}/relay`])
 }
 
-function once([name, ...args]: Command): number {
+function once([name, ...args]: Command): number[] {
   const command =
     name === 'relay' ? [`${OUT}/relay`] : [process.execPath, '--expose-gc', `${OUT}/work/${name}.mjs`]
   // Ten thousand descriptors are more than the usual soft limit.
@@ -39,16 +41,18 @@ function once([name, ...args]: Command): number {
     ['-c', 'ulimit -n "$(ulimit -Hn)"; exec "$@"', 'sh', ...command, ...args],
     { encoding: 'utf8' },
   )
-  const result = Number.parseFloat(output)
-  if (Number.isNaN(result)) throw new Error(`${name} ${args.join(' ')} printed "${output}"`)
+  const result = output.split(' ').map(Number.parseFloat)
+  if (result.some(Number.isNaN)) throw new Error(`${name} ${args.join(' ')} printed "${output}"`)
   return result
 }
 
-/** Runs the commands in turn, each in a new process, so that a slow spell of the machine hits them all. */
-export function measure(commands: Command[], rounds: number): Figure[] {
+/** Runs the commands in turn, each in a new process, so that a slow spell of the machine hits them all. Gives the figures of each. */
+export function measure(commands: Command[], rounds: number): Figure[][] {
   const results = Array.from({ length: rounds }, () => commands.map(once))
-  return commands.map((_, index) => {
-    const values = results.map((round) => round[index]!)
-    return { median: median(values), min: Math.min(...values), max: Math.max(...values) }
-  })
+  return results[0]!.map((figures, command) =>
+    figures.map((_, figure) => {
+      const values = results.map((round) => round[command]![figure]!)
+      return { median: median(values), min: Math.min(...values), max: Math.max(...values) }
+    }),
+  )
 }

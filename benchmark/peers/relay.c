@@ -13,7 +13,7 @@ static double began;
 
 static void on_readable(struct ev_loop *loop, ev_io *watcher, int revents) {
   char byte;
-  if (recv(watcher->fd, &byte, 1, 0) != 1 || send(watcher->fd, &byte, 1, 0) != 1) abort();
+  if (read(watcher->fd, &byte, 1) != 1 || write(watcher->fd, &byte, 1) != 1) abort();
   if (++hops == WARM_UP) began = ev_time();
   if (hops < WARM_UP + HOPS) return;
   printf("%f\n", (ev_time() - began) * 1e6 / HOPS);

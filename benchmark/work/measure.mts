@@ -1,8 +1,8 @@
-// What the workloads share. Each is a program that takes a contender's name and prints one number.
+// What the workloads share. Each is a program that takes a contender's name and prints its figures.
 export const [contender = '', ...settings] = process.argv.slice(2)
 
-export function finish(result: number): never {
-  console.log(result)
+export function finish(...figures: number[]): never {
+  console.log(figures.join(' '))
   process.exit(0)
 }
 

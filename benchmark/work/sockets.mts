@@ -1,5 +1,5 @@
 // One byte goes back and forth on each active socket pair. Prints microseconds a hop.
-// Usage: sockets <blocking | attached | thread | net.Socket | epoll> <pairs> <active>
+// Usage: sockets <blocking | attached | thread | net.Socket | epoll> <pairs> <active> [select]
 import { readSync, writeSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { Socket, type SocketConstructorOpts } from 'node:net'
@@ -15,8 +15,12 @@ interface EpollPackage {
   }
 }
 
-const [WARM_UP, HOPS] = contender === 'epoll' ? [10_000, 50_000] : [50_000, 300_000]
 const [pairs = 1, active = 1] = settings.map(Number)
+const usesSelect = settings[2] === 'select'
+// Fewer where each takes long.
+const HOPS = usesSelect ? Math.round(3e6 / (pairs + 50)) : contender === 'epoll' ? 60_000 : 300_000
+const WARM_UP = Math.round(HOPS / 6)
+if (usesSelect) process.env.LIBEV_FLAGS = `${Ev.BACKEND_SELECT}`
 const byte = Buffer.alloc(1)
 let [hops, began] = [0, 0]
 

@@ -1,7 +1,7 @@
 // Usage: timers <setTimeout | blocking | attached> <workload> [count]
 import { Ev, EvTimer } from 'libev'
 
-import { contender, cpuTime, elapsed, finish, median, scatter, settings } from './measure.mjs'
+import { contender, cpuTime, elapsed, finish, scatter, settings } from './measure.mjs'
 
 const [workload = '', count = 1e6] = [settings[0], Number(settings[1] ?? 1e6)]
 
@@ -93,22 +93,6 @@ function memory(delayOf: (index: number) => number): void {
   finish((resident() - before) / count)
 }
 
-/** `summarise` gets how many microseconds late each of 400 timers of 2.5 ms was, and the CPU time that each took. */
-function precision(summarise: (errors: number[], cpu: number) => number): void {
-  const errors: number[] = []
-  let [began, cpuBefore] = [0, 0]
-  const next = (): void => {
-    began = elapsed()
-    timers.start(2.5, onTime)
-  }
-  const onTime = (): void => {
-    if (errors.push((elapsed() - began) / 1000 - 2500) === 50) cpuBefore = cpuTime()
-    if (errors.length === 450) finish(summarise(errors.slice(50), (cpuTime() - cpuBefore) / 400e3))
-    next()
-  }
-  next()
-}
-
 /** One timer's re-arming among `count` others. */
 function rearmAmong(): void {
   const all = Array.from({ length: count }, (_, index) =>
@@ -137,9 +121,6 @@ const workloads: Record<string, () => void> = {
   'fire-spread': () => fireAll((index) => spreadOver(2000, index)),
   memory: () => memory((index) => spreadOver(TEN_MINUTES, index)),
   'memory-same-delay': () => memory(() => TEN_MINUTES),
-  error: () => precision((errors) => median(errors.map(Math.abs))),
-  early: () => precision((errors) => errors.filter((error) => error < 0).length / 4),
-  'wait-cpu': () => precision((_, cpu) => cpu),
 }
 
 if (contender === 'attached') Ev.attach()
