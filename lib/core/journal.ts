@@ -22,7 +22,8 @@ export class Journal {
     const { cells } = this
     const at = CELL_NOTES + (cells[CELL_NOTED]! | 0) * NOTE_SIZE
     if (at === CELL_EVENTS || cells[CELL_HORIZON] === Infinity) return 0
-    const [moment, noted] = [clock(), handle || cells[at + SPARE]!]
+    const moment = clock()
+    const noted = handle || cells[at + SPARE]!
     if (noted === 0 || moment + after < cells[CELL_HORIZON]!) return 0
     // It may be among the rest of the batch.
     if (handle !== 0) cells[CELL_KNOWN] = 0

@@ -160,7 +160,8 @@ export class LoopCore {
 
   /** In a tight loop the processor fetches many watchers at a time, where their callbacks would wait for each in turn. */
   #fetchBatch(): void {
-    const [{ cells, untaken }, members] = [this.journal, this.#members]
+    const { cells, untaken } = this.journal
+    const members = this.#members
     let checksum = 0
     for (let event = 0; event <= untaken; event++)
       checksum ^= members.get(cells[CELL_EVENTS + 2 * event]! >>> 1)?.[handleOf] ?? 0

@@ -61,7 +61,9 @@ export class Lines {
     const split = text.lastIndexOf('\n') + 1
     if (split > 0) {
       this.#whole = this.#whole.slice(this.#start) + this.#partial + text.slice(0, split)
-      ;[this.#start, this.#end, this.#partial, this.#partialSize] = [0, -1, '', 0]
+      this.#start = this.#partialSize = 0
+      this.#end = -1
+      this.#partial = ''
     }
     const rest = text.slice(split)
     this.#partial += rest
@@ -77,7 +79,10 @@ export class Lines {
     const cut = this.#cut(text, start, end)
     this.#start = cut < end ? cut : newline + 1
     this.#end = cut < end ? newline : -1
-    if (this.#start === text.length) [this.#whole, this.#start] = ['', 0]
+    if (this.#start === text.length) {
+      this.#whole = ''
+      this.#start = 0
+    }
     return text.slice(start, cut)
   }
 
@@ -94,7 +99,10 @@ export class Lines {
 
   /** Where the longest piece from `start` ends that keeps the limit. It has one character at least, and splits none. */
   #cut(text: string, start: number, end: number): number {
-    if ((end - start) * MOST_BYTES_IN_A_UNIT <= this.#longest) return end
+    return (end - start) * MOST_BYTES_IN_A_UNIT <= this.#longest ? end : this.#cutLong(text, start, end)
+  }
+
+  #cutLong(text: string, start: number, end: number): number {
     const limit = Math.min(end, text.length)
     let [cut, room] = [start, this.#longest]
     while (cut < limit) {

@@ -22,7 +22,7 @@ function close(): void {
 
 function standingLoop(): EvLoop {
   if (loop !== undefined) return loop
-  loop = internalLoop(native.PLAIN_BACKEND | native.Ev.FLAG_NOENV)
+  loop = internalLoop(native.Ev.FLAG_NOENV)
   void Promise.resolve().then(close)
   return loop
 }

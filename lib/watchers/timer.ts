@@ -92,7 +92,9 @@ export class EvTimer<Data = unknown> extends EvWatcher<Data> {
 
   /** Drops pending events, and has it fire `repeat` seconds from now; stops it if `repeat` is 0. The cheapest way to put a timeout off. */
   again(): void {
-    const [core, handle, repeat] = [this[coreOf], this[handleOf], unpack(this.#repeat)]
+    const core = this[coreOf]
+    const handle = this[handleOf]
+    const repeat = unpack(this.#repeat)
     const id = core.writable()
     if (repeat !== 0 && handle !== 0 && this.#left === null) {
       if (!core.journal.noteTimer(handle, this[optionsOf], repeat, repeat))
@@ -107,7 +109,8 @@ export class EvTimer<Data = unknown> extends EvWatcher<Data> {
 
   /** Also drops pending events. `start()` goes on with the time that was left. */
   override stop(): void {
-    const [core, handle] = [this[coreOf], this[handleOf]]
+    const core = this[coreOf]
+    const handle = this[handleOf]
     if (handle === 0) return
     const id = core.writable()
     let left = core.journal.strike(handle)
@@ -123,7 +126,8 @@ export class EvTimer<Data = unknown> extends EvWatcher<Data> {
 
   /** @internal */
   [launch](id: number, handle: number, options: number): number {
-    const [after, repeat] = [this[nextDelay](), unpack(this.#repeat)]
+    const after = this[nextDelay]()
+    const repeat = unpack(this.#repeat)
     // One that has been fed keeps its events, which a note would drop.
     const noted = handle === 0 ? this[coreOf].journal.noteTimer(0, options, after, repeat) : 0
     const launched = noted || native.timerStart(id, handle, options, after, repeat)
