@@ -6,7 +6,6 @@ import { Journal } from './journal.js'
 import { neverRan } from './never-ran.js'
 import { type Roster, openLoops } from './open-loops.js'
 import { type ErrorHandler, type Member, deliver, handleOf, release, reschedule } from './protocol.js'
-import { SlotTable } from './slot-table.js'
 import { reserveStack, withRoomForCallbacks } from './stack.js'
 
 const { CELL_EVENTS, STEP_AGAIN, STEP_DONE, STEP_EVENTS, STEP_RESCHEDULE } = native
@@ -24,11 +23,13 @@ function readOnly(core: LoopCore): Error {
 /** One of the binding's functions that put events into the journal. It gives a `STEP_*` value. */
 type Pull = (id: number) => number
 
-/** A loop, and the settings that every kind of watcher has. Watchers share these, to be smaller. */
+/** A loop, and the settings that every kind of watcher has. Watchers without a context share these, to be smaller. */
 export interface Lane {
   readonly core: LoopCore
   /** As the binding takes them: twice the priority, plus 1 for keepalive. */
   readonly options: number
+  /** The async context of the code that gave the watcher its handle, if there was anything in it. */
+  readonly context: Context | undefined
 }
 
 /** Whoever drives a loop from outside. */
@@ -50,13 +51,11 @@ export class LoopCore {
   isClosed = false
   /** Keeps the compiler from dropping the reads of `#fetchBatch`. */
   checksum = 0
-  /** This is what keeps an active or pending watcher from being collected. */
-  #members = new SlotTable<Member>()
-  /** The async context of the code that started each watcher, if it had one. */
-  #contexts = new SlotTable<Context>()
+  /** By slot. This is what keeps an active or pending watcher from being collected. */
+  #members: (Member | undefined)[] = []
   readonly #lanes: Lane[] = []
   readonly #role: number
-  readonly #roster: Roster = { activeWatchers: () => [...this.#members.values()].filter((it) => it.isActive) }
+  readonly #roster: Roster = { activeWatchers: () => this.#members.filter((it) => it?.isActive) as Member[] }
   #hasStarted: boolean
   #memberCount = 0
   #isRescheduling = false
@@ -105,12 +104,13 @@ export class LoopCore {
     }
   }
 
-  lane(options: number): Lane {
-    return (this.#lanes[options - LOWEST_OPTIONS] ??= { core: this, options })
+  lane(options: number, context?: Context): Lane {
+    if (context !== undefined) return { core: this, options, context }
+    return (this.#lanes[options - LOWEST_OPTIONS] ??= { core: this, options, context })
   }
 
   enlist(handle: number, member: Member): void {
-    this.#members.set(handle & INDEX_MASK, member)
+    this.#members[handle & INDEX_MASK] = member
     if (this.#memberCount++ === 0) this.#noteFirstMember()
   }
 
@@ -120,25 +120,8 @@ export class LoopCore {
   }
 
   delist(handle: number): void {
-    this.#members.delete(handle & INDEX_MASK)
-    this.takeContext(handle)?.end()
+    this.#members[handle & INDEX_MASK] = undefined
     if (--this.#memberCount === 0) this.driver?.occupancyChanged()
-  }
-
-  contextOf(handle: number): Context | undefined {
-    return this.#contexts.get(handle & INDEX_MASK)
-  }
-
-  /** Ends the one that it replaces. */
-  setContext(handle: number, context: Context | undefined): void {
-    this.takeContext(handle)?.end()
-    if (context !== undefined) this.#contexts.set(handle & INDEX_MASK, context)
-  }
-
-  takeContext(handle: number): Context | undefined {
-    const context = this.contextOf(handle)
-    if (context !== undefined) this.#contexts.delete(handle & INDEX_MASK)
-    return context
   }
 
   /**
@@ -152,7 +135,7 @@ export class LoopCore {
     const at = journal.take()
     if (at === CELL_EVENTS && this.#memberCount > MOST_IN_CACHE) this.#fetchBatch()
     const slot = journal.cells[at]! | 0
-    const member = this.#members.get(slot >>> 1)
+    const member = this.#members[slot >>> 1]
     if (outcome === STEP_RESCHEDULE) member?.[reschedule]?.(onError)
     else member?.[deliver](journal.cells[at + 1]! >>> 0, (slot & 1) === 1, onError)
     return outcome
@@ -164,7 +147,7 @@ export class LoopCore {
     const members = this.#members
     let checksum = 0
     for (let event = 0; event <= untaken; event++)
-      checksum ^= members.get(cells[CELL_EVENTS + 2 * event]! >>> 1)?.[handleOf] ?? 0
+      checksum ^= members[cells[CELL_EVENTS + 2 * event]! >>> 1]?.[handleOf] ?? 0
     this.checksum = checksum
   }
 
@@ -207,9 +190,8 @@ export class LoopCore {
     openLoops.close(this, this.id)
     this.isClosed = true
     this.#roster.activeWatchers = undefined
-    for (const member of this.#members.values()) member[release]()
-    this.#members = new SlotTable()
-    this.#contexts = new SlotTable()
+    for (const member of this.#members) member?.[release]()
+    this.#members = []
     this.driver?.closed()
   }
 }

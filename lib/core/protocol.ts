@@ -27,6 +27,7 @@ export const optionsOf: unique symbol = Symbol('options')
 export const launch: unique symbol = Symbol('launch')
 export const activate: unique symbol = Symbol('activate')
 export const replace: unique symbol = Symbol('replace')
+export const scope: unique symbol = Symbol('scope')
 export const observe: unique symbol = Symbol('observe')
 export const describe: unique symbol = Symbol('describe')
 

@@ -1,7 +1,7 @@
 import { activate, describe, launch } from '../core/protocol.js'
 import { native } from '../runtime/native.js'
 import * as validate from '../support/validate.js'
-import { STOPPED, placed, placementOf } from './placement.js'
+import { STOPPED, placed, placementIn } from './placement.js'
 import { type Callback, EvWatcher } from './watcher.js'
 
 /** Fires after `send`, from any thread. Several sends before the callback count as one. */
@@ -10,7 +10,7 @@ export class EvAsync<Data = unknown> extends EvWatcher<Data> {
 
   /** Starts watching on the default loop. */
   constructor(callback: Callback<EvAsync<Data>>, data?: Data, priority: number = 0) {
-    const placement = placementOf(arguments[6])
+    const placement = placementIn(arguments)
     super(callback, data, priority, placement)
     if (!placement.isStopped) this[activate]()
   }

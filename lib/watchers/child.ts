@@ -22,7 +22,7 @@ import {
 import { hasCode, systemError, wrongType } from '../support/errors.js'
 import { native } from '../runtime/native.js'
 import * as validate from '../support/validate.js'
-import { STOPPED, placed, placementOf } from './placement.js'
+import { STOPPED, placed, placementIn } from './placement.js'
 import { type Callback, EvWatcher } from './watcher.js'
 
 interface Target {
@@ -85,7 +85,7 @@ export class EvChild<Data = unknown> extends EvWatcher<Data> {
     data?: Data,
     priority: number = 0,
   ) {
-    const placement = placementOf(arguments[6])
+    const placement = placementIn(arguments)
     const target = toTarget(pid, trace)
     super(callback, data, priority, placement)
     this.#target = target

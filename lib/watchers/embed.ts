@@ -3,7 +3,7 @@ import { activate, coreOf, launch, replace } from '../core/protocol.js'
 import { wrongType } from '../support/errors.js'
 import type { EvLoop } from '../loop.js'
 import { native } from '../runtime/native.js'
-import { STOPPED, placed, placementOf } from './placement.js'
+import { STOPPED, placed, placementIn } from './placement.js'
 import { type Callback, EvWatcher } from './watcher.js'
 
 function coreOfLoop(other: EvLoop): LoopCore {
@@ -29,7 +29,7 @@ export class EvEmbed<Data = unknown> extends EvWatcher<Data> {
 
   /** Starts watching on the default loop. The callback must call `sweep()`; with `null`, that happens by itself. */
   constructor(other: EvLoop, callback?: Callback<EvEmbed<Data>> | null, data?: Data, priority: number = 0) {
-    const placement = placementOf(arguments[6])
+    const placement = placementIn(arguments)
     const core = coreOfLoop(other)
     super(callback ?? sweepByItself, data, priority, placement)
     this.#other = core

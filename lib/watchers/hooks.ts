@@ -1,14 +1,14 @@
 // The four kinds that have no settings, and mark a moment in the loop's iteration.
 import { activate, launch } from '../core/protocol.js'
 import { native } from '../runtime/native.js'
-import { STOPPED, placed, placementOf } from './placement.js'
+import { STOPPED, placed, placementIn } from './placement.js'
 import { type Callback, EvWatcher } from './watcher.js'
 
 /** Fires in each iteration in which nothing of its priority or above is pending. The loop does not sleep while one is active. */
 export class EvIdle<Data = unknown> extends EvWatcher<Data> {
   /** Starts watching on the default loop. */
   constructor(callback: Callback<EvIdle<Data>>, data?: Data, priority: number = 0) {
-    const placement = placementOf(arguments[6])
+    const placement = placementIn(arguments)
     super(callback, data, priority, placement)
     if (!placement.isStopped) this[activate]()
   }
@@ -30,7 +30,7 @@ export class EvIdle<Data = unknown> extends EvWatcher<Data> {
 export class EvPrepare<Data = unknown> extends EvWatcher<Data> {
   /** Starts watching on the default loop. */
   constructor(callback: Callback<EvPrepare<Data>>, data?: Data, priority: number = 0) {
-    const placement = placementOf(arguments[6])
+    const placement = placementIn(arguments)
     super(callback, data, priority, placement)
     if (!placement.isStopped) this[activate]()
   }
@@ -52,7 +52,7 @@ export class EvPrepare<Data = unknown> extends EvWatcher<Data> {
 export class EvCheck<Data = unknown> extends EvWatcher<Data> {
   /** Starts watching on the default loop. */
   constructor(callback: Callback<EvCheck<Data>>, data?: Data, priority: number = 0) {
-    const placement = placementOf(arguments[6])
+    const placement = placementIn(arguments)
     super(callback, data, priority, placement)
     if (!placement.isStopped) this[activate]()
   }
@@ -74,7 +74,7 @@ export class EvCheck<Data = unknown> extends EvWatcher<Data> {
 export class EvFork<Data = unknown> extends EvWatcher<Data> {
   /** Starts watching on the default loop. */
   constructor(callback: Callback<EvFork<Data>>, data?: Data, priority: number = 0) {
-    const placement = placementOf(arguments[6])
+    const placement = placementIn(arguments)
     super(callback, data, priority, placement)
     if (!placement.isStopped) this[activate]()
   }

@@ -3,7 +3,7 @@ import { type Descriptor, descriptorNumber } from '../descriptors.js'
 import { outOfRange } from '../support/errors.js'
 import { native } from '../runtime/native.js'
 import * as validate from '../support/validate.js'
-import { STOPPED, placed, placementOf } from './placement.js'
+import { STOPPED, placed, placementIn } from './placement.js'
 import { type Callback, EvWatcher } from './watcher.js'
 
 const ALL_EVENTS = native.Ev.READ | native.Ev.WRITE | native.Ev.URGENT
@@ -44,7 +44,7 @@ export class EvIo<Data = unknown> extends EvWatcher<Data> {
     data?: Data,
     priority: number = 0,
   ) {
-    const placement = placementOf(arguments[6])
+    const placement = placementIn(arguments)
     const target = { source: fd, fd: descriptorNumber(fd), events: ioEvents(events) }
     super(callback, data, priority, placement)
     this.#target = target

@@ -1,4 +1,3 @@
-import { emptyContext } from '../core/context.js'
 import {
   type ErrorHandler,
   activate,
@@ -10,11 +9,12 @@ import {
   release,
   replace,
   reschedule as onReschedule,
+  scope,
 } from '../core/protocol.js'
 import { wrongType } from '../support/errors.js'
 import { native } from '../runtime/native.js'
 import * as validate from '../support/validate.js'
-import { STOPPED, placed, placementOf } from './placement.js'
+import { STOPPED, placed, placementIn } from './placement.js'
 import { type Callback, EvWatcher } from './watcher.js'
 
 /**
@@ -68,7 +68,7 @@ export class EvPeriodic<Data = unknown> extends EvWatcher<Data> {
     data?: Data,
     priority: number = 0,
   ) {
-    const placement = placementOf(arguments[6])
+    const placement = placementIn(arguments)
     const schedule = toSchedule(offset, interval, reschedule ?? null)
     super(callback, data, priority, placement)
     this.#schedule = schedule
@@ -184,8 +184,7 @@ export class EvPeriodic<Data = unknown> extends EvWatcher<Data> {
 
   /** @internal If the callback fails, the watcher stops. A firing that was due stays pending. */
   [onReschedule](onError: ErrorHandler | undefined): void {
-    const context = this[coreOf].contextOf(this[handleOf]) ?? emptyContext()
-    context.runInAsyncScope(() => {
+    this[scope]().runInAsyncScope(() => {
       try {
         this.#moveOn()
       } catch (error) {

@@ -24,7 +24,7 @@ export function placed<Parameters extends unknown[], Watcher>(
   return new Untyped(given[0], given[1], given[2], given[3], given[4], given[5], placement)
 }
 
-/** Takes a constructor's seventh argument. */
-export function placementOf(argument: unknown): Placement {
-  return argument instanceof Placement ? argument : USUAL
+/** Takes a constructor's arguments. */
+export function placementIn(given: IArguments): Placement {
+  return given.length > 6 && given[6] instanceof Placement ? given[6] : USUAL
 }

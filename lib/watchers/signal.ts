@@ -1,7 +1,7 @@
 import { activate, coreOf, describe, launch, observe, release, replace } from '../core/protocol.js'
 import { native } from '../runtime/native.js'
 import { ownerOf } from '../signals/index.js'
-import { STOPPED, placed, placementOf } from './placement.js'
+import { STOPPED, placed, placementIn } from './placement.js'
 import { type Callback, EvWatcher } from './watcher.js'
 
 /** A signal's number or name. Real-time signals are named as `kill -l` names them. */
@@ -47,7 +47,7 @@ export class EvSignal<Data = unknown> extends EvWatcher<Data> {
 
   /** Starts watching on the default loop. */
   constructor(signal: Signal, callback: Callback<EvSignal<Data>>, data?: Data, priority: number = 0) {
-    const placement = placementOf(arguments[6])
+    const placement = placementIn(arguments)
     const signum = native.signalNumber(signal)
     super(callback, data, priority, placement)
     this.#signum = signum

@@ -7,7 +7,7 @@ import { outOfRange, wrongType } from '../support/errors.js'
 import type { EvLoop } from '../loop.js'
 import { native } from '../runtime/native.js'
 import * as validate from '../support/validate.js'
-import { Placement, STOPPED, placed, placementOf } from './placement.js'
+import { Placement, STOPPED, placed, placementIn } from './placement.js'
 import { type Callback, EvWatcher } from './watcher.js'
 
 /** A path as `fs` takes it. Bytes are for a name that is not UTF-8. */
@@ -85,7 +85,7 @@ export class EvStat<Data = unknown, Given extends Path = string | URL> extends E
     data?: Data,
     priority: number = 0,
   ) {
-    const placement = placementOf(arguments[6])
+    const placement = placementIn(arguments)
     const target = toTarget(path, interval, LINKS_OWN)
     super(callback, data, priority, placement)
     this.#target = target

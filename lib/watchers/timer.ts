@@ -11,7 +11,7 @@ import {
 import { native } from '../runtime/native.js'
 import { type PackedSeconds, microsecondsFor, pack, unpack } from '../support/packed-seconds.js'
 import * as validate from '../support/validate.js'
-import { STOPPED, placed, placementOf } from './placement.js'
+import { STOPPED, placed, placementIn } from './placement.js'
 import { type Callback, EvWatcher } from './watcher.js'
 
 // A private method would cost each timer a field.
@@ -45,7 +45,7 @@ export class EvTimer<Data = unknown> extends EvWatcher<Data> {
     data?: Data,
     priority: number = 0,
   ) {
-    const placement = placementOf(arguments[6])
+    const placement = placementIn(arguments)
     validate.finite('after', after)
     validate.duration('repeat', repeat)
     super(callback, data, priority, placement)

@@ -1,4 +1,6 @@
-import { captureContext, emptyContext } from '../core/context.js'
+import type { AsyncResource } from 'node:async_hooks'
+
+import { type Context, captureContext, emptyContext } from '../core/context.js'
 import { defaultCore } from '../core/default-core.js'
 import type { Lane, LoopCore } from '../core/loop-core.js'
 import {
@@ -14,6 +16,7 @@ import {
   optionsOf,
   release,
   replace,
+  scope,
 } from '../core/protocol.js'
 import { withRoomForCallbacks } from '../core/stack.js'
 import { outOfRange, wrongType } from '../support/errors.js'
@@ -57,6 +60,7 @@ function callGuarded(
 
 // A private method would cost each watcher a field.
 const enter = Symbol('enter')
+const setContext = Symbol('set context')
 
 const noKind = (): Error => wrongType('new.target', 'a kind of watcher, such as EvTimer', EvWatcher)
 
@@ -96,7 +100,7 @@ export abstract class EvWatcher<Data = unknown> {
   set priority(priority: number) {
     const clamped = clampPriority(priority)
     if (this.#handle !== 0) native.watcherSetPriority(this.#lane.core.writable(), this.#handle, clamped)
-    this.#lane = this.#lane.core.lane((clamped << 1) | (this.#lane.options & KEEPALIVE))
+    this.#lane = this.#lane.core.lane((clamped << 1) | (this.#lane.options & KEEPALIVE), this.#lane.context)
   }
 
   /** Does nothing if it is active. */
@@ -133,10 +137,7 @@ export abstract class EvWatcher<Data = unknown> {
     const events = validate.mask('revents', revents)
     this.#lane.core.writable()
     if (this.#handle === 0) return void this.#callback(this, events)
-    withRoomForCallbacks(() => {
-      const context = this.#lane.core.contextOf(this.#handle) ?? emptyContext()
-      context.runInAsyncScope(this.#callback, this, this, events)
-    })
+    withRoomForCallbacks(() => this[scope]().runInAsyncScope(this.#callback, this, this, events))
   }
 
   /** The loop that it belongs to. */
@@ -154,7 +155,7 @@ export abstract class EvWatcher<Data = unknown> {
     const earlier = this.hasRef()
     if (validate.boolean('value', value) === earlier) return earlier
     if (this.#handle !== 0) native.watcherSetKeepalive(this.#lane.core.writable(), this.#handle, value)
-    this.#lane = this.#lane.core.lane(this.#lane.options ^ KEEPALIVE)
+    this.#lane = this.#lane.core.lane(this.#lane.options ^ KEEPALIVE, this.#lane.context)
     return earlier
   }
 
@@ -208,6 +209,11 @@ export abstract class EvWatcher<Data = unknown> {
     return this.#handle
   }
 
+  /** @internal What a callback runs in. */
+  [scope](): AsyncResource {
+    return this.#lane.context ?? emptyContext()
+  }
+
   /** @internal Starts the watcher natively, with the settings that it has. */
   abstract [launch](id: number, handle: number, options: number): number
 
@@ -236,8 +242,15 @@ export abstract class EvWatcher<Data = unknown> {
       context?.end()
       throw error
     }
-    core.setContext(handle, context)
+    if (context !== this.#lane.context) this[setContext](context)
     if (this.#handle === 0) core.enlist((this.#handle = handle), this)
+  }
+
+  /** @internal Ends the one that it replaces. */
+  [setContext](context: Context | undefined): void {
+    const earlier = this.#lane
+    this.#lane = earlier.core.lane(earlier.options, context)
+    earlier.context?.end()
   }
 
   /**
@@ -251,7 +264,6 @@ export abstract class EvWatcher<Data = unknown> {
     const earlier = this.#handle
     this.#handle = launcher(id, 0, options)
     core.enlist(this.#handle, this)
-    core.setContext(this.#handle, core.takeContext(earlier))
     native.watcherStop(id, earlier)
     core.delist(earlier)
     return true
@@ -261,16 +273,17 @@ export abstract class EvWatcher<Data = unknown> {
   [release](): void {
     const handle = this.#handle
     this.#handle = 0
+    if (this.#lane.context !== undefined) this[setContext](undefined)
     this.#lane.core.delist(handle)
   }
 
   /** @internal */
   [deliver](revents: number, released: boolean, onError: ErrorHandler | undefined): void {
-    const context = this.#lane.core.contextOf(this.#handle)
+    const { context } = this.#lane
     if (released) this[release]()
     else this[observe]()
-    const scope = context ?? emptyContext()
-    if (onError) scope.runInAsyncScope(callGuarded, this, this.#callback, revents, onError)
-    else scope.runInAsyncScope(this.#callback, this, this, revents)
+    const resource = context ?? emptyContext()
+    if (onError) resource.runInAsyncScope(callGuarded, this, this.#callback, revents, onError)
+    else resource.runInAsyncScope(this.#callback, this, this, revents)
   }
 }
