@@ -94,6 +94,7 @@ const precision = (
     attached: ['attached'],
     blocking: ['blocking'],
     'attached, spin 0.5 ms': ['attached', '0.5'],
+    'the same, before V8 has compiled it': ['attached', '0.5', 'cold'],
     'blocking, spin 0.5 ms': ['blocking', '0.5'],
     'attached, spin 0.2 ms': ['attached', '0.2'],
   }
@@ -122,7 +123,14 @@ export const PANELS: Panel[] = [
     compared: [0, 'median error'],
     groups: {
       '2 ms': errorAt('2'),
-      '3 ms': errorAt('3', 'blocking', 'attached, spin 0.5 ms', 'blocking, spin 0.5 ms', 'nanotimer'),
+      '3 ms': errorAt(
+        '3',
+        'blocking',
+        'attached, spin 0.5 ms',
+        'the same, before V8 has compiled it',
+        'blocking, spin 0.5 ms',
+        'nanotimer',
+      ),
       '10 ms': errorAt('10'),
       '2.5 ms, which Node cuts to 2': errorAt('2.5'),
     },

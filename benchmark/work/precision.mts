@@ -1,4 +1,4 @@
-// Usage: precision <setTimeout | nanotimer | blocking | attached> <timers | ticks> <milliseconds> [spin in milliseconds]
+// Usage: precision <setTimeout | nanotimer | blocking | attached> <timers | ticks> <milliseconds> [spin in milliseconds] [cold]
 // For timers, each started by the last, prints the median and 99th percentile of the error in µs, and the share that
 // was early. For a steady tick, it prints how many came in two seconds, and the same two figures for the gaps between
 // them. Last comes the share of a core.
@@ -17,19 +17,31 @@ type NanoTimer = Record<'setTimeout' | 'setInterval', (task: () => void, args: '
 const loop = new EvLoop()
 loop.spin = spin / 1000
 
-function schedules(): [once: Schedule, repeatedly: Schedule] {
+function schedules(milliseconds: number): [once: Schedule, repeatedly: Schedule] {
   if (contender === 'setTimeout')
-    return [(task) => setTimeout(task, period), (task) => setInterval(task, period)]
+    return [(task) => setTimeout(task, milliseconds), (task) => setInterval(task, milliseconds)]
   if (contender !== 'nanotimer') {
-    const seconds = period / 1000
+    const seconds = milliseconds / 1000
     return [(task) => loop.timer(seconds, 0, task), (task) => loop.timer(seconds, seconds, task)]
   }
   const Timer = createRequire(`${process.cwd()}/benchmark/peers/`)(contender) as new () => NanoTimer
-  const [timer, delay] = [new Timer(), `${period * 1000}u`]
+  const [timer, delay] = [new Timer(), `${milliseconds * 1000}u`]
   return [(task) => timer.setTimeout(task, '', delay), (task) => timer.setInterval(task, '', delay)]
 }
 
-const [once, repeatedly] = schedules()
+/** Has V8 compile the contender's code, as it does within a minute of such work. */
+function compile(done: () => void): void {
+  const [CHAINS, LENGTH] = [50, 400]
+  let running = CHAINS
+  for (let chain = 0; chain < CHAINS; chain++) {
+    const [soon] = schedules(1)
+    let left = LENGTH
+    const next = (): unknown => (--left > 0 ? soon(next) : --running === 0 && done())
+    soon(next)
+  }
+}
+
+const [once, repeatedly] = schedules(period)
 /** In microseconds. */
 const errors: number[] = []
 let [last, began, cpuBefore] = [0, 0, 0]
@@ -66,8 +78,13 @@ function onTick(): void {
   finish(count - 1, ...spread, cpu)
 }
 
+function begin(): void {
+  last = elapsed()
+  if (work === 'ticks') repeatedly(onTick)
+  else once(onTimer)
+}
+
 if (contender === 'attached') loop.attach()
-last = elapsed()
-if (work === 'ticks') repeatedly(onTick)
-else once(onTimer)
+if (settings[3] === 'cold') begin()
+else compile(begin)
 if (contender === 'blocking') loop.run()
