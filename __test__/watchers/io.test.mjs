@@ -154,8 +154,8 @@ everyMode(
     start(t, 'sleep', ['60'], { stdio: [stale, 'ignore', 'ignore'] })
     const watcher = mode.loop.io(stale, Ev.READ, noop)
     mode.loop.timer(0.001, 0, () => {
-      watcher.stop()
       closeFd(stale)
+      watcher.stop()
       closeFd(staleFar)
     })
     mode.loop.fork(() => t.fail()).unref()
@@ -231,26 +231,45 @@ test('tryRead and tryWrite give null where they would block, and closeFd closes'
   t.throws(() => closeFd(-1), { code: 'ERR_OUT_OF_RANGE' })
 })
 
-// What is left in the set of a file that a child keeps open could be taken out only by building the set anew.
-testWith(
-  'epoll',
-  '/proc/self/fdinfo',
-  '/proc',
-)('a descriptor leaves the epoll set with its last watcher', (t) => {
-  const [loop, [near]] = [newLoop(t, Ev.BACKEND_EPOLL), openPair(t)]
-  const isInASet = () =>
-    readdirSync('/proc/self/fdinfo').some(
-      (fd) =>
-        existsSync(`/proc/self/fdinfo/${fd}`) &&
-        new RegExp(`^tfd: +${near} `, 'm').test(readFileSync(`/proc/self/fdinfo/${fd}`, 'utf8')),
-    )
-  const watchers = [Ev.READ, Ev.WRITE].map((events) => loop.io(near, events, noop))
-  const seen = ['start', 'stop', 'start'].flatMap((action) =>
-    watchers.map((watcher) => {
-      watcher[action]()
-      if (action === 'start') loop.run(Ev.RUN_NOWAIT)
-      return isInASet()
-    }),
+/** The events that an epoll set can report for it. A spent one-shot entry has none. */
+const armedEvents = (watched) =>
+  readdirSync('/proc/self/fdinfo').reduce((all, fd) => {
+    const info = existsSync(`/proc/self/fdinfo/${fd}`) ? readFileSync(`/proc/self/fdinfo/${fd}`, 'utf8') : ''
+    const events = new RegExp(`^tfd: +${watched} events: +(\\w+)`, 'm').exec(info)?.[1] ?? '0'
+    return all | (Number.parseInt(events, 16) & 0xffff)
+  }, 0)
+
+// What can fire for a file that a child keeps open could be taken out only by building the set anew.
+for (const [events, polls] of [Ev.READ, Ev.WRITE].flatMap((it) => [1, 2, 3].map((count) => [it, count]))) {
+  testWith(
+    'epoll',
+    '/proc/self/fdinfo',
+    '/proc',
+  )(
+    `nothing can fire for a descriptor once its last watcher has stopped (events ${events}, ${polls} polls)`,
+    (t) => {
+      const [loop, [near]] = [newLoop(t, Ev.BACKEND_EPOLL), openPair(t)]
+      let calls = 0
+      const watchers = [Ev.READ, events].map((mask) => loop.io(near, mask, () => calls++))
+      for (let round = 1; round <= 3; round++) {
+        watchers.forEach((watcher) => watcher.start())
+        for (let poll = 0; poll < polls; poll++) loop.run(Ev.RUN_NOWAIT)
+        // Only the first event of all leaves it spent, until the next iteration.
+        t.is(armedEvents(near) === 0, events === Ev.WRITE && polls === 1)
+        watchers.forEach((watcher) => watcher.stop())
+        t.deepEqual([armedEvents(near), calls], [0, events === Ev.WRITE ? round * polls : 0])
+      }
+    },
   )
-  t.deepEqual(seen, [true, true, true, false, true, true])
+}
+
+everyMode('a number that was watched for one event serves its next file', async (t, { loop, run }) => {
+  for (let round = 0; round < 4; round++) {
+    const [[near, far], seen] = [socketpair(), []]
+    loop.io(near, Ev.READ, (watcher, revents) => seen.push(revents) > round % 2 && watcher.stop())
+    tryWrite(far, 'x')
+    await run()
+    for (const fd of [near, far]) closeFd(fd)
+    t.deepEqual(seen, round % 2 ? [Ev.READ, Ev.READ] : [Ev.READ])
+  }
 })

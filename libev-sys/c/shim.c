@@ -8,9 +8,11 @@
 /* The environment may change under a reader on another thread. */
 #include <stdlib.h>
 #define getenv(name) ((char *)0)
+#include "epoll_entries.h"
 #include "ev.c"
 /* ev.c ends by undefining the names of the loop's fields; this brings them back. */
 #include "ev_wrap.h"
+#include "epoll_entries.h"
 
 #ifdef _MSC_VER
 #define THREAD_LOCAL __declspec(thread)
@@ -87,6 +89,9 @@ int evx_poll(EV_P_ ev_tstamp timeout) {
 #ifndef _WIN32
   backend_poll(EV_A_ timeout);
 #endif
+#if EV_USE_EPOLL
+  if (backend == EVBACKEND_EPOLL) mark_spent_entries(EV_A);
+#endif
   error = failed_errno;
   failed_errno = 0;
   return error;
@@ -153,9 +158,7 @@ void evx_unregister_fd(EV_P_ int fd) {
 #if EV_USE_EPOLL
   /* After a fork the epoll set is still the parent's. */
   if (backend != EVBACKEND_EPOLL || postfork || fd < 0 || fd >= anfdmax || anfds[fd].head) return;
-  if (!anfds[fd].emask || anfds[fd].emask & EV_EMASK_EPERM) return;
-  epoll_ctl(backend_fd, EPOLL_CTL_DEL, fd, 0);
-  anfds[fd].emask = anfds[fd].events = 0;
+  retire_entry(EV_A_ fd);
 #endif
 }
 

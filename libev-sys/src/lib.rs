@@ -162,7 +162,7 @@ unsafe extern "C" {
 
     /// Stops the watchers of `fd` with `EV_ERROR`.
     pub fn evx_kill_fd(ev: *mut ev_loop, fd: c_int);
-    /// Takes a descriptor without watchers out of the epoll set, where libev would leave it until it fires.
+    /// Sees to it that the epoll set never reports a descriptor that has lost its last watcher.
     pub fn evx_unregister_fd(ev: *mut ev_loop, fd: c_int);
     /// Every watched descriptor is below this.
     pub fn evx_fd_limit(ev: *mut ev_loop) -> c_int;

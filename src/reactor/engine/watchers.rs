@@ -117,8 +117,7 @@ impl Engine {
         }
     }
 
-    /// libev would leave the descriptor in the epoll set. Closed while a child has the file open, it could then be
-    /// taken out only by building the whole set anew. `watcher` must be listed.
+    /// `watcher` must be listed. libev-sys/c/epoll_entries.h says why its descriptor must be seen to at once.
     unsafe fn stop_io(&mut self, watcher: *mut ev_io) {
         // SAFETY: rules 1 and 3; the shim checks the range.
         unsafe {
