@@ -103,7 +103,11 @@ test('random calls with random arguments throw or work, and the loops stay sound
       t.regex(error.code, /^(ERR_|E[A-Z]+$|\w+Expected$|InvalidArg$)/, `${name}: ${error.message}`)
     }
   }
-  ids.forEach((id) => native.loopVerify(id))
+  for (const id of ids) {
+    // What the last scribble has left unread.
+    journals.get(id)[native.CELL_NOTED] = 0
+    native.loopVerify(id)
+  }
   t.true(worked > 3000 && handles.length > 50, `${worked} calls worked, and gave ${handles.length} handles`)
 })
 
