@@ -61,7 +61,7 @@ export class SignalOwner {
 
   /** Before a blocking call. Returns false if nobody would hear of the signal, which must then stay fatal. */
   guard(): boolean {
-    const isHeard = this.#watchers.size > 0 || this.#hasListeners
+    const isHeard = this.#watchers.size > 0 || this.#hasListeners()
     if (!isHeard && this.#seen === undefined) return false
     if (this.#seen === undefined) native.signalAskForTurn()
     this.#seen = isHeard ? (this.#seen ?? native.signalDeliveries(this.#signum)) : undefined
@@ -90,7 +90,7 @@ export class SignalOwner {
   }
 
   listenerComes(): void {
-    if (this.#hasListeners) return
+    if (this.#hasListeners()) return
     this.#collect()
     this.#owed.alone = this.#owed.inCompany = 0
     if (this.#claim === 'none' || !runtime.pinsSignals) return
@@ -100,10 +100,10 @@ export class SignalOwner {
   }
 
   listenerHasGone(): void {
-    if (this.#claim !== 'none' && this.#watchers.size === 0 && !this.#hasListeners) this.#follow()
+    if (this.#claim !== 'none' && this.#watchers.size === 0 && !this.#hasListeners()) this.#follow()
   }
 
-  get #hasListeners(): boolean {
+  #hasListeners(): boolean {
     const isReal = (listener: unknown): boolean => listener !== this.standIn
     return (
       runtime.emitsSignals &&
@@ -124,7 +124,7 @@ export class SignalOwner {
 
   #emitOwed(call: (emit: () => void) => void): void {
     const owed = this.#owed
-    while (owed.inCompany + owed.alone > 0 && this.#hasListeners) {
+    while (owed.inCompany + owed.alone > 0 && this.#hasListeners()) {
       const kind = owed.inCompany > 0 ? 'inCompany' : 'alone'
       owed[kind]--
       call(() => this.#emit(kind === 'inCompany'))
@@ -143,7 +143,7 @@ export class SignalOwner {
 
   /** If the runtime emits a signal that we have claimed, that came before the first watcher, and so came alone. */
   readonly standIn = (_name?: string, signum?: number): void => {
-    if (signum === undefined || this.#claim !== 'ours' || !this.#hasListeners) return
+    if (signum === undefined || this.#claim !== 'ours' || !this.#hasListeners()) return
     this.#placeStandIn(false)
     native.signalAskForTurn()
   }
@@ -151,7 +151,7 @@ export class SignalOwner {
   #follow(): void {
     if (!runtime.emitsSignals) return
     const [name, isWatched] = [this.#names[0], this.#watchers.size > 0]
-    const claims = isWatched || (this.#seen !== undefined && this.#hasListeners)
+    const claims = isWatched || (this.#seen !== undefined && this.#hasListeners())
     const needsStandIn = isWatched && !(runtime.pinsSignals && [...IGNORED, 'SIGCHLD'].includes(name))
     const steps = [() => this.#setClaim(claims), () => this.#placeStandIn(needsStandIn)]
     // With a pin the claim is outermost, and sees the disposition as it was. Without one, our handler must go on top.
@@ -161,7 +161,7 @@ export class SignalOwner {
   #setClaim(claims: boolean): void {
     const [name] = this.#names
     if (claims) {
-      this.#claim = native.signalClaim(this.#signum, !IGNORED.includes(name) || this.#hasListeners)
+      this.#claim = native.signalClaim(this.#signum, !IGNORED.includes(name) || this.#hasListeners())
         ? 'ours'
         : 'shared'
     } else if (this.#claim !== 'none') {

@@ -32,11 +32,11 @@ export class Lines {
   }
 
   get hasData(): boolean {
-    return this.#start < this.#whole.length || this.#overflows
+    return this.#start < this.#whole.length || this.#overflows()
   }
 
   /** A last `\r` may yet turn out to be part of the ending, and a piece must leave something of its line. */
-  get #overflows(): boolean {
+  #overflows(): boolean {
     if (this.#partialSize <= this.#longest) return false
     const held = Number(this.#partialEndsInReturn)
     if (this.#partial.length - held <= 2) return this.#cut(this.#partial, 0, 2) < this.#partial.length - held

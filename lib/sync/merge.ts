@@ -1,4 +1,4 @@
-// Reads several children as one. They take turns, and a child is read again only once its events
+// Reads several children as one. They take turns, an event each, and a child is read again only once its events
 // are taken. So memory does not grow with the output, and a child that writes without pause holds up no other.
 import { native } from '../runtime/native.js'
 import { wrongType } from '../support/errors.js'
@@ -37,7 +37,7 @@ interface Member {
 /** While events are waiting, the other children get a look this often: seconds for each child, and at least. */
 const LOOK_EACH = 200e-6
 const LOOK_LEAST = 0.005
-/** The most events in a turn. Reading the clock, or turning to another child's text, costs as much as a line. */
+/** Reading the clock costs as much as a line, so it is read once in this many events. */
 const STRIDE = 16
 
 class Merger implements MergedChildren<AnyChild> {
@@ -58,7 +58,6 @@ class Merger implements MergedChildren<AnyChild> {
     const deadline = deadlineOf(options)
     const restart = restartOf(options, this.#restart)
     this.#calls = (this.#calls + 1) % STRIDE
-    if (this.#calls === 0) this.#turn++
     const isLookDue = this.#calls === 0 && native.clock() >= this.#nextLook
     const value = (isLookDue ? undefined : this.#take()) ?? restarting(restart, () => this.#await(deadline))
     return value ? { done: false, value } : { done: true, value }
@@ -79,9 +78,9 @@ class Merger implements MergedChildren<AnyChild> {
 
   #take(): MergedEvent<AnyChild> | undefined {
     const members = this.#members
-    for (let left = members.length; left > 0; left--, this.#turn++) {
+    for (let left = members.length; left > 0; left--) {
       if (this.#turn >= members.length) this.#turn = 0
-      const { child, run } = members[this.#turn]!
+      const { child, run } = members[this.#turn++]!
       if (!run.hasEvent) continue
       const event = run.take()!
       return event.type === 'exit' ? { ...event, child } : { type: event.type, data: event.data, child }

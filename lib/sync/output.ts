@@ -1,4 +1,4 @@
-import { CHUNK, readBytes } from '../bytes/chunks.js'
+import { readBytes } from '../bytes/chunks.js'
 import type { EvLoop } from '../loop.js'
 import { native } from '../runtime/native.js'
 import type { EvWatcher } from '../watchers/watcher.js'
@@ -8,12 +8,14 @@ import { type Watchable, unwatch } from './standing.js'
 /** No pipe holds more, so a grandchild has written the rest. */
 const MOST_IN_A_PIPE = 1024 * 1024
 const NUMBERS = { stdout: 1, stderr: 2 }
+/** A merge holds a chunk of each child. Larger ones would not fit the cache together. */
+const TEXT_CHUNK = 16 * 1024
 
 let scratch: Buffer | undefined
 
 /** As `readBytes`, but the next call overwrites the chunk. */
 function readBriefly(fd: number, medium: number): Buffer | number {
-  const length = native.streamRead(fd, (scratch ??= Buffer.allocUnsafeSlow(CHUNK)), medium)
+  const length = native.streamRead(fd, (scratch ??= Buffer.allocUnsafeSlow(TEXT_CHUNK)), medium)
   return length < 0 ? length : scratch.subarray(0, length)
 }
 

@@ -72,7 +72,7 @@ export class Run implements Unfinished {
     if (this.hasEnded) return Infinity
     if (this.input?.length) subjects.push(this.input)
     for (const output of this.#outputs) if (output.fd !== undefined) subjects.push(output)
-    if (!this.#awaitsExit) return this.tree.alarm
+    if (!this.#awaitsExit()) return this.tree.alarm
     if (this.tree.reap()) return 0
     subjects.push(this.tree)
     return this.tree.alarm
@@ -137,19 +137,19 @@ export class Run implements Unfinished {
   }
 
   /** As with `spawnSync`, output counts until the pipes close, whoever holds them. */
-  get #isPastPipes(): boolean {
+  #isPastPipes(): boolean {
     return !this.#waitsForPipes || this.tree.isOverdue || this.#outputs.every(({ fd }) => fd === undefined)
   }
 
-  get #awaitsExit(): boolean {
-    return this.#wasSignalled || this.#isPastPipes
+  #awaitsExit(): boolean {
+    return this.#wasSignalled || this.#isPastPipes()
   }
 
   #endIfDue(): void {
-    const exit = this.#awaitsExit && this.tree.reap()
+    const exit = this.#awaitsExit() && this.tree.reap()
     if (!exit) return
     // A child that has been killed does not wait for the pipes either, unless it has ended well all the same.
-    if (this.#isPastPipes || exit.exitCode !== 0) this.#end(exit)
+    if (this.#isPastPipes() || exit.exitCode !== 0) this.#end(exit)
     else this.#wasSignalled = false
   }
 
