@@ -70,15 +70,21 @@ fn reset_signals() {
 
 /// Or the child could run a handler of ours, and wake our loops for a signal that was its own.
 fn with_signals_blocked<T>(body: impl FnOnce() -> T) -> T {
+    struct Restore(libc::sigset_t);
+    impl Drop for Restore {
+        fn drop(&mut self) {
+            // SAFETY: the call only reads a set that the system has filled in.
+            unsafe { libc::pthread_sigmask(libc::SIG_SETMASK, &self.0, null_mut()) };
+        }
+    }
     // SAFETY: both sets are locals, initialised before they are read.
-    unsafe {
+    let _also_after_a_panic = unsafe {
         let (mut all, mut before) = (zeroed(), zeroed());
         libc::sigfillset(&mut all);
         libc::pthread_sigmask(libc::SIG_BLOCK, &all, &mut before);
-        let outcome = body();
-        libc::pthread_sigmask(libc::SIG_SETMASK, &before, null_mut());
-        outcome
-    }
+        Restore(before)
+    };
+    body()
 }
 
 pub fn start(launch: &Launch, sources: &[Option<OwnedFd>], post: Option<&Post>) -> io::Result<Pid> {
