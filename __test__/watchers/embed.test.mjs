@@ -124,3 +124,28 @@ testWith('epoll or kqueue')(
 test('a loop without a backend descriptor cannot be embedded', (t) => {
   t.throws(() => newLoop(t).embed(newLoop(t, Ev.BACKEND_SELECT)), { code: 'ERR_EV_UNSUPPORTED' })
 })
+
+for (const polls of [1, 2]) {
+  testWith('epoll or kqueue')(`two loops can change places, after ${polls} events`, (t) => {
+    const [first, second, [near], seen] = [embeddable(t), embeddable(t), openPair(t), []]
+    const watchers = [second.io(near, Ev.WRITE, noop), first.embed(second)]
+    for (let poll = 0; poll < polls; poll++) first.run(Ev.RUN_NOWAIT)
+    watchers.forEach((watcher) => watcher.stop())
+    first.io(near, Ev.WRITE, (watcher) => [seen.push('heard'), watcher.stop()])
+    const embed = second.embed(first)
+    second.run(Ev.RUN_NOWAIT)
+    t.deepEqual([seen, embed.isActive], [['heard'], true])
+  })
+}
+
+testWith('epoll or kqueue')('a loop two levels out hears of one that is being run by itself', (t) => {
+  const [outer, middle, inner, [near, far]] = [embeddable(t), embeddable(t), embeddable(t), openPair(t)]
+  let calls = 0
+  outer.embed(middle)
+  middle.embed(inner)
+  inner.io(near, Ev.READ, () => ++calls === 1 && outer.run(Ev.RUN_NOWAIT))
+  for (let poll = 0; poll < 3; poll++) outer.run(Ev.RUN_NOWAIT)
+  tryWrite(far, 'x')
+  inner.run(Ev.RUN_NOWAIT)
+  t.is(calls, 2)
+})

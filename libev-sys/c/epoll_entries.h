@@ -24,14 +24,14 @@ enum { ABSENT, ONE_SHOT, SPENT, SPENT_AND_UNWATCHED, LASTING };
 static int control_entry(EV_P_ int op, int fd, struct epoll_event event) {
   unsigned char *state = &anfds[fd].eflags;
   int is_first = *state == ABSENT || *state == SPENT_AND_UNWATCHED;
-  if (op == EPOLL_CTL_ADD && (*state == SPENT || *state == SPENT_AND_UNWATCHED)) op = EPOLL_CTL_MOD;
+  int status;
+  if (op == EPOLL_CTL_ADD && *state != ABSENT) op = EPOLL_CTL_MOD;
   if (is_first) event.events |= EPOLLONESHOT;
-  if (epoll_ctl(backend_fd, op, fd, &event) == 0) {
-    *state = op == EPOLL_CTL_DEL ? ABSENT : is_first ? ONE_SHOT : LASTING;
-    return 0;
-  }
-  if (errno != EEXIST) *state = ABSENT;
-  return -1;
+  status = epoll_ctl(backend_fd, op, fd, &event);
+  /* libev would take an entry that is there for an armed one. */
+  if (status < 0 && errno == EEXIST) status = epoll_ctl(backend_fd, EPOLL_CTL_MOD, fd, &event);
+  *state = status < 0 || op == EPOLL_CTL_DEL ? ABSENT : is_first ? ONE_SHOT : LASTING;
+  return status;
 }
 
 static int await_entries(EV_P_ struct epoll_event *events, int room, int timeout) {
@@ -52,10 +52,10 @@ static void mark_spent_entries(EV_P) {
   for (i = 0; i < fdchangecnt; i++) anfds[fdchanges[i]].reify |= EV__IOFDSET;
 }
 
-static void retire_entry(EV_P_ int fd) {
+static void retire_entry(EV_P_ int fd, int may_stay) {
   struct epoll_event none = {0};
   if (!anfds[fd].emask || anfds[fd].emask & EV_EMASK_EPERM) return;
-  if (anfds[fd].eflags == SPENT) anfds[fd].eflags = SPENT_AND_UNWATCHED;
+  if (may_stay && anfds[fd].eflags == SPENT) anfds[fd].eflags = SPENT_AND_UNWATCHED;
   else control_entry(EV_A_ EPOLL_CTL_DEL, fd, none);
   anfds[fd].emask = anfds[fd].events = 0;
 }

@@ -154,11 +154,11 @@ void evx_kill_fd(EV_P_ int fd) {
   if (fd >= 0 && fd < anfdmax) fd_kill(EV_A_ fd);
 }
 
-void evx_unregister_fd(EV_P_ int fd) {
+void evx_unregister_fd(EV_P_ int fd, int may_stay) {
 #if EV_USE_EPOLL
   /* After a fork the epoll set is still the parent's. */
   if (backend != EVBACKEND_EPOLL || postfork || fd < 0 || fd >= anfdmax || anfds[fd].head) return;
-  retire_entry(EV_A_ fd);
+  retire_entry(EV_A_ fd, may_stay);
 #endif
 }
 

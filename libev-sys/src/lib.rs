@@ -163,7 +163,8 @@ unsafe extern "C" {
     /// Stops the watchers of `fd` with `EV_ERROR`.
     pub fn evx_kill_fd(ev: *mut ev_loop, fd: c_int);
     /// Sees to it that the epoll set never reports a descriptor that has lost its last watcher.
-    pub fn evx_unregister_fd(ev: *mut ev_loop, fd: c_int);
+    /// With `may_stay`, an entry that can report nothing is left there.
+    pub fn evx_unregister_fd(ev: *mut ev_loop, fd: c_int, may_stay: c_int);
     /// Every watched descriptor is below this.
     pub fn evx_fd_limit(ev: *mut ev_loop) -> c_int;
     /// The events wanted of `fd` as of the last flush.

@@ -114,6 +114,10 @@ impl Engine {
 
     /// Tells the kernel of changed descriptors. Gives whether the backend descriptor is a new one.
     pub fn flush(&mut self) -> Result<bool> {
+        // A poll of the parent's epoll set would use its one-shot entries up.
+        if self.forks != fork_count() {
+            self.renew_backend();
+        }
         self.cancelled |= u32::from(self.queue_length() > 0);
         // SAFETY: rule 1.
         match unsafe { evx_flush(self.ev) } {

@@ -2,7 +2,7 @@
 
 use libev_sys::*;
 
-use super::{Engine, Handle, Index, Kind, Slot};
+use super::{Engine, Handle, INTERNAL_PRIORITY, Index, Kind, Slot};
 use crate::error::Result;
 use crate::platform::fork_count;
 
@@ -105,7 +105,7 @@ impl Engine {
         // SAFETY: rules 1 and 3: the watcher was started as this kind.
         unsafe {
             match self.slot(index).kind() {
-                Kind::Io => self.stop_io(self.raw(index)),
+                Kind::Io => self.stop_io(index),
                 Kind::Timer => ev_timer_stop(self.ev, self.raw(index)),
                 Kind::Parked => self.unpark(index),
                 Kind::Periodic => ev_periodic_stop(self.ev, self.raw(index)),
@@ -117,13 +117,16 @@ impl Engine {
         }
     }
 
-    /// `watcher` must be listed. libev-sys/c/epoll_entries.h says why its descriptor must be seen to at once.
-    unsafe fn stop_io(&mut self, watcher: *mut ev_io) {
+    /// The slot must hold a listed I/O watcher. libev-sys/c/epoll_entries.h says why its descriptor must be seen to at once.
+    unsafe fn stop_io(&mut self, index: Index) {
+        let watcher = self.raw::<ev_io>(index);
+        // Ours may be another epoll set, which the kernel would go on counting as nested.
+        let may_stay = self.slot(index).header().priority != INTERNAL_PRIORITY;
         // SAFETY: rules 1 and 3; the shim checks the range.
         unsafe {
             ev_io_stop(self.ev, watcher);
             if self.forks == fork_count() {
-                evx_unregister_fd(self.ev, (*watcher).fd);
+                evx_unregister_fd(self.ev, (*watcher).fd, may_stay.into());
             }
         }
     }

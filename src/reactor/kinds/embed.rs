@@ -154,7 +154,14 @@ impl Reactor {
 
     #[inline]
     pub(in crate::reactor) fn outdate_in_outer_loops(&self) {
-        self.embeds.outer.iter().for_each(|outer| _ = outer.outdated.borrow_mut().insert(outer.index));
+        for outer in &self.embeds.outer {
+            outer.outdated.borrow_mut().insert(outer.index);
+            // One that is busy is being asked by its own outer loops, or will tell them.
+            outer
+                .reactor
+                .upgrade()
+                .inspect(|it| it.try_borrow().iter().for_each(|it| it.outdate_in_outer_loops()));
+        }
     }
 
     pub(in crate::reactor) fn recheck_embeds(&self) {

@@ -77,3 +77,16 @@ fn parent_and_child_share_no_kernel_state_after_a_fork() {
         std::fs::remove_dir(path).unwrap();
     }
 }
+
+#[test]
+fn a_child_that_polls_without_knowing_of_the_fork_leaves_the_parent_its_events() {
+    for backend in backends() {
+        let (shared, [near, far]) = (open(backend), socketpair().unwrap());
+        let mut reactor = shared.borrow_mut();
+        reactor.start_io(START, near, EV_READ).unwrap();
+        assert_eq!(glance(&mut reactor), []);
+        write(far, b"x").unwrap();
+        in_child(|| assert_eq!(glance(&mut reactor), [EV_READ]));
+        assert_eq!(glance(&mut reactor), [EV_READ]);
+    }
+}
