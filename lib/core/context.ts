@@ -25,7 +25,8 @@ export class Context extends AsyncResource {
   /** Hooks hear of it later, so a last callback may still run in it. */
   end(): this {
     this.watcher = undefined
-    return this.emitDestroy()
+    this.emitDestroy()
+    return this
   }
 }
 
