@@ -48,9 +48,16 @@ impl Host {
             this.thread(reactor)?;
         }
         let (thread, bell) = (Rc::downgrade(&this.thread), this.doorway.bell.clone());
+        // Bun and Deno would come back at once for a ring from their own thread, and do nothing else.
+        let by_thread = runtime.libuv.is_none();
         reactor.begin_hosting(Rc::new(move || {
-            thread.upgrade().inspect(|thread| thread.get().into_iter().for_each(|it| it.replace_sleep(None)));
-            bell.ring();
+            let nap = by_thread.then(|| Request { descriptors: Vec::new(), timeout: 0.0 });
+            if let Some(thread) = thread.upgrade().as_deref().and_then(OnceCell::get) {
+                thread.replace_sleep(nap);
+            }
+            if !by_thread {
+                bell.ring();
+            }
         }));
         Ok(this)
     }
@@ -80,7 +87,7 @@ impl Host {
     fn wait(&mut self, reactor: &mut Reactor, wait: Wait) -> Result<()> {
         let (Wait::Events(timeout) | Wait::Time(timeout)) = wait;
         if timeout == 0.0 {
-            self.doorway.bell.ring();
+            reactor.ring();
         } else if !(wait == Wait::Events(f64::INFINITY)
             && self.poll.as_mut().is_some_and(|it| it.listen(reactor)))
         {

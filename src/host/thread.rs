@@ -48,7 +48,8 @@ impl Desk {
             request.descriptors.push((self.waker.fd(), EV_READ));
             let pause = Duration::from_secs_f64(request.timeout.min(PAUSE_AFTER_FAILURE));
             sleeper = sleeper.or_else(|_| Sleeper::new());
-            if !sleeper.as_mut().is_ok_and(|sleeper| sleeper.sleep(request).is_ok()) {
+            if request.timeout > 0.0 && !sleeper.as_mut().is_ok_and(|sleeper| sleeper.sleep(request).is_ok())
+            {
                 std::thread::sleep(pause);
             }
             let was_called_off = !std::mem::take(&mut lock(&self.orders).is_asleep);

@@ -140,7 +140,7 @@ impl Reactor {
         if may_sleep_on { self.notify_outer_loops() } else { self.notify_change() }
     }
 
-    fn ring(&mut self) {
+    pub fn ring(&mut self) {
         self.pace.planned_until = f64::NEG_INFINITY;
         self.hosting.bell.iter().for_each(|ring| ring());
     }
