@@ -113,7 +113,8 @@ test('without it the call throws EINTR, and the option of a call beats that of i
       () => start(false).next(),
       () => start(false).next({ restart: true }),
       () => start(true).next({ restart: false }),
-      () => sync.merge([start(true), sync.spawn('cat')]).next(),
+      // In this order, or the second spawn could read the first's output ahead, and `next` would not wait.
+      () => sync.merge([sync.spawn('cat'), start(true)]).next(),
     ]
     const outcomes = calls.map((call) => {
       try {

@@ -150,7 +150,9 @@ fn start_with(launch: &Launch, sources: &[Option<OwnedFd>], add_chdir: AddChdir)
         arguments: launch.arguments.iter().map(|it| CString::new(it.as_str())).collect::<Result<_, _>>()?,
         variables: variables.collect::<Result<_, _>>()?,
     };
-    if launch.command.contains('/') {
+    // A search would pass over the folder's error, as if it were that of a place in PATH.
+    let lacks_folder = launch.folder.as_ref().is_some_and(|it| !std::path::Path::new(it).is_dir());
+    if lacks_folder || launch.command.contains('/') {
         return plan.run(&launch.command);
     }
     let path = launch.variables.iter().find(|(name, _)| name == "PATH");
