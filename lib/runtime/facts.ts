@@ -48,7 +48,8 @@ export const runtime = Object.freeze({
   logsExceptions: isPage,
   /** On a page, a failed tick must leave by the runtime's own callback scope. */
   hasTickCallback: isNode && !isPage,
-  runsJobsBetweenNativeCalls: !isDeno,
+  /** Deno runs none, and Bun nothing but those for as long as the calls keep coming. */
+  runsJobsBetweenNativeCalls: isNode,
   /** The tests show that core/context.ts can tell an empty async context on these versions. */
   showsEmptyContexts: nodeMajor <= 26,
   /** Before, `AsyncLocalStorage` stores travel by hooks. */

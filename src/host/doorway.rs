@@ -69,9 +69,7 @@ impl Doorway {
         let visit: Rc<Visit> = Rc::new(move || {
             // The panic hook has printed it by now, and it must not unwind into the runtime.
             let call = || catch_unwind(AssertUnwindSafe(|| callback.call())).unwrap_or(Sequel::None);
-            // Other runtimes run ticks and promise jobs only between two visits.
-            let goes_on = |sequel: &Sequel| *sequel == Sequel::AtOnce && libuv.is_some();
-            if std::iter::repeat_with(call).find(|sequel| !goes_on(sequel)) != Some(Sequel::None) {
+            if std::iter::repeat_with(call).find(|&sequel| sequel != Sequel::AtOnce) == Some(Sequel::Later) {
                 own_bell.ring();
             }
         });
