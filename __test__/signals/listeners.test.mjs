@@ -37,6 +37,7 @@ for (const isWatched of [false, true]) {
 test("a blocking call runs the listeners once, and throws EINTR or a listener's exception", async (t) => {
   const main = async ({ sync }) => {
     const seen = []
+    process.on('uncaughtException', ({ code }) => seen.push(`uncaught ${code}`))
     process.on('SIGINT', (name) => {
       // A listener may block too.
       sync.sleep(0.001)
@@ -53,7 +54,9 @@ test("a blocking call runs the listeners once, and throws EINTR or a listener's 
     }
     setTimeout(() => console.log(JSON.stringify(seen)), 100)
   }
-  t.deepEqual(await resultOf(t, main), ['SIGINT', 'EINTR', 'SIGINT', 'MINE'])
+  // Bun's `process.emit` never throws.
+  const last = process.versions.bun ? ['uncaught MINE', 'EINTR'] : ['MINE']
+  t.deepEqual(await resultOf(t, main), ['SIGINT', 'EINTR', 'SIGINT', ...last])
 })
 
 testOnNode(

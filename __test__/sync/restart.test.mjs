@@ -79,6 +79,8 @@ for (const through of ['child', 'merge']) {
           throw Object.assign(new Error('thrown'), { code: 'EINTR' })
         },
       }
+      // Bun's `process.emit` never throws.
+      if (process.versions.bun) delete actions.throw
       const outcomes = Object.values(actions).map((action) => {
         const seen = []
         const listener = () => action(child, seen)
@@ -99,7 +101,7 @@ for (const through of ['child', 'merge']) {
       ['exit SIGTERM'],
       [],
       [['stdout taken', 'exit 0']],
-      ['thrown', true],
+      ...(process.versions.bun ? [] : [['thrown', true]]),
     ])
   })
 }

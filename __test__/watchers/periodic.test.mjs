@@ -155,11 +155,8 @@ test('extreme offsets and intervals neither hang nor misplace it', (t) => {
   const loop = newLoop(t)
   for (const offset of [0, 1e300, -1e300, -0.5, 2 ** 80]) {
     for (const interval of [5e-324, 1e-9, 1e-6, 0.1, 1e300]) {
-      const at = loop.periodic(offset, interval, null, noop).at()
-      t.true(
-        at >= loop.now() && at <= loop.now() + interval + 0.001,
-        `${offset} + n * ${interval} gave ${at}`,
-      )
+      const [before, at] = [Ev.time(), loop.periodic(offset, interval, null, noop).at()]
+      t.true(at >= before && at <= Ev.time() + interval + 0.001, `${offset} + n * ${interval} gave ${at}`)
     }
   }
   t.true(loop.run(Ev.RUN_ONCE))
