@@ -3,7 +3,7 @@
 use std::ffi::{c_int, c_void};
 use std::mem::transmute;
 use std::sync::OnceLock;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::SeqCst};
 
 use super::SIGNAL_LIMIT;
 use crate::platform::flavour;
@@ -12,41 +12,23 @@ use crate::platform::unix::deaths::note_death;
 type PlainHandler = extern "C" fn(c_int);
 type InfoHandler = extern "C" fn(c_int, *mut libc::siginfo_t, *mut c_void);
 
-/// A handler to pass a signal on to. The two kinds have a word each, so that a handler
-/// running during a change never calls one as the other.
+/// A handler to pass a signal on to.
 struct Successor {
-    plain: AtomicUsize,
-    with_info: AtomicUsize,
-    chains: AtomicBool,
+    /// Its address above the two flags, or 0. One word, so that a signal during a change never sees a mixture.
+    handler: AtomicU64,
     /// The thread that is passing the signal on, in case the successor passes it back.
     caller: AtomicUsize,
 }
 
-impl Successor {
-    const fn none() -> Self {
-        Self {
-            plain: AtomicUsize::new(0),
-            with_info: AtomicUsize::new(0),
-            chains: AtomicBool::new(false),
-            caller: AtomicUsize::new(0),
-        }
-    }
-
-    fn get(&self) -> (usize, usize, bool) {
-        (self.plain.load(SeqCst), self.with_info.load(SeqCst), self.chains.load(SeqCst))
-    }
-
-    fn set(&self, (plain, with_info, chains): (usize, usize, bool)) {
-        self.plain.store(plain, SeqCst);
-        self.with_info.store(with_info, SeqCst);
-        self.chains.store(chains, SeqCst);
-    }
-}
+const TAKES_INFO: u64 = 1;
+const CHAINS: u64 = 2;
+const FLAG_BITS: u32 = 2;
 
 /// The latest successor, and the one before. A handler that once went in front of ours, such as
 /// that of a second copy of this package, passes the signal back; it then goes to the older one.
 static SUCCESSORS: [[Successor; 2]; SIGNAL_LIMIT] =
-    [const { [Successor::none(), Successor::none()] }; SIGNAL_LIMIT];
+    [const { [const { Successor { handler: AtomicU64::new(0), caller: AtomicUsize::new(0) } }; 2] };
+        SIGNAL_LIMIT];
 
 pub(super) static DELIVER: OnceLock<fn(i32, bool) -> bool> = OnceLock::new();
 
@@ -58,7 +40,7 @@ pub(super) fn chains(action: &libc::sigaction) -> bool {
 
 /// The runtime needs SIGCHLD for its children. Of two copies of this package, only the last in line may claim.
 pub(super) fn may_be_claimed(signal: i32) -> bool {
-    signal != libc::SIGCHLD && !SUCCESSORS[signal as usize][0].chains.load(SeqCst)
+    signal != libc::SIGCHLD && SUCCESSORS[signal as usize][0].handler.load(SeqCst) & CHAINS == 0
 }
 
 /// Async-signal-safe: atomics, `write`, and whatever the successor does. All signals must be blocked.
@@ -74,13 +56,13 @@ pub extern "C" fn dispatch(signal: c_int, info: *mut libc::siginfo_t, context: *
         note_death(info);
     }
     let is_claimed = visit == 0 && deliver(signal, may_be_claimed(signal));
-    // SAFETY: each word is 0 or a handler of its kind, as sigaction reported it.
+    let next = if is_claimed { 0 } else { successors[visit].handler.load(SeqCst) };
+    // SAFETY: the address is that of a handler of the kind that its flag says, as sigaction reported them.
     unsafe {
-        match successors[visit].get() {
-            _ if is_claimed => {}
-            (0, 0, _) => {}
-            (0, handler, _) => transmute::<usize, InfoHandler>(handler)(signal, info, context),
-            (handler, ..) => transmute::<usize, PlainHandler>(handler)(signal),
+        match ((next >> FLAG_BITS) as usize, next & TAKES_INFO != 0) {
+            (0, _) => {}
+            (address, true) => transmute::<usize, InfoHandler>(address)(signal, info, context),
+            (address, false) => transmute::<usize, PlainHandler>(address)(signal),
         }
         *flavour::errno_location() = errno;
     }
@@ -93,22 +75,21 @@ pub(super) fn our_handler() -> usize {
 
 /// `action` must be what sigaction reported.
 pub(super) fn push_successor(signal: i32, action: &libc::sigaction) {
+    let flags = if action.sa_flags & libc::SA_SIGINFO != 0 { TAKES_INFO } else { 0 };
+    let fresh = match action.sa_sigaction {
+        address if address == our_handler() => return,
+        libc::SIG_DFL | libc::SIG_IGN => 0,
+        address => (address as u64) << FLAG_BITS | flags | if chains(action) { CHAINS } else { 0 },
+    };
     let [latest, older] = &SUCCESSORS[signal as usize];
-    if action.sa_sigaction == our_handler() {
-        return;
-    }
-    older.set(latest.get());
-    latest.set(match action.sa_sigaction {
-        libc::SIG_DFL | libc::SIG_IGN => (0, 0, false),
-        handler if action.sa_flags & libc::SA_SIGINFO != 0 => (0, handler, chains(action)),
-        handler => (handler, 0, false),
-    });
+    older.handler.store(latest.handler.load(SeqCst), SeqCst);
+    latest.handler.store(fresh, SeqCst);
 }
 
 /// After our handler has been taken out: the one that is back in front may still pass signals to it.
 pub(super) fn pop_successor(signal: i32) {
     let [latest, older] = &SUCCESSORS[signal as usize];
-    if older.get() != (0, 0, false) {
-        latest.set(older.get());
+    if let handler @ 1.. = older.handler.load(SeqCst) {
+        latest.handler.store(handler, SeqCst);
     }
 }
