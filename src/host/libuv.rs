@@ -16,7 +16,7 @@ pub const UV_POLL: c_int = 8;
 const UV_PROCESS: c_int = 10;
 pub const UV_SIGNAL: c_int = 16;
 pub const UV_READABLE: c_int = 1;
-pub const UV_RUN_NOWAIT: c_int = 2;
+pub const UV_RUN_DEFAULT: c_int = 0;
 
 macro_rules! functions {
     ($($name:ident: fn($($argument:ty),*) $(-> $result:ty)?;)*) => {
@@ -46,7 +46,7 @@ functions! {
     uv_handle_size: fn(c_int) -> usize;
     uv_handle_set_data: fn(Raw, *mut c_void);
     uv_handle_get_data: fn(Raw) -> *mut c_void;
-    uv_close: fn(Raw, unsafe extern "C" fn(Raw));
+    uv_close: fn(Raw, Option<unsafe extern "C" fn(Raw)>);
     uv_walk: fn(Raw, unsafe extern "C" fn(Raw, *mut c_void), *mut c_void);
     uv_fileno: fn(Raw, *mut c_void) -> c_int;
     uv_handle_get_type: fn(Raw) -> c_int;

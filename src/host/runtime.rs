@@ -3,7 +3,6 @@
 use napi::sys::napi_env;
 
 use super::libuv::Libuv;
-use super::signal_pin;
 use crate::platform::leave_poller;
 use crate::reactor::set_signal_host;
 
@@ -17,10 +16,7 @@ impl Runtime {
     /// Bun has libuv's symbols but aborts when they are called, so only the caller can say `has_libuv`.
     pub fn new(env: napi_env, has_libuv: bool) -> Self {
         let libuv = has_libuv.then(Libuv::find).flatten();
-        if libuv.is_some() {
-            set_signal_host(&signal_pin::SignalPins);
-        }
-        Self { env, libuv }
+        Self { env, libuv: libuv.inspect(|&uv| set_signal_host(uv)) }
     }
 
     /// Whether the runtime's loop has a stream on the descriptor.

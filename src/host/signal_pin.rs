@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use std::ffi::c_int;
 use std::sync::{Mutex, MutexGuard};
 
-use super::libuv::{Libuv, Memory, Raw, UV_RUN_NOWAIT, UV_SIGNAL};
+use super::libuv::{Libuv, Memory, Raw, UV_RUN_DEFAULT, UV_SIGNAL};
 use crate::error::{Error, Result};
 use crate::lock::lock;
 use crate::platform::{SignalHost, errno_of_libuv, with_room_for};
@@ -31,13 +31,6 @@ fn check(status: c_int, function: &'static str) -> Result<()> {
 
 extern "C" fn ignore_signal(_handle: Raw, _signal: c_int) {}
 
-unsafe extern "C" fn mark_closed(handle: Raw) {
-    if let Some(uv) = Libuv::find() {
-        // SAFETY: libuv passes the handle that `close` is waiting for.
-        unsafe { (uv.uv_handle_set_data)(handle, handle) }
-    }
-}
-
 impl Pins {
     fn open(&mut self, uv: &Libuv, signal: i32) -> Result<()> {
         // SAFETY: each structure has the size that libuv asks for, and is closed before it is freed.
@@ -53,6 +46,7 @@ impl Pins {
             };
             let handle = Memory::new((uv.uv_handle_size)(UV_SIGNAL));
             check((uv.uv_signal_init)(event_loop, handle.raw()), "uv_signal_init")?;
+            (uv.uv_unref)(handle.raw());
             let status = (uv.uv_signal_start)(handle.raw(), ignore_signal, signal);
             self.handles.insert(signal, handle);
             check(status, "uv_signal_start")
@@ -61,14 +55,12 @@ impl Pins {
 
     fn close(&mut self, uv: &Libuv, signal: i32) {
         let Some(event_loop) = self.event_loop.as_ref().map(Memory::raw) else { return };
-        // SAFETY: the handle is freed only after its close callback, and the loop only once libuv has closed it.
+        // SAFETY: the handle and the loop are freed only once libuv has closed them.
         unsafe {
             if let Some(handle) = self.handles.remove(&signal) {
-                (uv.uv_close)(handle.raw(), mark_closed);
-                // libuv first reads the deliveries that have queued up for the handle.
-                while (uv.uv_handle_get_data)(handle.raw()).is_null() {
-                    (uv.uv_run)(event_loop, UV_RUN_NOWAIT);
-                }
+                (uv.uv_close)(handle.raw(), None);
+                // No pin keeps the loop alive, so this ends once libuv has read the handle's queue and closed it.
+                (uv.uv_run)(event_loop, UV_RUN_DEFAULT);
             }
             if self.handles.is_empty() && (uv.uv_loop_close)(event_loop) == 0 {
                 self.event_loop = None;
@@ -77,18 +69,13 @@ impl Pins {
     }
 }
 
-pub struct SignalPins;
-
-impl SignalHost for SignalPins {
+impl SignalHost for Libuv {
     fn pin(&self, signal: i32) -> Result<()> {
-        let Some(uv) = Libuv::find() else { return Ok(()) };
         let mut pins = pins();
-        pins.open(uv, signal).inspect_err(|_| pins.close(uv, signal))
+        pins.open(self, signal).inspect_err(|_| pins.close(self, signal))
     }
 
     fn unpin(&self, signal: i32) {
-        if let Some(uv) = Libuv::find() {
-            pins().close(uv, signal);
-        }
+        pins().close(self, signal);
     }
 }

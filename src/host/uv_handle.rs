@@ -87,6 +87,6 @@ impl UvHandle {
 impl Drop for UvHandle {
     fn drop(&mut self) {
         // SAFETY: the handle's last use.
-        unsafe { (self.uv.uv_close)(self.raw, on_closed) }
+        unsafe { (self.uv.uv_close)(self.raw, Some(on_closed)) }
     }
 }
