@@ -11,6 +11,7 @@ const { STEP_DONE, STEP_WAIT } = native
 interface Run {
   resolve(alive: boolean): void
   reject(error: unknown): void
+  stopListening: (() => void) | undefined
 }
 
 const weakTurnTaker = (attachment: WeakRef<Attachment>): (() => boolean) =>
@@ -57,16 +58,8 @@ export class Attachment implements Driver {
     this.#takeOver(id)
     native.attachedWantDone(id, true)
     return new Promise((resolve, reject) => {
-      const stopListening = signal && onAbort(signal, () => run.reject(abortError(signal)))
-      const ending =
-        <Outcome>(settle: (outcome: Outcome) => void) =>
-        (outcome: Outcome): void => {
-          stopListening?.()
-          this.#runs.delete(run)
-          this.#letGoIfUnused()
-          settle(outcome)
-        }
-      const run: Run = { resolve: ending(resolve), reject: ending(reject) }
+      const stopListening = signal && onAbort(signal, () => this.#end(run).reject(abortError(signal)))
+      const run: Run = { resolve, reject, stopListening }
       this.#runs.add(run)
       this.occupancyChanged()
     })
@@ -112,13 +105,20 @@ export class Attachment implements Driver {
     this.#core.noteStart()
   }
 
+  #end(run: Run): Run {
+    run.stopListening?.()
+    this.#runs.delete(run)
+    this.#letGoIfUnused()
+    return run
+  }
+
   #finish(alive: boolean): void {
-    for (const run of this.#runs) run.resolve(alive)
+    for (const run of this.#runs) this.#end(run).resolve(alive)
   }
 
   readonly #fail = (error: unknown): void => {
     if (this.#runs.size === 0) raiseUncaught(error)
-    else for (const run of this.#runs) run.reject(error)
+    else for (const run of this.#runs) this.#end(run).reject(error)
   }
 
   #letGoIfUnused(): void {
