@@ -418,8 +418,8 @@ export declare function signalNumber(signal: unknown): number
 /** Comes before the calls below. `takeTurn` is called after an arrival, and `raise` with what the ticks after it throw. */
 export declare function signalOpenInbox(takeTurn: () => void, raise: (error: unknown) => void): void
 
-/** Ends a claim. Its arrivals stay to be taken. */
-export declare function signalRelease(signal: number): void
+/** Ends a claim, and takes its last arrivals. */
+export declare function signalRelease(signal: number): number
 
 /** Starts a signal watcher. */
 export declare function signalStart(id: number, handle: number, options: number, signal: number): number

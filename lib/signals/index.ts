@@ -40,9 +40,8 @@ function createOwners(): (signum: number) => SignalOwner | undefined {
   return (signum) => {
     if (owners.has(signum)) return owners.get(signum)
     const [name, ...aliases] = Object.keys(constants.signals).filter((it) => numbers.get(it) === signum)
-    return name === undefined
-      ? undefined
-      : owners.set(signum, new SignalOwner(signum, [name, ...aliases])).get(signum)
+    if (name !== undefined) owners.set(signum, new SignalOwner(signum, [name, ...aliases]))
+    return owners.get(signum)
   }
 }
 

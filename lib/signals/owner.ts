@@ -43,7 +43,7 @@ export class SignalOwner {
   }
 
   watch(loop: number): void {
-    if (this.#watchers.size === 0) this.#collectOwed()
+    if (this.#watchers.size === 0) this.collectOwed()
     this.#watchers.set(loop, (this.#watchers.get(loop) ?? 0) + 1)
     this.#follow()
   }
@@ -53,10 +53,6 @@ export class SignalOwner {
     const others = (this.#watchers.get(loop) ?? 0) - count
     if (others > 0) this.#watchers.set(loop, others)
     else if (this.#watchers.delete(loop) && this.#watchers.size === 0) this.#follow()
-  }
-
-  noteHandled(): void {
-    this.#collectOwed()
   }
 
   /** Before a blocking call. Returns false if nobody would hear of the signal, which must then stay fatal. */
@@ -76,7 +72,7 @@ export class SignalOwner {
   /** For a blocking call that it has interrupted. A listener's exception is that call's. */
   runListeners(): void {
     this.#seen = native.signalDeliveries(this.#signum)
-    this.#collectOwed()
+    this.collectOwed()
     this.#emitOwed((emit) => emit())
   }
 
@@ -84,14 +80,14 @@ export class SignalOwner {
   takeTurn(call: (emit: () => void) => void): void {
     this.#seen = undefined
     if (this.#claim !== 'none') this.#follow()
-    if (this.#collectOwed() > 0)
+    if (this.collectOwed() > 0)
       for (const loop of this.#watchers.keys()) neverRan.signalCame(loop, this.#names[0])
     this.#emitOwed(call)
   }
 
   listenerComes(): void {
     if (this.#hasListeners()) return
-    this.#collect()
+    this.collectOwed()
     this.#owed.alone = this.#owed.inCompany = 0
     if (this.#claim === 'none' || !runtime.pinsSignals) return
     // Without any listener for a moment, Node drops what it has queued for earlier ones.
@@ -111,13 +107,9 @@ export class SignalOwner {
     )
   }
 
-  #collect(): number {
-    return native.signalTakeArrivals(this.#signum)
-  }
-
-  /** Returns how many have come. */
-  #collectOwed(): number {
-    const count = this.#collect()
+  /** Judges what has arrived by who is here now. Returns how many that is. */
+  collectOwed(): number {
+    const count = native.signalTakeArrivals(this.#signum)
     this.#owed[this.#watchers.size > 0 ? 'inCompany' : 'alone'] += count
     return count
   }
@@ -161,12 +153,11 @@ export class SignalOwner {
   #setClaim(claims: boolean): void {
     const [name] = this.#names
     if (claims) {
-      this.#claim = native.signalClaim(this.#signum, !IGNORED.includes(name) || this.#hasListeners())
-        ? 'ours'
-        : 'shared'
+      const pins = !IGNORED.includes(name) || this.#hasListeners()
+      this.#claim = native.signalClaim(this.#signum, pins) ? 'ours' : 'shared'
     } else if (this.#claim !== 'none') {
       this.#claim = 'none'
-      native.signalRelease(this.#signum)
+      this.#owed.alone += native.signalRelease(this.#signum)
       // Bun takes its handler away with the last listener, but not from under ours.
       if (!runtime.pinsSignals) host.on(name, ignore).off(name, ignore)
     }

@@ -92,7 +92,7 @@ export class EvSignal<Data = unknown> extends EvWatcher<Data> {
 
   /** @internal */
   override [observe](): void {
-    if (this.#isCounted) ownerOf(this.#signum)?.noteHandled()
+    if (this.#isCounted) ownerOf(this.#signum)?.collectOwed()
   }
 
   /** @internal */

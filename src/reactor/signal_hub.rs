@@ -5,28 +5,24 @@ use std::sync::atomic::{AtomicPtr, AtomicU32, Ordering::SeqCst};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
 
 use crate::error::Result;
-use crate::platform::{Interception, SIGNAL_LIMIT, SignalHost, Waker, check_signal};
+use crate::platform::{Interception, SIGNAL_LIMIT, SignalHost, check_signal};
 
-/// Must be async-signal-safe.
-pub type Notice = Arc<dyn Fn() + Send + Sync>;
-
-#[derive(Clone)]
 struct Receiver {
-    notice: Notice,
+    notice: Box<dyn Fn() + Send + Sync>,
     /// It takes the signal in the host's place.
     claims: bool,
+    untaken: AtomicU32,
 }
 
 /// What the handler uses. It cannot take a lock, so it reads a snapshot of the receivers.
 struct Line {
     deliveries: AtomicU32,
-    snapshot: AtomicPtr<Vec<Receiver>>,
+    snapshot: AtomicPtr<Vec<Arc<Receiver>>>,
     readers: AtomicU32,
 }
 
 struct Holders {
-    receivers: Vec<Receiver>,
-    count: usize,
+    receivers: Vec<Arc<Receiver>>,
     interception: Option<Interception>,
 }
 
@@ -35,7 +31,7 @@ static LINES: [Line; SIGNAL_LIMIT] = [const {
 }; SIGNAL_LIMIT];
 
 static HOLDERS: [Mutex<Holders>; SIGNAL_LIMIT] =
-    [const { Mutex::new(Holders { receivers: Vec::new(), count: 0, interception: None }) }; SIGNAL_LIMIT];
+    [const { Mutex::new(Holders { receivers: Vec::new(), interception: None }) }; SIGNAL_LIMIT];
 
 static HOST: OnceLock<&'static dyn SignalHost> = OnceLock::new();
 
@@ -66,15 +62,19 @@ fn deliver(signal: i32, may_be_claimed: bool) -> bool {
     line.readers.fetch_add(1, SeqCst);
     // SAFETY: `publish` frees a snapshot only after it has replaced it and seen no readers.
     let receivers = || unsafe { line.snapshot.load(SeqCst).as_ref() }.into_iter().flatten();
+    let tell = |receiver: &Arc<Receiver>| {
+        receiver.untaken.fetch_add(1, SeqCst);
+        (receiver.notice)();
+    };
     // Claims first, so that whoever sees the delivery finds the arrival counted.
-    let claims = receivers().filter(|it| it.claims && may_be_claimed).inspect(|it| (it.notice)()).count();
+    let claims = receivers().filter(|it| it.claims && may_be_claimed).inspect(|it| tell(it)).count();
     line.deliveries.fetch_add(1, SeqCst);
-    receivers().filter(|it| !it.claims).for_each(|it| (it.notice)());
+    receivers().filter(|it| !it.claims).for_each(tell);
     line.readers.fetch_sub(1, SeqCst);
     claims > 0
 }
 
-fn publish(signal: i32, receivers: &[Receiver]) {
+fn publish(signal: i32, receivers: &[Arc<Receiver>]) {
     let line = &LINES[signal as usize];
     let fresh = if receivers.is_empty() { null_mut() } else { Box::into_raw(Box::new(receivers.to_vec())) };
     let old = line.snapshot.swap(fresh, SeqCst);
@@ -91,75 +91,55 @@ fn lock(signal: i32) -> MutexGuard<'static, Holders> {
     crate::lock::lock(&HOLDERS[signal as usize])
 }
 
-/// Keeps our handler on a signal. After the last hold, the earlier disposition is back.
-pub struct SignalHold {
+/// Counts a signal's deliveries, and keeps our handler on it. After the last, the earlier disposition is back.
+pub struct Subscription {
     signal: i32,
-    notice: Option<Notice>,
+    receiver: Arc<Receiver>,
 }
 
-impl SignalHold {
-    pub fn new(signal: i32) -> Result<Self> {
-        Self::with(signal, None, true)
+impl Subscription {
+    /// `notice` is called for each delivery, and must be async-signal-safe.
+    pub fn new(signal: i32, notice: impl Fn() + Send + Sync + 'static) -> Result<Self> {
+        Self::with(signal, Receiver { notice: Box::new(notice), claims: false, untaken: 0.into() }, true)
     }
 
-    /// `notice` is called for each arrival, which the host then does not get.
-    pub fn claim(signal: i32, notice: Notice, pins: bool) -> Result<Self> {
-        Self::with(signal, Some(Receiver { notice, claims: true }), pins)
+    /// As `new`, but only for real arrivals, which the host then does not get.
+    pub fn claim(signal: i32, pins: bool, notice: impl Fn() + Send + Sync + 'static) -> Result<Self> {
+        Self::with(signal, Receiver { notice: Box::new(notice), claims: true, untaken: 0.into() }, pins)
     }
 
-    fn with(signal: i32, receiver: Option<Receiver>, pins: bool) -> Result<Self> {
+    fn with(signal: i32, receiver: Receiver, pins: bool) -> Result<Self> {
         check_signal(signal)?;
         // Made before the lock, so that a failure drops it after.
-        let this = Self { signal, notice: receiver.as_ref().map(|it| it.notice.clone()) };
+        let this = Self { signal, receiver: Arc::new(receiver) };
         let mut holders = lock(signal);
-        holders.count += 1;
-        if let Some(receiver) = receiver {
-            holders.receivers.push(receiver);
-            publish(signal, &holders.receivers);
-        }
+        holders.receivers.push(this.receiver.clone());
+        publish(signal, &holders.receivers);
         let host = HOST.get().copied().filter(|_| pins && holders.interception.is_none());
         holders.interception.get_or_insert_with(|| Interception::new(signal, deliver)).renew(host)?;
         Ok(this)
     }
+
+    /// How many have come since the last call.
+    pub fn take(&self) -> u32 {
+        self.receiver.untaken.swap(0, SeqCst)
+    }
+
+    /// As `take`, once no more can come.
+    pub fn end(self) -> u32 {
+        let receiver = self.receiver.clone();
+        drop(self);
+        receiver.untaken.load(SeqCst)
+    }
 }
 
-impl Drop for SignalHold {
+impl Drop for Subscription {
     fn drop(&mut self) {
         let mut holders = lock(self.signal);
-        holders.count -= 1;
-        if holders.count == 0 {
+        holders.receivers.retain(|it| !Arc::ptr_eq(it, &self.receiver));
+        if holders.receivers.is_empty() {
             holders.interception = None;
         }
-        if let Some(notice) = &self.notice {
-            holders.receivers.retain(|it| !Arc::ptr_eq(&it.notice, notice));
-            publish(self.signal, &holders.receivers);
-        }
-    }
-}
-
-/// Wakes a loop for each delivery of a signal, until dropped.
-pub struct Subscription {
-    hold: SignalHold,
-    seen: u32,
-}
-
-impl Subscription {
-    pub fn new(signal: i32, waker: Arc<Waker>) -> Result<Self> {
-        let (seen, own) = (signal_deliveries(signal)?, waker.clone());
-        let hold = SignalHold::with(
-            signal,
-            Some(Receiver { notice: Arc::new(move || own.wake()), claims: false }),
-            true,
-        )?;
-        if signal_deliveries(signal)? != seen {
-            waker.wake();
-        }
-        Ok(Self { hold, seen })
-    }
-
-    /// Whether the signal has come since the last call.
-    pub fn take_delivery(&mut self) -> bool {
-        let deliveries = LINES[self.hold.signal as usize].deliveries.load(SeqCst);
-        std::mem::replace(&mut self.seen, deliveries) != deliveries
+        publish(self.signal, &holders.receivers);
     }
 }

@@ -11,7 +11,7 @@ use crate::binding::errors::throwing;
 use crate::binding::registry::change;
 use crate::error::Error;
 use crate::host::{Callback, Doorway, Inbox, Reference};
-use crate::reactor;
+use crate::reactor::{self, Subscription};
 
 /// The number of a signal that can be watched, from its number or its name.
 #[napi(catch_unwind)]
@@ -35,15 +35,8 @@ pub fn signal_feed(env: Env, id: f64, signal: f64) -> Result<()> {
 
 fn with_inbox<T>(env: Env, body: impl FnOnce(&mut Inbox) -> crate::error::Result<T>) -> Result<T> {
     let environment = environment(env)?;
-    throwing(env, || {
-        body(
-            environment
-                .inbox
-                .borrow_mut()
-                .as_mut()
-                .ok_or_else(|| Error::invalid_state("No inbox is open"))?,
-        )
-    })
+    let mut inbox = environment.inbox.borrow_mut();
+    throwing(env, || body(inbox.as_mut().ok_or_else(|| Error::invalid_state("No inbox is open"))?))
 }
 
 /// Comes before the calls below. `takeTurn` is called after an arrival, and `raise` with what the ticks after it throw.
@@ -71,16 +64,16 @@ pub fn signal_claim(env: Env, signal: f64, pins: bool) -> Result<bool> {
     with_inbox(env, |inbox| inbox.claim(natural("signal", signal)?, pins))
 }
 
-/// Ends a claim. Its arrivals stay to be taken.
-#[napi(catch_unwind)]
-pub fn signal_release(env: Env, signal: f64) -> Result<()> {
-    with_inbox(env, |inbox| natural("signal", signal).map(|signal| inbox.release(signal)))
-}
-
 /// How often a claimed signal has arrived since the last call.
 #[napi(catch_unwind)]
 pub fn signal_take_arrivals(env: Env, signal: f64) -> Result<u32> {
-    with_inbox(env, |inbox| natural("signal", signal).map(|signal| inbox.take_arrivals(signal)))
+    with_inbox(env, |inbox| Ok(inbox.claims.get(&natural("signal", signal)?).map_or(0, Subscription::take)))
+}
+
+/// Ends a claim, and takes its last arrivals.
+#[napi(catch_unwind)]
+pub fn signal_release(env: Env, signal: f64) -> Result<u32> {
+    with_inbox(env, |inbox| Ok(inbox.claims.remove(&natural("signal", signal)?).map_or(0, Subscription::end)))
 }
 
 /// How often watchers have been told of a signal, modulo 2 ** 32.

@@ -11,7 +11,7 @@ use crate::platform::{
 };
 use crate::reactor::engine::Index;
 use crate::reactor::internal::Purpose;
-use crate::reactor::signal_hub::{SignalHold, Subscription};
+use crate::reactor::signal_hub::Subscription;
 use crate::reactor::watcher::Role;
 use crate::reactor::{Handle, Reactor, Start};
 
@@ -42,7 +42,7 @@ struct ChildWatch {
     prompt: Option<Index>,
     retry_after: f64,
     /// Has the status noted that comes with the signal.
-    _hold: Option<SignalHold>,
+    _hold: Option<Subscription>,
     /// What was last seen of each process. An unreaped change shows at every look.
     seen: HashMap<i32, ProcessState>,
     changes: VecDeque<ChildChange>,
@@ -118,14 +118,15 @@ impl Reactor {
             let listens = trace || process.as_ref().is_none_or(Process::needs_signal);
             let subscription =
                 match CHILD_SIGNAL.filter(|_| listens && reactor.children.subscription.is_none()) {
-                    Some(signal) => Some(Subscription::new(signal, waker)?),
+                    Some(signal) => Some(Subscription::new(signal, move || waker.wake())?),
                     None => None,
                 };
             let prompt =
                 process.as_ref().map_or(Ok(None), |process| reactor.watch_process(process, index))?;
             let may_lose_status = !listens && process.as_ref().is_some_and(Process::may_lose_status);
-            let _hold =
-                CHILD_SIGNAL.filter(|_| may_lose_status).and_then(|signal| SignalHold::new(signal).ok());
+            let _hold = CHILD_SIGNAL
+                .filter(|_| may_lose_status)
+                .and_then(|signal| Subscription::new(signal, || ()).ok());
             let target = process.map_or(Target::Any, |process| Target::One { pid, process });
             if listens {
                 reactor.children.listeners.insert(index);
@@ -213,7 +214,7 @@ impl Reactor {
         if CHILD_SIGNAL.is_none() {
             // There, an exit wakes the loop without saying whose it is.
             due.extend(self.children.watches.keys());
-        } else if self.children.subscription.as_mut().is_some_and(Subscription::take_delivery) {
+        } else if self.children.subscription.as_ref().is_some_and(|it| it.take() > 0) {
             due.extend(&self.children.listeners);
         }
         due.into_iter().for_each(|index| self.check_child(index));

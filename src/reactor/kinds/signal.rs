@@ -6,13 +6,13 @@ use libev_sys::{EV_SIGNAL, EVFLAG_NOSIGMASK, EVFLAG_SIGNALFD};
 
 use crate::error::Result;
 use crate::platform::{SignalQueue, Unblocked, check_signal};
-use crate::reactor::engine::Index;
+use crate::reactor::engine::{Engine, Index};
 use crate::reactor::internal::{Purpose, Watched};
 use crate::reactor::signal_hub::Subscription;
 use crate::reactor::watcher::Role;
 use crate::reactor::{Handle, Reactor, Start};
 
-struct Claim {
+struct Audience {
     /// By the count of starts before each.
     watchers: BTreeMap<u64, Index>,
     // Dropped in this order, so that a signal that was blocked is never open without a handler.
@@ -20,10 +20,17 @@ struct Claim {
     subscription: Subscription,
 }
 
+impl Audience {
+    /// The pending queue is a stack, so this calls the oldest watcher first.
+    fn feed(&self, engine: &mut Engine) {
+        self.watchers.values().rev().for_each(|&index| engine.feed(index, EV_SIGNAL));
+    }
+}
+
 #[derive(Default)]
 pub struct Signals {
-    claims: BTreeMap<i32, Claim>,
-    /// Each watcher's signal, and its key in that claim.
+    audiences: BTreeMap<i32, Audience>,
+    /// Each watcher's signal, and its key in that audience.
     places: HashMap<Index, (i32, u64)>,
     starts: u64,
     queue: Option<Watched<SignalQueue>>,
@@ -33,31 +40,29 @@ impl Reactor {
     pub fn start_signal(&mut self, start: Start, signal: i32) -> Result<Handle> {
         check_signal(signal)?;
         self.activate(start, Role::Signal, |reactor, index| {
-            let key = reactor.signals.starts;
-            reactor.signals.starts += 1;
-            if let Some(claim) = reactor.signals.claims.get_mut(&signal) {
-                claim.watchers.insert(key, index);
-            } else {
-                let subscription = Subscription::new(signal, reactor.waker()?)?;
+            if !reactor.signals.audiences.contains_key(&signal) {
+                let waker = reactor.waker()?;
+                let subscription = Subscription::new(signal, move || waker.wake())?;
                 let unblocks = !reactor.has_flag(EVFLAG_NOSIGMASK | EVFLAG_SIGNALFD);
                 let _unblocked = unblocks.then(|| Unblocked::new(signal));
-                reactor
-                    .signals
-                    .claims
-                    .insert(signal, Claim { watchers: [(key, index)].into(), _unblocked, subscription });
+                let audience = Audience { watchers: BTreeMap::new(), _unblocked, subscription };
+                reactor.signals.audiences.insert(signal, audience);
                 reactor.update_signal_queue();
             }
-            reactor.signals.places.insert(index, (signal, key));
+            let Signals { audiences, places, starts, .. } = &mut reactor.signals;
+            *starts += 1;
+            audiences.entry(signal).and_modify(|audience| _ = audience.watchers.insert(*starts, index));
+            places.insert(index, (signal, *starts));
             Ok(())
         })
     }
 
     pub(in crate::reactor) fn end_signal(&mut self, index: Index) {
         let Some((signal, key)) = self.signals.places.remove(&index) else { return };
-        let Some(claim) = self.signals.claims.get_mut(&signal) else { return };
-        claim.watchers.remove(&key);
-        if claim.watchers.is_empty() {
-            self.signals.claims.remove(&signal);
+        let Some(audience) = self.signals.audiences.get_mut(&signal) else { return };
+        audience.watchers.remove(&key);
+        if audience.watchers.is_empty() {
+            self.signals.audiences.remove(&signal);
             self.update_signal_queue();
         }
     }
@@ -65,20 +70,13 @@ impl Reactor {
     /// Makes this loop's watchers of the signal pending.
     pub fn feed_signal_event(&mut self, signal: i32) -> Result<()> {
         check_signal(signal)?;
-        // The queue is a stack, so this calls the oldest watcher first.
-        for &index in self.signals.claims.get(&signal).iter().flat_map(|claim| claim.watchers.values().rev())
-        {
-            self.engine.feed(index, EV_SIGNAL);
-        }
+        self.signals.audiences.get(&signal).inspect(|audience| audience.feed(&mut self.engine));
         Ok(())
     }
 
     pub(in crate::reactor) fn collect_signals(&mut self) {
-        for claim in self.signals.claims.values_mut().rev() {
-            if claim.subscription.take_delivery() {
-                claim.watchers.values().rev().for_each(|&index| self.engine.feed(index, EV_SIGNAL));
-            }
-        }
+        let reached = self.signals.audiences.values().rev().filter(|it| it.subscription.take() > 0);
+        reached.for_each(|audience| audience.feed(&mut self.engine));
     }
 
     fn update_signal_queue(&mut self) {
@@ -86,7 +84,7 @@ impl Reactor {
             self.signals.queue = self.adopt(SignalQueue::open(), SignalQueue::fd, Purpose::SignalQueue);
         }
         if let Some(queue) = &self.signals.queue {
-            queue.source.listen_to(self.signals.claims.keys().copied());
+            queue.source.listen_to(self.signals.audiences.keys().copied());
         }
     }
 
