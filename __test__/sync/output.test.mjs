@@ -81,7 +81,9 @@ test("'stdout' as the third of stdio keeps errors in their place", (t) => {
 
 test('input reaches the child though nobody calls next, and takes the place of stdio[0]', (t) => {
   const path = `${temporaryFolder(t)}/copy`
-  const main = ({ require, data }) => process.stdin.pipe(require('node:fs').createWriteStream(data))
+  // Not `pipe`: a Deno child exits while that has paused its input, under `spawnSync` too.
+  const main = ({ require, data }) =>
+    process.stdin.on('data', (chunk) => require('node:fs').appendFileSync(data, chunk))
   const child = spawn(...bare(t, main, path), { input: 'x'.repeat(2e6), stdio: 'ignore' })
   t.throws(() => child.write('more'), { code: 'ERR_EV_INVALID_STATE' })
   t.deepEqual([exited(child).exitCode, readFileSync(path).length], [0, 2e6])
