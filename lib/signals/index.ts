@@ -34,7 +34,7 @@ function createOwners(): (signum: number) => SignalOwner | undefined {
   const owners = new Map<number | undefined, SignalOwner>()
   const takeTurn = (): void => owners.forEach((owner) => owner.takeTurn(callAsRuntime))
   native.signalOpenInbox(takeTurn, raiseUncaught)
-  whenAppIsReady(() => native.signalAskForTurn())
+  whenAppIsReady(takeTurn)
   openLoops.onCollected = (loop) => owners.forEach((owner) => owner.unwatch(loop))
   if (runtime.emitsSignals) followListeners(owners)
   return (signum) => {
