@@ -7,6 +7,7 @@
 use std::collections::BTreeMap;
 use std::ffi::{CStr, c_int, c_void};
 use std::mem::{transmute, zeroed};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
 use libev_sys::{EV_READ, EV_WRITE};
@@ -53,12 +54,14 @@ pub struct State {
 }
 
 pub struct Channel {
+    serial: u64,
     handle: usize,
     state: Mutex<State>,
     listeners: Arc<Listeners>,
 }
 
 static CHANNELS: Mutex<BTreeMap<i32, Arc<Channel>>> = Mutex::new(BTreeMap::new());
+static SERIALS: AtomicU64 = AtomicU64::new(0);
 
 pub fn libuv_function(name: &CStr) -> Result<*mut c_void> {
     let missing = || Error::unsupported("On Windows, descriptors need a runtime built on libuv");
@@ -149,7 +152,8 @@ impl Channel {
             probe: None,
             is_closed: false,
         };
-        let fresh = Arc::new(Self { handle, state: Mutex::new(state), listeners: Arc::default() });
+        let serial = SERIALS.fetch_add(1, Relaxed);
+        let fresh = Arc::new(Self { serial, handle, state: Mutex::new(state), listeners: Arc::default() });
         let earlier = all.insert(fd, fresh.clone());
         drop(all);
         earlier.inspect(|earlier| earlier.retire());
@@ -271,6 +275,12 @@ pub fn pollable(fd: i32, events: u32) -> Result<(i32, Option<Lease>)> {
     let lease = Lease { channel: Channel::of(fd)?, events };
     lease.count(1);
     Ok((fd * 2, Some(lease)))
+}
+
+/// Tells a descriptor from a later one of its number, which often gets the same handle too.
+/// It fails only for that, where `fs` has both closed the one and opened the other.
+pub fn identity(fd: i32) -> Result<u64> {
+    Channel::of(fd).map(|channel| channel.serial)
 }
 
 /// The descriptor is about to be closed, or has just been opened. Gives whether it is a socket, which `fs` would close wrongly.

@@ -66,11 +66,6 @@ pub fn socketpair() -> Result<[i32; 2]> {
     hand_over(pair, |end| end.as_raw_socket() as usize)
 }
 
-/// Tells a descriptor from a later one of its number, most of the time.
-pub fn identity(fd: i32) -> Result<u64> {
-    handle_of(fd).map(|handle| handle as u64)
-}
-
 /// libuv never closes 0, 1 or 2, and nothing else reaches its table. Closing the handle itself would leave the
 /// number naming whatever file is opened next, so the three stay open until the exit.
 pub fn close_standard(fd: i32, _may_be_polled: bool) -> Result<()> {

@@ -27,11 +27,11 @@ use std::ptr::{NonNull, null};
 pub use attributes::{absolute, attributes, check_path, path_from, timestamps_could_repeat};
 pub use bell::Doorbell;
 pub use bequest::Bequest;
-pub use channel::{Lease, let_go, pollable};
+pub use channel::{Lease, identity, let_go, pollable};
 pub use connection::{peek, set_keep_alive, set_no_delay};
 pub use descriptor::{
-    close, close_standard, end_writing, identity, pipe, read, set_non_blocking, socketpair, stream_read,
-    stream_write, traits, waiting_bytes, write,
+    close, close_standard, end_writing, pipe, read, set_non_blocking, socketpair, stream_read, stream_write,
+    traits, waiting_bytes, write,
 };
 pub use device::{make_fifo, open_pty, set_terminal};
 pub use errno::{describe_errno, explain_errno, no_such_process};
