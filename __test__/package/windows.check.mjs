@@ -44,8 +44,8 @@ function atConsole(t, source) {
   }
 }
 
-test("the README's first sample runs from the tarballs, with no variable set, and closes both ends of its pipe", async (t) => {
-  const [, sample] = /```ts\n(.*?)```/s.exec(readFileSync(`${root}README.md`, 'utf8'))
+test("the README's sample of promises runs from the tarballs, with no variable set, and closes both ends of its pipe", async (t) => {
+  const [, sample] = /## Promises.*?```ts\n(.*?)```/s.exec(readFileSync(`${root}README.md`, 'utf8'))
   const check = `import { tryRead as look } from 'libev'
     await sleep(0.01)
     for (const fd of [reader, writer]) try { look(fd, Buffer.alloc(1)) } catch (error) { console.log(error.code) }`

@@ -49,7 +49,8 @@ const NULLABLE =
   `cwd env stdio input shell argv0 uid gid detached windowsHide windowsVerbatimArguments timeout
   killSignal maxBuffer encoding`.split(/\s+/)
 const allAre = (value) => Object.fromEntries(NULLABLE.map((name) => [name, value]))
-const [echo, words] = isUnix ? ['echo', []] : ['cmd', ['/c', 'echo']]
+/** `/u`, since otherwise the bytes follow the console's code page, and under Wine Node's child has no console. */
+const [echo, words] = isUnix ? ['echo', []] : ['cmd', ['/u', '/c', 'echo']]
 const echoing = (options) => [echo, [...words, 'é'], options]
 const sh = (script, options) => ['sh', ['-c', script], options]
 const bytes = new Uint8Array([1, 2, 65, 66, 67, 68, 3, 4])
