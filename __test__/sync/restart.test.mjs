@@ -44,6 +44,34 @@ test('every wait goes on with the time that is left, however many signals come',
   )
 })
 
+test('a wrong argument is refused though a signal is waiting, which the next call gets', async (t) => {
+  const main = ({ Ev, sync }) => {
+    let heard = 0
+    process.on('SIGINT', () => heard++)
+    sync.sleep(0)
+    process.kill(process.pid, 'SIGINT')
+    Ev.sleep(0.05)
+    const calls = [
+      () => sync.readable('x'),
+      () => sync.writable(-1),
+      () => sync.exited({}),
+      () => sync.exited(2 ** 30, { restart: true }),
+      () => sync.changed(5),
+      () => sync.sleep(0),
+    ]
+    const outcomes = calls.map((call) => {
+      try {
+        return call()
+      } catch ({ code }) {
+        return `${code} ${heard}`
+      }
+    })
+    console.log(JSON.stringify(outcomes))
+  }
+  const [type, range] = ['ERR_INVALID_ARG_TYPE 0', 'ERR_OUT_OF_RANGE 0']
+  t.deepEqual(await resultOf(t, main), [type, range, type, 'ESRCH 0', type, 'EINTR 1'])
+})
+
 test('a write that goes on repeats and loses nothing, though the listener writes too', async (t) => {
   const main = ({ pipe, sync }) => {
     const [[reader, writer], [, other], sent] = [

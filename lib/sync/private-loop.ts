@@ -57,8 +57,9 @@ export function block(
   const [signals, watchers] = [expectSignals(), [] as EvWatcher[]]
   try {
     for (const { signum } of signals) watchers.push(new Interruption(current, signum))
+    // Even with a signal waiting, since this is what refuses a wrong argument.
+    start(current, (watcher) => watchers.push(watcher))
     if (!interruptionAmong(signals)) {
-      start(current, (watcher) => watchers.push(watcher))
       const left = deadline - native.clock()
       if (left > 0 && left < Infinity) watchers.push(current.timer(left, 0, ignore))
       current.run(left > 0 ? RUN_ONCE : RUN_NOWAIT)
