@@ -23,7 +23,11 @@ async function withFewDescriptors({ Ev, EvLoop, pipe, socketpair, sleep, require
     fork: (loop) => [loop.fork(stop), loop.loopFork(), loop.timer(0.002, 0, stop)],
     sleep: () => sleep(0.002),
   }
-  const refusals = {}
+  const [probe, openCount] = [new EvLoop(Ev.BACKEND_POLL), () => fs.readdirSync('/proc/self/fd').length]
+  const before = openCount()
+  probe.signal('SIGUSR2', stop)
+  const refusals = { heldBySignal: openCount() - before }
+  probe.close()
   for (const [name, call] of Object.entries(calls)) {
     for (let left = 0; left < 8; left++) {
       const loop = new EvLoop(data.flags)
@@ -63,13 +67,16 @@ for (const flags of [1, 2, 4 | 2097152]) {
       async (t) => {
         const refusals = await resultOf(t, withFewDescriptors, {
           wrapper: ['sh', '-c', 'ulimit -n 64 && exec "$@"', 'sh'],
-          // Or some releases of libuv take descriptors for rings, which changes the count for signals.
+          // Or some releases of libuv take a second ring.
           env: { UV_USE_IO_URING: '0' },
           data: { flags, isAttached, folder: temporaryFolder(t) },
         })
         t.deepEqual([refusals.loop, refusals.pipe, refusals.socketpair], [1, 2, 2])
+        // A signal holds a waker and a libuv loop, which asks for room for six, and in newer releases has a ring.
+        t.true([5, 6].includes(refusals.heldBySignal))
         // A waiting thread has a descriptor of its own, and libuv polls a duplicate of epoll's.
-        t.deepEqual([refusals.async, refusals.signal], isAttached ? [2, flags & 4 ? 7 : 6] : [1, 6])
+        const forSignal = isAttached ? refusals.heldBySignal + (flags & 4 ? 2 : 1) : 6
+        t.deepEqual([refusals.async, refusals.signal], [isAttached ? 2 : 1, forSignal])
         // Attaching takes a descriptor; these kinds do without.
         for (const name of ['io', 'timer', 'periodic', 'stat', 'fork'])
           t.true((refusals[name] ?? 0) <= (isAttached ? 3 : 0), name)

@@ -39,7 +39,10 @@ for (const keepsBinary of [true, false]) {
         const heard = require('node:events').once(process, 'SIGUSR2')
         const child = require('node:child_process').spawn('sh', ['-c', 'kill -USR2 $PPID; exit 3'])
         listeners.push(child.listenerCount('exit'))
+        // A listener holds no process, and on a busy machine another thread can get the signal after the child's end.
+        const hold = setTimeout(() => {}, 6e4)
         await Promise.all([require('node:events').once(child, 'close'), heard])
+        clearTimeout(hold)
         copies[0].Ev.run(copies[0].Ev.RUN_NOWAIT)
         const afterFirst = seen.filter((events) => events.length > 0).length
         for (const { Ev } of copies) Ev.run(Ev.RUN_NOWAIT)
