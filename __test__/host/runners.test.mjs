@@ -129,7 +129,8 @@ everyEnvironment(
 testWith('Node')('a bare require leaves no async resource, and no listener on process', async (t) => {
   const main = ({ require, data }) => {
     // Early releases of Node 20 make a promise at the first require of each of their modules.
-    const builtins = 'diagnostics_channel events fs os perf_hooks timers url util worker_threads'
+    const builtins =
+      'diagnostics_channel events fs os perf_hooks timers timers/promises url util vm worker_threads'
     for (const name of builtins.split(' ')) require(`node:${name}`)
     const open = new Map()
     const listeners = () => process.eventNames().flatMap((name) => process.listeners(name)).length
