@@ -153,7 +153,7 @@ const REFUSED = {
       { shell: '\0' },
       { argv0: 1 },
       { uid: '0' },
-      { gid: 1.5 },
+      { gid: true },
       { timeout: -1 },
       { killSignal: {} },
       { killSignal: 'SIGNOPE' },
@@ -195,6 +195,11 @@ test("an empty cwd is ours, and 'overlapped' is a pipe or on Windows refused", (
   t.deepEqual(ours(...echoing({ cwd: '' })), ours(...echoing()))
   const overlapped = outcome(ours, echoing({ stdio: 'overlapped' }))
   t.deepEqual(overlapped.code ?? overlapped, isUnix ? ours(...echoing()) : 'ERR_EV_UNSUPPORTED')
+})
+
+// Node's code for it depends on its version.
+test('a fraction is no gid', (t) => {
+  t.throws(() => spawn(...echoing({ gid: 1.5 })), { code: 'ERR_INVALID_ARG_TYPE' })
 })
 
 test('the error names the cause where that is not the command', (t) => {

@@ -37,6 +37,8 @@ async function play(plans, slot, drive) {
     const fire = (watcher) => {
       const { step } = own
       wasPunctual &&= Math.abs(Ev.time() - timeOf(step, id)) < slot / 2
+      // One that is late could be overtaken and stopped, and so never show that it was.
+      wasPunctual &&= watchers.every((other) => other.watcher === watcher || !other.isOverdue())
       log.push(`${id} at ${step}`)
       own.step += repeat
       if (repeat === 0 || own.step > STEPS) watcher.stop()
@@ -61,7 +63,8 @@ async function play(plans, slot, drive) {
       own.step = step
       watcher.set(at() - Ev.time(), own.interval)
     }
-    watchers.push({ watcher, putOff })
+    const isOverdue = () => (watcher.isActive || watcher.isPending) && Ev.time() > at()
+    watchers.push({ watcher, putOff, isOverdue })
   }
 
   for (const first of plans) start(first, 0)
