@@ -32,7 +32,9 @@ impl UvPoll {
         let init = |event_loop, raw| unsafe { (uv.uv_poll_init)(event_loop, raw, backend.fd()) };
         let handle = UvHandle::open(uv, runtime.env, UV_POLL, &doorway.visit, init)?;
         handle.hold(false);
-        Some(Self { handle, backend, epoch, is_listening: false })
+        let mut this = Self { handle, backend, epoch, is_listening: false };
+        // Not at the first turn: within its poll, libuv 1.45 to 1.48 would undo the kernel's consent for a while.
+        this.listen(reactor).then_some(this)
     }
 
     /// Gives false if the kernel refuses.
