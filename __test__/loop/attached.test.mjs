@@ -251,6 +251,27 @@ everyEnvironment(
   'native speed',
 )
 
+testWith(
+  'epoll',
+  'Node',
+  'native speed',
+)('a loop that has been let go cannot wake Node', async (t) => {
+  const main = async ({ Ev, EvLoop, pipe, tryWrite }) => {
+    const [[reader, writer], loop] = [pipe(), new EvLoop()]
+    loop.io(reader, Ev.READ, () => {}).unref()
+    loop.timer(0.01, 0, () => {})
+    await loop.runAsync()
+    tryWrite(writer, 'x')
+    const before = process.cpuUsage()
+    await new Promise((resolve) => setTimeout(resolve, 1000))
+    const { user, system } = process.cpuUsage(before)
+    console.log(user + system < 100e3)
+    loop.close()
+  }
+  // With that, libuv 1.45 to 1.48 put off taking a descriptor out of their set.
+  t.true(await resultOf(t, main, { env: { UV_USE_IO_URING: '1' } }))
+})
+
 test('a reschedule callback that fails on an attached loop is uncaught too', async (t) => {
   const main = ({ Ev, EvPeriodic }) => {
     let asked = 0

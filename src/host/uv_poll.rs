@@ -5,7 +5,7 @@ use std::ffi::c_int;
 use super::libuv::{Raw, UV_POLL, UV_READABLE};
 use super::uv_handle::{UvHandle, visit_of};
 use super::{Doorway, Runtime};
-use crate::platform::Duplicate;
+use crate::platform::{Duplicate, leave_poller};
 use crate::reactor::Reactor;
 
 pub struct UvPoll {
@@ -57,9 +57,21 @@ impl UvPoll {
         self.is_listening
     }
 
+    /// libuv 1.45 to 1.48 would tell the kernel only later. Once the number is closed that fails, and they spin.
     pub fn pause(&mut self) {
-        self.is_listening = false;
-        // SAFETY: the handle is open.
-        unsafe { (self.handle.uv.uv_poll_stop)(self.handle.raw()) };
+        let UvHandle { uv, event_loop, .. } = self.handle;
+        // SAFETY: the handle is open, and its loop for longer.
+        unsafe {
+            (uv.uv_poll_stop)(self.handle.raw());
+            if std::mem::take(&mut self.is_listening) {
+                leave_poller((uv.uv_backend_fd)(event_loop), self.backend.fd());
+            }
+        }
+    }
+}
+
+impl Drop for UvPoll {
+    fn drop(&mut self) {
+        self.pause();
     }
 }
