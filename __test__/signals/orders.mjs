@@ -6,6 +6,8 @@ import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { isDeepStrictEqual } from 'node:util'
 
+import { runtime } from '../support/fixtures.mjs'
+
 const STEPS = ['watch', 'unwatch', 'listen', 'unlisten', 'raise', 'block']
 /** `block` is a blocking run of a loop that is detached or attached, or else a call of libev/sync and then that run. */
 export const MODES = ['blocking', 'attached', 'sync']
@@ -20,13 +22,14 @@ function playAll(mode, orders) {
   try {
     writeFileSync(`${folder}/orders`, JSON.stringify(orders))
     while (outcomes.length < orders.length) {
-      const args = [
+      const [program, ...args] = [
+        ...runtime,
         fileURLToPath(new URL('player.mjs', import.meta.url)),
         mode,
         `${folder}/orders`,
         outcomes.length,
       ]
-      const { stdout, stderr, signal, status } = spawnSync(process.execPath, args, {
+      const { stdout, stderr, signal, status } = spawnSync(program, args, {
         encoding: 'utf8',
         maxBuffer: 1e8,
       })
