@@ -330,7 +330,9 @@ export function perform(world, [name, a, b], isInCallback) {
   if (name === 'throw' && isInCallback) throw PLANNED
   try {
     OPERATIONS[name]?.[1](world, a, b)
-    if (!QUIET.includes(name) || (a ^ b) & 4) world.check()
+    // A start may open a descriptor, and a loop that gets a closed one's number stops that one's watchers.
+    const mayHaveStopped = world.watchers.some((it) => it.active && it.settings.socket?.closed)
+    if (!QUIET.includes(name) || mayHaveStopped || (a ^ b) & 4) world.check()
   } catch (error) {
     world.failure ??= error
   }
