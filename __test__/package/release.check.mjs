@@ -108,7 +108,10 @@ async function prepareRelease(t, version) {
   await shell('npm run package -- --prebuilt', clone, inJob(withNpm('12'), version))
   // Packaging has built again, so a stale generated file would show.
   t.is(await shell('git describe --tags --dirty && git status --short', clone), `v${version}`)
-  const stating = await shell(`git grep -l -F -e '"${version}"' -e "'${version}'" -- ':!__test__'`, clone)
+  const stating = await shell(
+    `git grep -l -F -e '"${version}"' -e "'${version}'" -- ':(exclude)__test__'`,
+    clone,
+  )
   t.deepEqual(stating.split('\n'), [
     'Cargo.lock',
     'Cargo.toml',
