@@ -9,10 +9,17 @@ import { Ev, tryWrite } from 'libev'
 import { clock, eventually, noop, openPair, resultOf, runProgram } from '../support/fixtures.mjs'
 import { everyAttachedMode, everyEnvironment, newLoop, test, testWith, useWay } from '../support/test.mjs'
 
+function nameOf(task) {
+  try {
+    return readFileSync(`/proc/self/task/${task}/comm`, 'utf8')
+  } catch (error) {
+    // It has ended since the listing.
+    if (!['ENOENT', 'ESRCH'].includes(error.code)) throw error
+  }
+}
+
 const waitingThreads = () =>
-  readdirSync('/proc/self/task').filter(
-    (task) => readFileSync(`/proc/self/task/${task}/comm`, 'utf8') === 'libev-wait\n',
-  ).length
+  readdirSync('/proc/self/task').filter((task) => nameOf(task) === 'libev-wait\n').length
 
 for (const [title, flags, way, threads] of [
   ['epoll is waited for with uv_poll', Ev.BACKEND_EPOLL, 'attached', 0],

@@ -20,13 +20,22 @@ for (const [drive, proc] of [
         const [{ spawn }, { once }, fs] = ['child_process', 'events', 'fs'].map((name) =>
           require(`node:${name}`),
         )
-        const zombies = () =>
-          fs
-            .readdirSync('/proc/self/task')
-            .flatMap(
-              (task) => fs.readFileSync(`/proc/self/task/${task}/children`, 'utf8').match(/\d+/g) ?? [],
+        const childrenOf = (task) =>
+          fs.readFileSync(`/proc/self/task/${task}/children`, 'utf8').match(/\d+/g) ?? []
+        const zombies = () => {
+          try {
+            const children = fs.readdirSync('/proc/self/task').flatMap(childrenOf)
+            return children.filter((pid) => /\) Z/.test(fs.readFileSync(`/proc/${pid}/stat`, 'utf8')))
+          } catch (error) {
+            // The Worker's thread has just ended, and its children are another's now.
+            if (
+              error.path?.startsWith('/proc/self/task/') &&
+              !fs.existsSync(error.path.replace('/children', ''))
             )
-            .filter((pid) => /\) Z/.test(fs.readFileSync(`/proc/${pid}/stat`, 'utf8')))
+              return zombies()
+            throw error
+          }
+        }
         // BusyBox's unshare cannot take this process with it, should the test fail.
         new EvTimer(100, 0, () => process.exit(1)).unref()
         // The Worker is blocked as its child exits, and so reaps late.
