@@ -313,6 +313,8 @@ testWith('/proc')('ten thousand children leave no zombie, descriptor or memory b
         rss,
       ]
     }
+    // The loop opens its timerfd at the first wait with a deadline, and a quick child may need no wait.
+    Array.from(sync.spawn('sleep', ['0.2'], { timeout: 60 }))
     // The first half fills the table of remembered statuses.
     console.log(JSON.stringify([after(count / 2), after(count / 2)]))
   }
