@@ -457,6 +457,9 @@ export declare function spawnEndInput(id: number, rest: Uint8Array): void
  */
 export declare function spawnExpire(id: number, forces: boolean): boolean
 
+/** Whether the timeout has run out while the child ran or its pipes were open. */
+export declare function spawnHasTimedOut(id: number): boolean
+
 /** Returns whether the signal has reached the child, or a member of its tree. */
 export declare function spawnKill(id: number, signal: number): boolean
 

@@ -942,6 +942,7 @@ module.exports.spawnDestroy = nativeBinding.spawnDestroy
 module.exports.spawnDiscardOutput = nativeBinding.spawnDiscardOutput
 module.exports.spawnEndInput = nativeBinding.spawnEndInput
 module.exports.spawnExpire = nativeBinding.spawnExpire
+module.exports.spawnHasTimedOut = nativeBinding.spawnHasTimedOut
 module.exports.spawnKill = nativeBinding.spawnKill
 module.exports.spawnReap = nativeBinding.spawnReap
 module.exports.spawnSignalNumber = nativeBinding.spawnSignalNumber

@@ -10,6 +10,7 @@ import {
   eventually,
   programCommand,
   resultOf,
+  root,
   runProgram,
   startWorker,
   temporaryFolder,
@@ -199,6 +200,25 @@ testWith('/proc')('a guardian that is killed gets a successor, which knows the e
   await eventually(() => pids.every(hasEnded))
   t.is(pids.length, 2)
 })
+
+testWith('SIGCHLD')(
+  'a timeout is reported though it ends the child before the reader expects that',
+  async (t) => {
+    const main = ({ require, data }) => {
+      const binding = require(`${data}index.js`)
+      const { clock } = binding
+      // As if this thread had lost the processor as the child was started.
+      let lost = 30
+      binding.clock = () => clock() + lost
+      const child = require(`${data}dist/sync/index.js`).spawn('sleep', ['60'], { timeout: 0.05 })
+      lost = 0
+      console.log(JSON.stringify([...child]))
+    }
+    t.deepEqual(await resultOf(t, main, { isBare: true, data: root }), [
+      exit(null, 'SIGTERM', { timedOut: true }),
+    ])
+  },
+)
 
 testWith('ptys')('a tree is in the background of our terminal, and stops when it reads it', async (t) => {
   const main = ({ sync }) => {

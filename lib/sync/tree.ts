@@ -23,7 +23,6 @@ export class Tree implements Watchable {
   /** Both are there once the child has been reaped. */
   exit: ExitStatus | undefined
   status: number | null = null
-  hasTimedOut = false
   /** Whether the timeout and its grace have run out. */
   isOverdue = false
 
@@ -32,6 +31,11 @@ export class Tree implements Watchable {
     this.pid = pid
     this.#deadline = native.clock() + (timeout ?? Infinity)
     this.#grace = killTree ? (forceKillAfter ?? 0) : 0
+  }
+
+  /** Only the binding knows: its thread began to count first, and may end the child before our deadline. */
+  get hasTimedOut(): boolean {
+    return this.#id !== undefined && native.spawnHasTimedOut(this.#id)
   }
 
   /** When `keepTime` must be called at the latest. */
@@ -45,8 +49,7 @@ export class Tree implements Watchable {
     const now = native.clock()
     if (now < this.#deadline) return
     const isPastGrace = now >= this.alarm
-    this.hasTimedOut = native.spawnExpire(this.#id, isPastGrace && this.#grace > 0)
-    this.isOverdue = isPastGrace && this.hasTimedOut
+    this.isOverdue = native.spawnExpire(this.#id, isPastGrace && this.#grace > 0) && isPastGrace
     if (isPastGrace) this.#deadline = Infinity
   }
 

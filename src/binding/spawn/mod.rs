@@ -130,6 +130,12 @@ pub fn spawn_expire(env: Env, id: i64, forces: bool) -> Result<bool> {
     }))
 }
 
+/// Whether the timeout has run out while the child ran or its pipes were open.
+#[napi(catch_unwind)]
+pub fn spawn_has_timed_out(env: Env, id: i64) -> Result<bool> {
+    Ok(find(env, id)?.with(|life| life.has_timed_out))
+}
+
 /// Closes our end of the pipe that is the child's descriptor `number`.
 #[napi(catch_unwind)]
 pub fn spawn_close_pipe(env: Env, id: i64, number: u32) -> Result<()> {
