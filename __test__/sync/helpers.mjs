@@ -39,6 +39,13 @@ export function hasEnded(pid) {
 
 /** For a process that is no child of the test's, and so has no handle. */
 export function endAfter(t, pid) {
-  t.teardown(() => hasEnded(pid) || process.kill(pid, 'SIGKILL'))
+  t.teardown(() => {
+    try {
+      if (!hasEnded(pid)) process.kill(pid, 'SIGKILL')
+    } catch (error) {
+      // It has ended in between.
+      if (error.code !== 'ESRCH') throw error
+    }
+  })
   return pid
 }
