@@ -24,6 +24,7 @@ import { native } from '../runtime/native.js'
 
 /** Node ignores these two, and would leave them fatal as its last listener goes. */
 const IGNORED = ['SIGPIPE', 'SIGXFSZ']
+const NEED_NO_STAND_IN = runtime.pinsSignals ? [...IGNORED, 'SIGCHLD'] : []
 const ignore = (): void => {}
 
 export class SignalOwner {
@@ -142,16 +143,16 @@ export class SignalOwner {
 
   #follow(): void {
     if (!runtime.emitsSignals) return
-    const [name, isWatched] = [this.#names[0], this.#watchers.size > 0]
+    const isWatched = this.#watchers.size > 0
     const claims = isWatched || (this.#seen !== undefined && this.#hasListeners())
-    const needsStandIn = isWatched && !(runtime.pinsSignals && [...IGNORED, 'SIGCHLD'].includes(name))
-    const steps = [() => this.#setClaim(claims), () => this.#placeStandIn(needsStandIn)]
     // With a pin the claim is outermost, and sees the disposition as it was. Without one, our handler must go on top.
-    for (const step of claims === runtime.pinsSignals ? steps : steps.toReversed()) step()
+    if (claims === runtime.pinsSignals) this.#setClaim(claims)
+    this.#placeStandIn(isWatched && !NEED_NO_STAND_IN.includes(this.#names[0]))
+    if (claims !== runtime.pinsSignals) this.#setClaim(claims)
   }
 
   #setClaim(claims: boolean): void {
-    const [name] = this.#names
+    const name = this.#names[0]
     if (claims) {
       const pins = !IGNORED.includes(name) || this.#hasListeners()
       this.#claim = native.signalClaim(this.#signum, pins) ? 'ours' : 'shared'
@@ -164,7 +165,7 @@ export class SignalOwner {
   }
 
   #placeStandIn(isWanted: boolean): void {
-    const [name] = this.#names
+    const name = this.#names[0]
     if (isWanted === host.listeners(name).includes(this.standIn)) return
     if (isWanted) host.prependListener(name, this.standIn)
     else if (runtime.pinsSignals || !IGNORED.includes(name)) host.off(name, this.standIn)

@@ -1,6 +1,7 @@
 import { activate, coreOf, describe, launch, observe, release, replace } from '../core/protocol.js'
 import { native } from '../runtime/native.js'
 import { ownerOf } from '../signals/index.js'
+import type { SignalOwner } from '../signals/owner.js'
 import { STOPPED, placed, placementIn } from './placement.js'
 import { type Callback, EvWatcher } from './watcher.js'
 
@@ -12,18 +13,6 @@ export type Signal =
   | 'SIGRTMAX'
   | `SIGRTMIN+${number}`
   | `SIGRTMAX-${number}`
-
-/** Starts a watcher natively, and tells the signal's owner. */
-function startCounted(signum: number, id: number, handle: number, options: number): number {
-  const owner = ownerOf(signum)
-  try {
-    owner?.watch(id)
-    return native.signalStart(id, handle, options, signum)
-  } catch (error) {
-    owner?.unwatch(id, 1)
-    throw error
-  }
-}
 
 /**
  * Fires after a signal has arrived. `process.on` listeners get it too.
@@ -43,7 +32,8 @@ function startCounted(signum: number, id: number, handle: number, options: numbe
  */
 export class EvSignal<Data = unknown> extends EvWatcher<Data> {
   #signum: number
-  #isCounted = false
+  /** The one that counts it, while it is active. */
+  #owner: SignalOwner | undefined
 
   /** Starts watching on the default loop. */
   constructor(signal: Signal, callback: Callback<EvSignal<Data>>, data?: Data, priority: number = 0) {
@@ -69,30 +59,41 @@ export class EvSignal<Data = unknown> extends EvWatcher<Data> {
   /** Changes the signal. An active watcher restarts. */
   set(signal: Signal): void {
     const signum = native.signalNumber(signal)
-    const earlier = this.#signum
-    const hasRestarted = this[replace]((...slot) => startCounted(signum, ...slot))
+    const earlier = this.#owner
+    const hasRestarted = this[replace]((...slot) => this.#startCounted(signum, ...slot))
     this.#signum = signum
-    if (hasRestarted) ownerOf(earlier)?.unwatch(this[coreOf].id, 1)
+    if (hasRestarted) earlier?.unwatch(this[coreOf].id, 1)
+  }
+
+  #startCounted(signum: number, id: number, handle: number, options: number): number {
+    const owner = ownerOf(signum)
+    try {
+      owner?.watch(id)
+      const started = native.signalStart(id, handle, options, signum)
+      this.#owner = owner
+      return started
+    } catch (error) {
+      owner?.unwatch(id, 1)
+      throw error
+    }
   }
 
   /** @internal */
   [launch](id: number, handle: number, options: number): number {
-    const started = startCounted(this.#signum, id, handle, options)
-    this.#isCounted = true
-    return started
+    return this.#startCounted(this.#signum, id, handle, options)
   }
 
   /** @internal */
   override [release](): void {
     super[release]()
-    if (!this.#isCounted) return
-    this.#isCounted = false
-    ownerOf(this.#signum)?.unwatch(this[coreOf].id, 1)
+    const owner = this.#owner
+    this.#owner = undefined
+    owner?.unwatch(this[coreOf].id, 1)
   }
 
   /** @internal */
   override [observe](): void {
-    if (this.#isCounted) ownerOf(this.#signum)?.collectOwed()
+    this.#owner?.collectOwed()
   }
 
   /** @internal */
