@@ -35,8 +35,15 @@ pub fn signal_feed(env: Env, id: f64, signal: f64) -> Result<()> {
 
 fn with_inbox<T>(env: Env, body: impl FnOnce(&mut Inbox) -> crate::error::Result<T>) -> Result<T> {
     let environment = environment(env)?;
-    let mut inbox = environment.inbox.borrow_mut();
-    throwing(env, || body(inbox.as_mut().ok_or_else(|| Error::invalid_state("No inbox is open"))?))
+    throwing(env, || {
+        body(
+            environment
+                .inbox
+                .borrow_mut()
+                .as_mut()
+                .ok_or_else(|| Error::invalid_state("No inbox is open"))?,
+        )
+    })
 }
 
 /// Comes before the calls below. `takeTurn` is called after an arrival, and `raise` with what the ticks after it throw.
