@@ -17,7 +17,10 @@ const last = { reading: 0.5, comparison: -Infinity, offset: 0.5 }
 const LONGEST_COMPARISON = 1e-6
 
 /** Returns our clock. The offset is too high by the time that the call takes, so that no timer comes early. */
-function compare(reading: number): number {
+function compare(): number {
+  // The first call after a sleep takes too long, and each timer would have to compare anew.
+  native.clock()
+  const reading = milliseconds() / 1000
   const ours = native.clock()
   const taken = (last.reading = milliseconds() / 1000) - reading
   last.comparison = taken > 0 && taken < LONGEST_COMPARISON ? reading : -Infinity
@@ -28,7 +31,7 @@ function compare(reading: number): number {
 /** As `native.clock`, and never behind it. */
 export function clock(): number {
   const reading = milliseconds() / 1000
-  if (reading <= last.reading || reading > last.comparison + SHELF_LIFE) return compare(reading)
+  if (reading <= last.reading || reading > last.comparison + SHELF_LIFE) return compare()
   last.reading = reading
   return reading + last.offset
 }
