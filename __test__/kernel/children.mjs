@@ -47,6 +47,16 @@ for (const [script, status] of ENDINGS) {
     t.is(statusOf(sync.spawn('sh', ['-c', script]).next().value), status))
 }
 
+test('so does a watcher that outlasts an earlier one of its loop', async (t) => {
+  const [loop, first, second] = [newLoop(t), start(t, 'sleep', ['60']), start(t, 'sleep', ['60'])]
+  const [earlier, later] = [first, second].map((child) => loop.child(child, false, (self) => self.stop()))
+  earlier.stop()
+  process.kill(second.pid, 40)
+  await once(second, 'exit')
+  loop.run()
+  t.is(statusOf(later), 'SIG40')
+})
+
 test('so does a Worker, for a child that the main thread has reaped', async (t) => {
   const child = start(t, 'sleep', ['60'])
   const main = ({ Ev, EvChild, require, data }) => {

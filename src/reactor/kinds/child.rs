@@ -2,12 +2,14 @@
 //! The owner may be faster, and then passes the status on with `report_exit`.
 
 use std::collections::{BTreeMap, HashMap, HashSet, VecDeque};
+use std::rc::{Rc, Weak};
+use std::sync::Arc;
 
 use libev_sys::EV_CHILD;
 
 use crate::error::{Error, Result};
 use crate::platform::{
-    CHILD_SIGNAL, CONTINUED_STATUS, Process, ProcessState, TELLS_OF_CONTINUES, child_states,
+    CHILD_SIGNAL, CONTINUED_STATUS, Process, ProcessState, TELLS_OF_CONTINUES, Waker, child_states,
 };
 use crate::reactor::engine::Index;
 use crate::reactor::internal::Purpose;
@@ -41,8 +43,8 @@ struct ChildWatch {
     /// The internal watcher that says when to look.
     prompt: Option<Index>,
     retry_after: f64,
-    /// Has the status noted that comes with the signal.
-    _hold: Option<Subscription>,
+    /// For the signal itself, or to have the status noted that comes with it.
+    subscription: Option<Rc<Subscription>>,
     /// What was last seen of each process. An unreaped change shows at every look.
     seen: HashMap<i32, ProcessState>,
     changes: VecDeque<ChildChange>,
@@ -55,7 +57,7 @@ impl ChildWatch {
             trace: false,
             prompt: None,
             retry_after: FIRST_RETRY,
-            _hold: None,
+            subscription: None,
             seen: HashMap::new(),
             changes: VecDeque::new(),
         }
@@ -99,11 +101,23 @@ impl ChildWatch {
 #[derive(Default)]
 pub struct Children {
     watches: BTreeMap<Index, ChildWatch>,
-    /// The watchers that need `CHILD_SIGNAL`, and the subscription to it.
+    /// The watchers that look at each `CHILD_SIGNAL`.
     listeners: HashSet<Index>,
-    subscription: Option<Subscription>,
+    /// The one that the watchers share.
+    subscription: Weak<Subscription>,
     /// Watchers to look at in the next poll.
     due: Vec<Index>,
+}
+
+impl Children {
+    /// `None` where there is no such signal.
+    fn subscribe(&mut self, waker: Arc<Waker>) -> Result<Option<Rc<Subscription>>> {
+        let Some(signal) = CHILD_SIGNAL else { return Ok(None) };
+        let fresh = || Subscription::new(signal, move || waker.wake()).map(Rc::new);
+        let shared = self.subscription.upgrade().map_or_else(fresh, Ok)?;
+        self.subscription = Rc::downgrade(&shared);
+        Ok(Some(shared))
+    }
 }
 
 impl Reactor {
@@ -116,23 +130,22 @@ impl Reactor {
             let waker = reactor.waker()?;
             let process = (pid != 0).then(|| Process::open(pid, &waker)).transpose()?;
             let listens = trace || process.as_ref().is_none_or(Process::needs_signal);
-            let subscription =
-                match CHILD_SIGNAL.filter(|_| listens && reactor.children.subscription.is_none()) {
-                    Some(signal) => Some(Subscription::new(signal, move || waker.wake())?),
-                    None => None,
-                };
+            let subscription = if listens {
+                reactor.children.subscribe(waker)?
+            } else if process.as_ref().is_some_and(Process::may_lose_status) {
+                // Only a rare status is lost without it, so that is no reason to refuse.
+                reactor.children.subscribe(waker).unwrap_or(None)
+            } else {
+                None
+            };
             let prompt =
                 process.as_ref().map_or(Ok(None), |process| reactor.watch_process(process, index))?;
-            let may_lose_status = !listens && process.as_ref().is_some_and(Process::may_lose_status);
-            let _hold = CHILD_SIGNAL
-                .filter(|_| may_lose_status)
-                .and_then(|signal| Subscription::new(signal, || ()).ok());
             let target = process.map_or(Target::Any, |process| Target::One { pid, process });
             if listens {
                 reactor.children.listeners.insert(index);
-                reactor.children.subscription = reactor.children.subscription.take().or(subscription);
             }
-            reactor.add_child_watch(index, ChildWatch { trace, prompt, _hold, ..ChildWatch::of(target) });
+            reactor
+                .add_child_watch(index, ChildWatch { trace, prompt, subscription, ..ChildWatch::of(target) });
             Ok(())
         })
     }
@@ -173,12 +186,10 @@ impl Reactor {
 
     fn let_go_of_process(&mut self, index: Index) {
         let Some(watch) = self.children.watches.get_mut(&index) else { return };
-        (watch.target, watch._hold) = (Target::Gone, None);
+        (watch.target, watch.subscription) = (Target::Gone, None);
         let prompt = watch.prompt.take();
         self.remove_internal(prompt);
-        if self.children.listeners.remove(&index) && self.children.listeners.is_empty() {
-            self.children.subscription = None;
-        }
+        self.children.listeners.remove(&index);
     }
 
     /// The owner of a child has reaped it. Its watchers fire after the next poll.
@@ -214,7 +225,7 @@ impl Reactor {
         if CHILD_SIGNAL.is_none() {
             // There, an exit wakes the loop without saying whose it is.
             due.extend(self.children.watches.keys());
-        } else if self.children.subscription.as_ref().is_some_and(|it| it.take() > 0) {
+        } else if self.children.subscription.upgrade().is_some_and(|it| it.take() > 0) {
             due.extend(&self.children.listeners);
         }
         due.into_iter().for_each(|index| self.check_child(index));
