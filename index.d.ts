@@ -451,11 +451,8 @@ export declare function spawnDiscardOutput(id: number): void
 /** Has a thread write `rest` to the child's input, and then close it. */
 export declare function spawnEndInput(id: number, rest: Uint8Array): void
 
-/**
- * Does what its timeout asks for, or with `forces` what `forceKillAfter` does, unless that has been done.
- * Returns whether the timeout found the child at work.
- */
-export declare function spawnExpire(id: number, forces: boolean): boolean
+/** Does what its timeout asks for, or with `forces` what `forceKillAfter` does, unless that has been done. */
+export declare function spawnExpire(id: number, forces: boolean): void
 
 /** Whether the timeout has run out while the child ran or its pipes were open. */
 export declare function spawnHasTimedOut(id: number): boolean

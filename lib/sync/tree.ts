@@ -49,7 +49,8 @@ export class Tree implements Watchable {
     const now = native.clock()
     if (now < this.#deadline) return
     const isPastGrace = now >= this.alarm
-    this.isOverdue = native.spawnExpire(this.#id, isPastGrace && this.#grace > 0) && isPastGrace
+    native.spawnExpire(this.#id, isPastGrace && this.#grace > 0)
+    this.isOverdue = isPastGrace && this.hasTimedOut
     if (isPastGrace) this.#deadline = Infinity
   }
 

@@ -121,13 +121,10 @@ pub fn spawn_kill(env: Env, id: i64, signal: i32) -> Result<bool> {
 }
 
 /// Does what its timeout asks for, or with `forces` what `forceKillAfter` does, unless that has been done.
-/// Returns whether the timeout found the child at work.
 #[napi(catch_unwind)]
-pub fn spawn_expire(env: Env, id: i64, forces: bool) -> Result<bool> {
-    Ok(find(env, id)?.with(|life| {
-        life.advance(if forces { Stage::Forced } else { Stage::Expired });
-        life.has_timed_out
-    }))
+pub fn spawn_expire(env: Env, id: i64, forces: bool) -> Result<()> {
+    find(env, id)
+        .map(|life| life.with(|life| life.advance(if forces { Stage::Forced } else { Stage::Expired })))
 }
 
 /// Whether the timeout has run out while the child ran or its pipes were open.
