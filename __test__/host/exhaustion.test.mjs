@@ -23,10 +23,12 @@ async function withFewDescriptors({ Ev, EvLoop, pipe, socketpair, sleep, require
     fork: (loop) => [loop.fork(stop), loop.loopFork(), loop.timer(0.002, 0, stop)],
     sleep: () => sleep(0.002),
   }
-  const [probe, openCount] = [new EvLoop(Ev.BACKEND_POLL), () => fs.readdirSync('/proc/self/fd').length]
-  const before = openCount()
+  const open = () => fs.readdirSync('/proc/self/fd').map((fd) => `/proc/self/fd/${fd}`)
+  const rings = () => open().filter((it) => fs.existsSync(it) && /io_uring/.test(fs.readlinkSync(it))).length
+  const probe = new EvLoop(Ev.BACKEND_POLL)
+  const [openBefore, ringsBefore] = [open().length, rings()]
   probe.signal('SIGUSR2', stop)
-  const refusals = { heldBySignal: openCount() - before }
+  const refusals = { heldBySignal: open().length - openBefore, rings: rings() - ringsBefore }
   probe.close()
   for (const [name, call] of Object.entries(calls)) {
     for (let left = 0; left < 8; left++) {
@@ -72,10 +74,11 @@ for (const flags of [1, 2, 4 | 2097152]) {
           data: { flags, isAttached, folder: temporaryFolder(t) },
         })
         t.deepEqual([refusals.loop, refusals.pipe, refusals.socketpair], [1, 2, 2])
-        // A signal holds a waker and a libuv loop, which asks for room for six, and in newer releases has a ring.
-        t.true([5, 6].includes(refusals.heldBySignal))
+        // A signal holds a waker and a libuv loop, which asks for room for six.
+        // From libuv 1.50 on, that loop has a ring if the kernel allows it.
+        t.is(refusals.heldBySignal, 5 + refusals.rings)
         // A waiting thread has a descriptor of its own, and libuv polls a duplicate of epoll's.
-        const forSignal = isAttached ? refusals.heldBySignal + (flags & 4 ? 2 : 1) : 6
+        const forSignal = isAttached ? 5 + refusals.rings + (flags & 4 ? 2 : 1) : 6
         t.deepEqual([refusals.async, refusals.signal], [isAttached ? 2 : 1, forSignal])
         // Attaching takes a descriptor; these kinds do without.
         for (const name of ['io', 'timer', 'periodic', 'stat', 'fork'])
