@@ -1,6 +1,5 @@
 // Living inside Node's loop. The behaviour of each kind of watcher is tested in both modes in its own file.
 import { once } from 'node:events'
-import { readFileSync, readdirSync } from 'node:fs'
 import { connect, createServer } from 'node:net'
 import { setTimeout as delay } from 'node:timers/promises'
 
@@ -8,18 +7,9 @@ import { Ev, tryWrite } from 'libev'
 
 import { clock, eventually, noop, openPair, resultOf, runProgram } from '../support/fixtures.mjs'
 import { everyAttachedMode, everyEnvironment, newLoop, test, testWith, useWay } from '../support/test.mjs'
+import { readThreads } from '../support/threads.cjs'
 
-function nameOf(task) {
-  try {
-    return readFileSync(`/proc/self/task/${task}/comm`, 'utf8')
-  } catch (error) {
-    // It has ended since the listing.
-    if (!['ENOENT', 'ESRCH'].includes(error.code)) throw error
-  }
-}
-
-const waitingThreads = () =>
-  readdirSync('/proc/self/task').filter((task) => nameOf(task) === 'libev-wait\n').length
+const waitingThreads = () => readThreads('comm').filter((name) => name === 'libev-wait\n').length
 
 for (const [title, flags, way, threads] of [
   ['epoll is waited for with uv_poll', Ev.BACKEND_EPOLL, 'attached', 0],
@@ -225,7 +215,6 @@ everyEnvironment(
   'a quiet loop never wakes',
   async (t, env) => {
     const main = async ({ Ev, EvLoop, socketpair, require, data }) => {
-      const fs = require('node:fs')
       const [loop, noop] = [new EvLoop(), () => {}]
       const child = require('node:child_process').spawn('sleep', ['60'], { stdio: 'ignore' })
       loop.io(socketpair()[0], Ev.READ, noop)
@@ -238,16 +227,9 @@ everyEnvironment(
       loop.attach()
       // The cached time moves at every poll, also at one for internal watchers.
       const rest = (ms) => new Promise((resolve) => setTimeout(() => resolve(loop.now()), ms))
-      const cpu = () =>
-        fs
-          .readdirSync('/proc/self/task')
-          .reduce(
-            (sum, task) =>
-              sum + Number(fs.readFileSync(`/proc/self/task/${task}/schedstat`, 'utf8').split(' ')[0]),
-            0,
-          )
+      const cpu = () => process.cpuUsage().user + process.cpuUsage().system
       const [before, cpuBefore] = [await rest(100), cpu()]
-      console.log(JSON.stringify([(await rest(1200)) - before, cpu() - cpuBefore < 100e6]))
+      console.log(JSON.stringify([(await rest(1200)) - before, cpu() - cpuBefore < 100e3]))
       child.kill()
       loop.close()
     }

@@ -4,7 +4,7 @@ import { once } from 'node:events'
 import { spawn } from 'libev/sync'
 
 import { inNamespaces, isUnix } from '../support/features.mjs'
-import { exiter, noop, resultOf, start } from '../support/fixtures.mjs'
+import { exiter, noop, resultOf, root, start } from '../support/fixtures.mjs'
 import { everyMode, newLoop, test, testWith } from '../support/test.mjs'
 
 for (const [drive, proc] of [
@@ -20,22 +20,11 @@ for (const [drive, proc] of [
         const [{ spawn }, { once }, fs] = ['child_process', 'events', 'fs'].map((name) =>
           require(`node:${name}`),
         )
-        const childrenOf = (task) =>
-          fs.readFileSync(`/proc/self/task/${task}/children`, 'utf8').match(/\d+/g) ?? []
-        const zombies = () => {
-          try {
-            const children = fs.readdirSync('/proc/self/task').flatMap(childrenOf)
-            return children.filter((pid) => /\) Z/.test(fs.readFileSync(`/proc/${pid}/stat`, 'utf8')))
-          } catch (error) {
-            // The Worker's thread has just ended, and its children are another's now.
-            if (
-              error.path?.startsWith('/proc/self/task/') &&
-              !fs.existsSync(error.path.replace('/children', ''))
-            )
-              return zombies()
-            throw error
-          }
-        }
+        const zombies = () =>
+          require(data.threads)
+            .readThreads('children')
+            .flatMap((text) => text.match(/\d+/g) ?? [])
+            .filter((pid) => /\) Z/.test(fs.readFileSync(`/proc/${pid}/stat`, 'utf8')))
         // BusyBox's unshare cannot take this process with it, should the test fail.
         new EvTimer(100, 0, () => process.exit(1)).unref()
         // The Worker is blocked as its child exits, and so reaps late.
@@ -59,7 +48,7 @@ for (const [drive, proc] of [
           'exit',
         )
         const own = sync.spawn('sh', ['-c', 'exit 5'])
-        await Ev[data]()
+        await Ev[data.drive]()
         Atomics.store(gate, 0, 1)
         Atomics.notify(gate, 0)
         const statuses = [(await once(worker, 'message'))[0], (await exit)[0], own.next().value.exitCode]
@@ -75,7 +64,8 @@ for (const [drive, proc] of [
         )
       }
       const outcomes = { '9 true false': 50, '3 false false': 1, '4 false false': 1, '5 false false': 1 }
-      t.deepEqual(await resultOf(t, main, { wrapper, data: drive }), [1, outcomes, [4, 3, 5], [], 50])
+      const data = { drive, threads: `${root}/__test__/support/threads.cjs` }
+      t.deepEqual(await resultOf(t, main, { wrapper, data }), [1, outcomes, [4, 3, 5], [], 50])
     },
   )
 }
