@@ -20,9 +20,9 @@ const LONGEST_COMPARISON = 1e-6
 function compare(): number {
   // The first call after a sleep takes too long, and each timer would have to compare anew.
   native.clock()
-  const reading = milliseconds() / 1000
+  const reading = milliseconds() * 1e-3
   const ours = native.clock()
-  const taken = (last.reading = milliseconds() / 1000) - reading
+  const taken = (last.reading = milliseconds() * 1e-3) - reading
   last.comparison = taken > 0 && taken < LONGEST_COMPARISON ? reading : -Infinity
   last.offset = ours - reading
   return ours
@@ -30,7 +30,7 @@ function compare(): number {
 
 /** As `native.clock`, and never behind it. */
 export function clock(): number {
-  const reading = milliseconds() / 1000
+  const reading = milliseconds() * 1e-3
   if (reading <= last.reading || reading > last.comparison + SHELF_LIFE) return compare()
   last.reading = reading
   return reading + last.offset

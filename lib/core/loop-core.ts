@@ -3,7 +3,7 @@ import { native } from '../runtime/native.js'
 import { runtime } from '../runtime/facts.js'
 import type { Context } from './context.js'
 import { Journal } from './journal.js'
-import { neverRan } from './never-ran.js'
+import { type Unrun, neverRan } from './never-ran.js'
 import { type Roster, openLoops } from './open-loops.js'
 import { type ErrorHandler, type Member, deliver, handleOf, release, reschedule } from './protocol.js'
 import { reserveStack, withRoomForCallbacks } from './stack.js'
@@ -54,9 +54,9 @@ export class LoopCore {
   /** By slot. This is what keeps an active or pending watcher from being collected. */
   #members: (Member | undefined)[] = []
   readonly #lanes: Lane[] = []
-  readonly #role: number
   readonly #roster: Roster = { activeWatchers: () => this.#members.filter((it) => it?.isActive) as Member[] }
-  #hasStarted: boolean
+  /** Until it is first run, attached or embedded. An internal loop has none. */
+  #unrun: Unrun | undefined
   #memberCount = 0
   #isRescheduling = false
   #lastIteration = 0
@@ -64,8 +64,7 @@ export class LoopCore {
   constructor(owner: object, flags: number, role: number) {
     this.owner = owner
     this.id = native.loopOpen(this.journal.cells.buffer, flags, role, process.env.LIBEV_FLAGS)
-    this.#role = role
-    this.#hasStarted = role === native.ROLE_INTERNAL
+    if (role !== native.ROLE_INTERNAL) this.#unrun = neverRan.newRecord(this.id, role === native.ROLE_DEFAULT)
     openLoops.add(this, this.id, role === native.ROLE_INTERNAL ? undefined : this.#roster)
   }
 
@@ -76,8 +75,8 @@ export class LoopCore {
 
   /** It is being run, attached or embedded. */
   noteStart(): void {
-    if (!this.#hasStarted) neverRan.forget(this.id)
-    this.#hasStarted = true
+    if (this.#unrun) neverRan.forget(this.id)
+    this.#unrun = undefined
   }
 
   get isOccupied(): boolean {
@@ -116,7 +115,7 @@ export class LoopCore {
 
   #noteFirstMember(): void {
     this.driver?.occupancyChanged()
-    if (!this.#hasStarted) neverRan.expect(this.id, this.#role === native.ROLE_DEFAULT)
+    if (this.#unrun) neverRan.expect(this.#unrun)
   }
 
   delist(handle: number): void {

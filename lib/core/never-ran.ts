@@ -6,9 +6,17 @@ import { openLoops } from './open-loops.js'
 
 const PATIENCE_SECONDS = 10
 
+/** A loop that has yet to run. */
+export interface Unrun {
+  readonly id: number
+  readonly isDefault: boolean
+  /** When to look at its watchers. Infinite if that is not planned. */
+  lookAt: number
+}
+
 class NeverRan {
-  /** The loops that have had a watcher, each with the time at which to look at it, until then. */
-  readonly #loops = new Map<number, number>()
+  /** Those that have had a watcher. */
+  readonly #loops = new Map<number, Unrun>()
   readonly #defaults = new Set<number>()
   #isWaiting = false
   #hasWarned = false
@@ -17,12 +25,18 @@ class NeverRan {
     openLoops.onClosed = (id) => this.forget(id)
   }
 
-  /** A loop that has never run has got a watcher. */
-  expect(id: number, isDefault: boolean): void {
-    if (this.#hasWarned || (this.#loops.get(id) ?? Infinity) < Infinity) return
-    if (isDefault && this.#defaults.size === 0) process.on('beforeExit', this.#beforeExit)
-    if (isDefault) this.#defaults.add(id)
-    this.#loops.set(id, native.clock() + PATIENCE_SECONDS)
+  /** Made here, since this must hold nothing of a later copy's realm. */
+  newRecord(id: number, isDefault: boolean): Unrun {
+    return { id, isDefault, lookAt: Infinity }
+  }
+
+  /** The loop has got a watcher. */
+  expect(loop: Unrun): void {
+    if (loop.lookAt < Infinity || this.#hasWarned) return
+    if (loop.isDefault && this.#defaults.size === 0) process.on('beforeExit', this.#beforeExit)
+    if (loop.isDefault) this.#defaults.add(loop.id)
+    loop.lookAt = native.clock() + PATIENCE_SECONDS
+    this.#loops.set(loop.id, loop)
     this.#lookIn(PATIENCE_SECONDS)
   }
 
@@ -44,13 +58,13 @@ class NeverRan {
   readonly #look = (): void => {
     this.#isWaiting = false
     const now = native.clock()
-    for (const [id, time] of this.#loops) {
-      if (time > now) continue
-      this.#loops.set(id, Infinity)
+    for (const [id, loop] of this.#loops) {
+      if (loop.lookAt > now) continue
+      loop.lookAt = Infinity
       if (openLoops.activeWatchers([id]).length > 0)
         this.#warn(id, `For ${PATIENCE_SECONDS} seconds, watchers have waited on`)
     }
-    this.#lookIn([...this.#loops.values()].reduce((first, time) => Math.min(first, time), Infinity) - now)
+    this.#lookIn([...this.#loops.values()].reduce((first, it) => Math.min(first, it.lookAt), Infinity) - now)
   }
 
   readonly #beforeExit = async (): Promise<void> => {

@@ -17,9 +17,7 @@ function packUnusual(seconds: number): PackedSeconds {
 }
 
 export function unpack(packed: PackedSeconds): number {
-  if (packed === 0) return 0
-  if (typeof packed === 'bigint') return Number(packed)
-  return Number.isInteger(packed) ? packed / 1e6 : packed
+  return Number.isInteger(packed) ? (packed as number) / 1e6 : Number(packed)
 }
 
 /** Rounded up from a nanosecond, finite, and never -0. */
