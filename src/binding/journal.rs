@@ -11,7 +11,7 @@ use napi_derive::napi;
 use super::arguments;
 use crate::error::{Error, Result, finite};
 use crate::host::Reference;
-use crate::reactor::{Delivery, Reactor, clock};
+use crate::reactor::{Delivery, Handle, Reactor, clock};
 
 /// A cell: a timer that is due before this time may not be noted, since nobody would read it in time.
 #[napi]
@@ -104,8 +104,9 @@ impl Page<'_> {
     }
 
     fn arm_timers(&self, reactor: &mut Reactor, count: usize) -> Result<()> {
-        let now = clock();
-        for [spare, handle, options, moment, after, repeat] in self.notes().iter().take(count) {
+        let (now, notes) = (clock(), self.notes().iter().take(count));
+        reactor.fetch(notes.clone().map(|[_, handle, ..]| Handle(handle.get() as i64 as u64)));
+        for [spare, handle, options, moment, after, repeat] in notes {
             if handle.get() == 0.0 {
                 continue;
             }
