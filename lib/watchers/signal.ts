@@ -60,12 +60,13 @@ export class EvSignal<Data = unknown> extends EvWatcher<Data> {
   set(signal: Signal): void {
     const signum = native.signalNumber(signal)
     const earlier = this.#owner
-    const hasRestarted = this[replace]((...slot) => this.#startCounted(signum, ...slot))
+    const hasRestarted = this[replace]((...slot) => this[launch](...slot, signum))
     this.#signum = signum
     if (hasRestarted) earlier?.unwatch(this[coreOf].id, 1)
   }
 
-  #startCounted(signum: number, id: number, handle: number, options: number): number {
+  /** @internal */
+  [launch](id: number, handle: number, options: number, signum: number = this.#signum): number {
     const owner = ownerOf(signum)
     try {
       owner?.watch(id)
@@ -76,11 +77,6 @@ export class EvSignal<Data = unknown> extends EvWatcher<Data> {
       owner?.unwatch(id, 1)
       throw error
     }
-  }
-
-  /** @internal */
-  [launch](id: number, handle: number, options: number): number {
-    return this.#startCounted(this.#signum, id, handle, options)
   }
 
   /** @internal */

@@ -36,13 +36,8 @@ pub fn signal_feed(env: Env, id: f64, signal: f64) -> Result<()> {
 fn with_inbox<T>(env: Env, body: impl FnOnce(&mut Inbox) -> crate::error::Result<T>) -> Result<T> {
     let environment = environment(env)?;
     throwing(env, || {
-        body(
-            environment
-                .inbox
-                .borrow_mut()
-                .as_mut()
-                .ok_or_else(|| Error::invalid_state("No inbox is open"))?,
-        )
+        let mut inbox = environment.inbox.borrow_mut();
+        body(inbox.as_mut().ok_or_else(|| Error::invalid_state("No inbox is open"))?)
     })
 }
 
