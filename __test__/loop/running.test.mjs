@@ -6,7 +6,7 @@ import { Ev, EvLoop, EvTimer, activeWatchers, socketpair } from 'libev'
 import { createFdStream, readable, sleep } from 'libev/promises'
 import * as sync from 'libev/sync'
 
-import { collectGarbage, noop, openPair, resultOf } from '../support/fixtures.mjs'
+import { collectGarbage, noop, openPair, programCommand, resultOf } from '../support/fixtures.mjs'
 import { newLoop, test, testWith } from '../support/test.mjs'
 
 const sameMembers = (one, other) => one.length === other.length && one.every((it) => other.includes(it))
@@ -47,7 +47,7 @@ test('it lists those behind libev/promises', async (t) => {
 })
 
 test('it lists none of libev/sync', (t) => {
-  const child = sync.spawn(process.execPath, ['-e', 'process.stdin.resume()'])
+  const child = sync.spawn(...programCommand(t, () => process.stdin.resume(), { isBare: true }))
   t.teardown(() => child.return())
   t.is(child.next({ timeout: 0 }).value.type, 'timeout')
   t.deepEqual(activeWatchers(), [])
