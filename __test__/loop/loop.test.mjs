@@ -103,13 +103,16 @@ test('endless nesting is refused, and the loop works afterwards', (t) => {
   t.deepEqual([deepest, loop.depth, loop.run()], [256, 0, false])
 })
 
+// Loops that take no descriptor, since there is one for each frame, and qemu's select aborts on high numbers.
+const BARE = Ev.BACKEND_SELECT | Ev.FLAG_NOTIMERFD
+
 test('overflowing the stack through any call leaves the loops sound', (t) => {
   const loops = []
   const recursions = [
     (loop) => loop.idle((watcher) => watcher.invoke(0)).invoke(0),
     (loop) => loop.check((watcher) => [watcher.feed(0), loop.invokePending()]).invoke(0),
     function throughNewLoops(loop) {
-      loop.timer(-1, 0, () => throughNewLoops(loops[loops.push(new EvLoop(Ev.BACKEND_SELECT)) - 1]))
+      loop.timer(-1, 0, () => throughNewLoops(loops[loops.push(new EvLoop(BARE)) - 1]))
       loop.run()
     },
   ]
@@ -132,7 +135,7 @@ for (const way of ['invoke', 'invokePending', 'run']) {
           invoke: () => loop.idle((watcher) => watcher.invoke(0)).invoke(0),
           invokePending: () => loop.check((watcher) => [watcher.feed(0), loop.invokePending()]).invoke(0),
           run() {
-            const other = others[others.push(new EvLoop(Ev.BACKEND_SELECT)) - 1]
+            const other = others[others.push(new EvLoop(data.flags)) - 1]
             other.timer(-1, 0, recursions.run)
             other.run()
           },
@@ -144,7 +147,7 @@ for (const way of ['invoke', 'invokePending', 'run']) {
           setImmediate(() => console.log(JSON.stringify(error.name)))
         }
       }
-      t.is(await resultOf(t, main, { data: { way, hasStore } }), 'RangeError')
+      t.is(await resultOf(t, main, { data: { way, hasStore, flags: BARE } }), 'RangeError')
     })
   }
 }
