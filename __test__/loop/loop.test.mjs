@@ -128,7 +128,7 @@ test('overflowing the stack through any call leaves the loops sound', (t) => {
 for (const way of ['invoke', 'invokePending', 'run']) {
   for (const hasStore of [false, true]) {
     test(`a runaway recursion through ${way} is a RangeError (store: ${hasStore})`, async (t) => {
-      const main = ({ Ev, EvLoop, require, data }) => {
+      const main = ({ EvLoop, require, data }) => {
         if (data.hasStore) new (require('node:async_hooks').AsyncLocalStorage)().enterWith('store')
         const [loop, others] = [new EvLoop(), []]
         const recursions = {
