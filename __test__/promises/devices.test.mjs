@@ -36,6 +36,14 @@ testWith('FIFOs', 'Node')("a pty's ends are non-blocking, and no child inherits 
   }
 })
 
+testWith('FIFOs')('backspace on a new pty erases a whole character', async (t) => {
+  const [controller, terminal] = openPair(t, openPty)
+  const buffer = Buffer.alloc(64)
+  tryWrite(controller, 'a€\x7fb\n')
+  await readable(terminal)
+  t.is(buffer.toString('utf8', 0, tryRead(terminal, buffer)), 'ab\n')
+})
+
 testWith('/proc')('with room for one descriptor only, openPty throws and leaves none', async (t) => {
   const main = ({ openPty, require }) => {
     const [fs, held] = [require('node:fs'), []]

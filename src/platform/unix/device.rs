@@ -14,7 +14,7 @@ use super::descriptor::borrow;
 use crate::error::{Error, Result};
 use crate::platform::{Parity, TerminalSettings};
 
-/// The controller and the terminal. Neither becomes this process's controlling terminal.
+/// The controller and the terminal, in UTF-8 mode. Neither becomes this process's controlling terminal.
 pub fn open_pty() -> Result<[i32; 2]> {
     // `openpt` could not set all of these at once.
     let flags = OFlags::RDWR | OFlags::NOCTTY | OFlags::NONBLOCK | OFlags::CLOEXEC;
@@ -24,6 +24,9 @@ pub fn open_pty() -> Result<[i32; 2]> {
         rustix::pty::unlockpt(&controller)?;
         let terminal =
             rustix::fs::open(rustix::pty::ptsname(&controller, Vec::new())?, flags, Mode::empty())?;
+        let mut modes = tcgetattr(&terminal)?;
+        modes.input_modes |= InputModes::IUTF8;
+        tcsetattr(&terminal, OptionalActions::Now, &modes)?;
         Ok([controller.into_raw_fd(), terminal.into_raw_fd()])
     };
     open().map_err(|error: Errno| Error::system(error.raw_os_error(), "openpty", ""))
