@@ -24,7 +24,7 @@ import test from 'ava'
 import { typeErrors } from '../support/compiler.mjs'
 import { fakeClock } from '../support/fake-clock.mjs'
 import { eventually, root, start, temporaryFolder } from '../support/fixtures.mjs'
-import { endAfter, hasEnded } from '../sync/helpers.mjs'
+import { endAfter, hasEnded } from '../children/helpers.mjs'
 
 const cwd = process.env.LIBEV_TEST_PROJECT
 const files = readdirSync(`${root}examples`).filter((name) => name.endsWith('.mts'))

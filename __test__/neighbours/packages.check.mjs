@@ -5,7 +5,7 @@ import { mkdirSync, writeFileSync } from 'node:fs'
 import test from 'ava'
 
 import { eventually } from '../support/fixtures.mjs'
-import { endAfter, hasEnded } from '../sync/helpers.mjs'
+import { endAfter, hasEnded } from '../children/helpers.mjs'
 
 const cwd = process.env.LIBEV_TEST_PROJECT
 

@@ -2,7 +2,7 @@ import { readBytes } from '../bytes/chunks.js'
 import type { EvLoop } from '../loop.js'
 import { native } from '../runtime/native.js'
 import type { EvWatcher } from '../watchers/watcher.js'
-import { type Data, type Decoder, type Format, newDecoder } from './decoding.js'
+import { type Data, type Decoder, type Format, newDecoder } from '../children/decoding.js'
 import { type Watchable, unwatch } from './standing.js'
 
 /** No pipe holds more, so a grandchild has written the rest. */

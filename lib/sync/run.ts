@@ -2,7 +2,7 @@
 import type { SpawnSettings } from '../../index.js'
 import type { ExitStatus } from '../runtime/children.js'
 import { native } from '../runtime/native.js'
-import type { Data, Format } from './decoding.js'
+import type { Data, Format } from '../children/decoding.js'
 import { InputQueue } from './input-queue.js'
 import { Output } from './output.js'
 import type { Watchable } from './standing.js'

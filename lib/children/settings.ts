@@ -8,8 +8,8 @@ import { native } from '../runtime/native.js'
 import { hasCode, outOfRange, refusal, wrongType } from '../support/errors.js'
 import * as validate from '../support/validate.js'
 import type { Format } from './decoding.js'
-import { invalidValue, unknownName } from './spawn-errors.js'
-import type { FormatOptions, KillSignal, StartOptions, Stdio } from './spawn-options.js'
+import { invalidValue, unknownName } from './errors.js'
+import type { FormatOptions, KillSignal, StartOptions, Stdio } from './options.js'
 
 type Options = StartOptions & FormatOptions
 type Program = Pick<SpawnSettings, 'command' | 'args' | 'windowsVerbatimArguments'>
