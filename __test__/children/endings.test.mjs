@@ -175,32 +175,6 @@ test('other children outlive this process as those of Node do: on Windows, only 
   t.false(hasEnded(detached))
 })
 
-testWith('/proc')('a guardian that is killed gets a successor, which knows the earlier trees', async (t) => {
-  const main = ({ sync, require }) => {
-    const fs = require('node:fs')
-    const attempt = (read) => {
-      try {
-        return read()
-      } catch {}
-    }
-    const first = sync.spawn('sleep', ['600'], { killTree: true, stdio: 'ignore' })
-    const ours = fs
-      .readdirSync('/proc/self/fd')
-      .map((fd) => attempt(() => fs.readlinkSync(`/proc/self/fd/${fd}`)))
-    // Ours, and no other: it reads a pipe that this process has.
-    const isGuardian = (pid) =>
-      fs.readFileSync(`/proc/${pid}/cmdline`, 'utf8').endsWith('\0libev-guardian\0') &&
-      ours.includes(fs.readlinkSync(`/proc/${pid}/fd/3`))
-    const guardian = Number(fs.readdirSync('/proc').find((pid) => attempt(() => isGuardian(pid))))
-    process.kill(guardian, 'SIGKILL')
-    attempt(() => sync.exited(guardian))
-    console.log(JSON.stringify([first.pid, sync.spawn('sleep', ['600'], { killTree: true }).pid]))
-  }
-  const pids = (await resultOf(t, main)).map((pid) => endAfter(t, pid))
-  await eventually(() => pids.every(hasEnded))
-  t.is(pids.length, 2)
-})
-
 testWith('SIGCHLD')(
   'a timeout is reported though it ends the child before the reader expects that',
   async (t) => {

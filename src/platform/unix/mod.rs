@@ -13,6 +13,7 @@ mod process;
 mod sharing;
 mod signal;
 mod spawn;
+mod standard_io;
 mod stream;
 mod transfer;
 
@@ -35,6 +36,7 @@ pub use fork::{fork_count, is_privileged};
 pub use process::*;
 pub use signal::*;
 pub use spawn::*;
+pub(super) use standard_io::above_standard_io;
 pub use stream::{stream_read, stream_write, traits};
 pub(super) use transfer::Condition;
 pub use transfer::{read, waiting_bytes, write};

@@ -8,9 +8,8 @@ use std::process::Command;
 use std::ptr::{null, null_mut};
 
 use rustix::io::fcntl_dupfd_cloexec;
-use rustix::process::{Pid, getpid, setpgid, setsid};
+use rustix::process::{Pid, setpgid, setsid};
 
-use super::guardian::{Post, Report};
 use crate::platform::{Launch, SIGNAL_LIMIT};
 
 /// What the child does between fork and exec: only async-signal-safe calls, and no allocation.
@@ -20,7 +19,6 @@ struct Preparation {
     group: Option<u32>,
     is_detached: bool,
     leads_tree: bool,
-    report: Option<Report>,
 }
 
 fn checked(status: i32) -> io::Result<()> {
@@ -34,8 +32,6 @@ impl Preparation {
         } else if self.leads_tree {
             setpgid(None, None)?;
         }
-        // The program may end its parent before that has had a turn.
-        self.report.as_ref().inspect(|report| report.send(getpid()));
         for (number, source) in self.sources.iter().enumerate() {
             // SAFETY: the call takes only numbers.
             source.map_or(Ok(()), |source| checked(unsafe { libc::dup2(source, number as i32) }))?;
@@ -87,7 +83,7 @@ fn with_signals_blocked<T>(body: impl FnOnce() -> T) -> T {
     body()
 }
 
-pub fn start(launch: &Launch, sources: &[Option<OwnedFd>], post: Option<&Post>) -> io::Result<Pid> {
+pub fn start(launch: &Launch, sources: &[Option<OwnedFd>]) -> io::Result<Pid> {
     // The standard library reports a failure through a pipe, which must not get one of the child's numbers.
     let taken = |source: &OwnedFd| {
         fcntl_dupfd_cloexec(source, 0).ok().filter(|fd| fd.as_raw_fd() < sources.len() as i32)
@@ -108,7 +104,6 @@ pub fn start(launch: &Launch, sources: &[Option<OwnedFd>], post: Option<&Post>) 
         group: launch.group,
         is_detached: launch.is_detached,
         leads_tree: launch.leads_tree,
-        report: post.and_then(Post::report),
     };
     // SAFETY: `run` is fit for the child of a fork.
     unsafe { command.pre_exec(move || preparation.run()) };

@@ -3,51 +3,66 @@
 //! One shell reads a pipe on which we name the groups. The kernel closes that pipe at our end, and the shell then
 //! kills them. Signal handlers could not do this: they would change what other listeners see, and miss a crash.
 
-use std::io::{self, Write};
+use std::io;
 use std::os::fd::{AsRawFd, OwnedFd};
-use std::sync::{Arc, Mutex};
+use std::sync::Mutex;
 
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::io::{ioctl_fionbio, retry_on_intr};
-use rustix::process::{Pid, WaitOptions, waitpid};
+use rustix::process::{Pid, WaitOptions, getpid, waitpid};
 
-use super::DEFAULT_SHELL;
+use super::{DEFAULT_SHELL, start};
 use crate::lock::lock;
+use crate::platform::unix::above_standard_io;
 use crate::platform::{Launch, flavour};
 
-/// Each line is a slot, and its group or 0. The work is done in the background, so the guardian is no child of ours.
+/// A line is `+` or `-`, and a group above 1. Any other line is ignored. The work is done in the background, so
+/// the guardian is no child of ours.
 const SCRIPT: &str = r#"trap '' HUP INT QUIT TERM
-{ last=0
-  while read -r slot group; do eval "group$slot=$group"; [ $slot -gt $last ] && last=$slot; done <&3
-  while [ $last -ge 0 ]; do eval "group=\${group$last:-0}"; [ $group -gt 1 ] && kill -9 -$group; last=$((last - 1)); done
+{ groups=
+  while read -r change group; do
+    case $group in '' | 0* | 1 | *[!0123456789]*) continue ;; esac
+    case $change in
+      +) groups="$groups $group" ;;
+      -) kept=
+         for other in $groups; do if [ "$other" = "$group" ]; then group=; else kept="$kept $other"; fi; done
+         groups=$kept ;;
+    esac
+  done <&3
+  for group in $groups; do kill -9 "-$group"; done
 } &"#;
 
 struct Guardian {
-    /// `None` before the first tree, and on a system without a shell.
-    pipe: Option<Arc<OwnedFd>>,
-    /// `None` for a free slot, and 0 for one whose group has yet to start.
-    groups: Vec<Option<i32>>,
+    /// `None` before the first tree, and where there is no guardian.
+    pipe: Option<OwnedFd>,
+    /// For a successor. A number stands twice if a new group gets it before the old one is seen to have ended.
+    groups: Vec<Pid>,
 }
 
 static GUARDIAN: Mutex<Guardian> = Mutex::new(Guardian { pipe: None, groups: Vec::new() });
 
-/// Async-signal-safe. A write this short is never mixed with another.
-fn send(pipe: &OwnedFd, slot: usize, group: i32) -> bool {
-    let mut line = io::Cursor::new([0; 40]);
-    let _ = writeln!(line, "{slot} {group}");
-    retry_on_intr(|| rustix::io::write(pipe, &line.get_ref()[..line.position() as usize])).is_ok()
-}
-
 impl Guardian {
-    /// Gives whether a guardian has heard it.
-    fn note(&mut self, slot: usize, group: Option<i32>) -> bool {
-        self.groups[slot] = group;
-        self.pipe.as_ref().is_some_and(|pipe| send(pipe, slot, group.unwrap_or(0)))
+    fn is_running(&self) -> bool {
+        let Some(pipe) = &self.pipe else { return false };
+        let mut entry = [PollFd::new(pipe, PollFlags::OUT)];
+        let _ = retry_on_intr(|| poll(&mut entry, Some(&Timespec::default())));
+        !entry[0].revents().intersects(PollFlags::ERR | PollFlags::HUP)
     }
 
-    fn appoint(&mut self, start: impl FnOnce(&Launch) -> io::Result<Pid>) -> io::Result<()> {
+    fn send(&self, change: char, group: Pid) {
+        if let Some(pipe) = &self.pipe {
+            let line = format!("{change} {}\n", group.as_raw_pid());
+            // It fails if the guardian has been killed. The next tree then starts a successor.
+            let _ = retry_on_intr(|| rustix::io::write(pipe, line.as_bytes()));
+        }
+    }
+
+    fn restart(&mut self) -> io::Result<()> {
         self.pipe = None;
         let (reader, writer) = flavour::pipe()?;
-        [&reader, &writer].into_iter().try_for_each(|end| ioctl_fionbio(end, false))?;
+        let writer = above_standard_io(writer)?;
+        ioctl_fionbio(&reader, false)?;
+        ioctl_fionbio(&writer, false)?;
         let shell = start(&Launch {
             command: DEFAULT_SHELL.into(),
             arguments: ["sh", "-c", SCRIPT, "libev-guardian"].map(String::from).into(),
@@ -58,61 +73,50 @@ impl Guardian {
         })?;
         drop(reader);
         let _ = retry_on_intr(|| waitpid(Some(shell), WaitOptions::empty()));
-        let mut groups = self.groups.iter().enumerate();
-        if !groups.all(|(slot, group)| send(&writer, slot, group.unwrap_or(0))) {
+        self.pipe = Some(writer);
+        if !self.is_running() {
             // The shell could not fork.
             return Err(io::Error::from_raw_os_error(libc::EAGAIN));
         }
-        self.pipe = Some(Arc::new(writer));
+        for &group in &self.groups {
+            self.send('+', group);
+        }
         Ok(())
     }
 }
 
-/// A slot on the guardian's list, until it is dropped.
-pub struct Post(usize);
+/// Starts a guardian if there is none, or if the last one was killed.
+pub fn ensure_guardian() -> io::Result<()> {
+    let mut guardian = lock(&GUARDIAN);
+    // The kernel ends all processes of a namespace with its first.
+    if guardian.is_running() || getpid().is_init() {
+        return Ok(());
+    }
+    match guardian.restart() {
+        // An image without a shell.
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
+        outcome => outcome,
+    }
+}
 
-impl Post {
-    /// Has `start` start a guardian if there is none, or if the last one was killed.
-    pub fn reserve(start: impl FnOnce(&Launch) -> io::Result<Pid>) -> io::Result<Self> {
+/// A process group that is on the guardian's list, until this is dropped.
+pub struct GuardedGroup(Pid);
+
+impl GuardedGroup {
+    pub fn new(group: Pid) -> Self {
         let mut guardian = lock(&GUARDIAN);
-        let slot = guardian.groups.iter().position(Option::is_none).unwrap_or_else(|| {
-            guardian.groups.push(None);
-            guardian.groups.len() - 1
-        });
-        let outcome = if guardian.note(slot, Some(0)) { Ok(()) } else { guardian.appoint(start) };
-        drop(guardian);
-        let post = Self(slot);
-        match outcome {
-            // An image without a shell. A container's processes end with its first one anyway.
-            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(post),
-            other => other.map(|()| post),
-        }
-    }
-
-    pub fn guard(&self, group: Pid) {
-        lock(&GUARDIAN).note(self.0, Some(group.as_raw_pid()));
-    }
-
-    pub fn report(&self) -> Option<Report> {
-        lock(&GUARDIAN).pipe.clone().map(|pipe| Report { pipe, slot: self.0 })
+        guardian.send('+', group);
+        guardian.groups.push(group);
+        Self(group)
     }
 }
 
-impl Drop for Post {
+impl Drop for GuardedGroup {
     fn drop(&mut self) {
-        lock(&GUARDIAN).note(self.0, None);
-    }
-}
-
-/// With it, the child of a fork fills the slot itself.
-pub struct Report {
-    pipe: Arc<OwnedFd>,
-    slot: usize,
-}
-
-impl Report {
-    /// Async-signal-safe.
-    pub fn send(&self, group: Pid) {
-        send(&self.pipe, self.slot, group.as_raw_pid());
+        let mut guardian = lock(&GUARDIAN);
+        guardian.send('-', self.0);
+        if let Some(position) = guardian.groups.iter().position(|&group| group == self.0) {
+            guardian.groups.swap_remove(position);
+        }
     }
 }

@@ -9,7 +9,7 @@ mod sources;
 
 use std::io;
 
-use guardian::Post;
+use guardian::{GuardedGroup, ensure_guardian};
 pub use pipes::PipeEnd;
 use rustix::io::retry_on_intr;
 use rustix::process::{Pid, WaitId, WaitIdOptions, WaitOptions, getpgid, waitid, waitpid};
@@ -25,7 +25,7 @@ pub struct Spawned {
     pid: Pid,
     outcome: Option<Outcome>,
     /// While it leads a process group that may have members.
-    tree: Option<Post>,
+    tree: Option<GuardedGroup>,
 }
 
 /// The number of a signal that can be sent.
@@ -35,20 +35,22 @@ pub fn kill_signal(signal: std::result::Result<i32, &str>) -> Option<i32> {
         .filter(|&number| (0..32).contains(&number) || flavour::is_real_time_signal(number))
 }
 
-fn start(launch: &Launch, post: Option<&Post>) -> io::Result<Pid> {
+fn start(launch: &Launch) -> io::Result<Pid> {
     let sources = sources::copies(&launch.descriptors)?;
     #[cfg(plain_unix)]
     if let Some(started) = posix::start(launch, &sources) {
         return started;
     }
-    forking::start(launch, &sources, post)
+    forking::start(launch, &sources)
 }
 
 pub fn spawn(launch: &Launch) -> Result<Spawned> {
     let failed = |error: io::Error| Error::io(&error, "spawn", &launch.command);
-    let tree = launch.leads_tree.then(|| Post::reserve(|it| start(it, None))).transpose().map_err(failed)?;
-    let pid = start(launch, tree.as_ref()).map_err(failed)?;
-    tree.as_ref().inspect(|post| post.guard(pid));
+    if launch.leads_tree {
+        ensure_guardian().map_err(failed)?;
+    }
+    let pid = start(launch).map_err(failed)?;
+    let tree = launch.leads_tree.then(|| GuardedGroup::new(pid));
     Ok(Spawned { pid, outcome: None, tree })
 }
 
