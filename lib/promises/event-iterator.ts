@@ -1,3 +1,4 @@
+import { Queue } from '../support/queue.js'
 import type { GivenOptions, Options } from './options.js'
 import { type Entry, Origin } from './origin.js'
 import { type Start, Watch } from './watch.js'
@@ -25,7 +26,7 @@ const DONE = Object.freeze({ done: true, value: undefined })
 /** @internal Watches from its creation, so that nothing is missed, but keeps the process alive only once it is read. */
 export class WatchingIterator<Value> implements EventIterator<Value> {
   readonly #backlog: Backlog<Value>
-  readonly #readers: Reader<Value>[] = []
+  readonly #readers = new Queue<Reader<Value>>()
   readonly #ref: boolean
   readonly #timeout: number | undefined
   #watch: Watch | undefined

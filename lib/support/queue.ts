@@ -1,0 +1,32 @@
+interface Link<Item> {
+  readonly item: Item
+  next: Link<Item> | undefined
+}
+
+/** First in, first out, in constant time. A long array's `shift` moves every element. */
+export class Queue<Item> {
+  #first: Link<Item> | undefined
+  #last: Link<Item> | undefined
+  #length = 0
+
+  get length(): number {
+    return this.#length
+  }
+
+  /** Returns the new length. */
+  push(item: Item): number {
+    const link: Link<Item> = { item, next: undefined }
+    if (this.#last) this.#last.next = link
+    else this.#first = link
+    this.#last = link
+    return ++this.#length
+  }
+
+  shift(): Item | undefined {
+    const link = this.#first
+    if (link === undefined) return undefined
+    this.#first = link.next
+    if (--this.#length === 0) this.#last = undefined
+    return link.item
+  }
+}
