@@ -1,16 +1,21 @@
-//! Finds libev's release archive: `LIBEV_SOURCE`, the cache, Debian's source package, libev's site.
+//! Finds libev's release archive: `LIBEV_SOURCE`, the cache, Debian's source package, then three sites.
 
 use std::path::Path;
 use std::process::Command;
+use std::time::Duration;
 use std::{env, fs};
 
-use sha2::{Digest, Sha256};
-
-pub type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
+use crate::download::{Result, first_verified, output_of, request, verified};
 
 const NAME: &str = "libev-4.33.tar.gz";
 const SHA256: &str = "507eb7b8d1015fbec5b935f34ebed15bf346bed04a11ab82b8eee848c4205aea";
-const SITES: [&str; 2] = ["http://dist.schmorp.de/libev/Attic", "http://dist.schmorp.de/libev"];
+const URLS: [&str; 4] = [
+    "https://deb.debian.org/debian/pool/main/libe/libev/libev_4.33.orig.tar.gz",
+    "http://dist.schmorp.de/libev/Attic/libev-4.33.tar.gz",
+    "https://fossies.org/linux/misc/libev-4.33.tar.gz",
+    "http://dist.schmorp.de/libev/libev-4.33.tar.gz",
+];
+const TIMEOUT: Duration = Duration::from_secs(30);
 
 pub fn obtain(cache: &Path) -> Result<Vec<u8>> {
     fs::create_dir_all(cache)?;
@@ -32,18 +37,16 @@ pub fn obtain(cache: &Path) -> Result<Vec<u8>> {
 }
 
 fn download(scratch: &Path) -> Result<Vec<u8>> {
-    let mut problems = match from_debian(scratch) {
-        Ok(bytes) => return Ok(bytes),
-        Err(problem) => format!("\n  Debian's source package: {problem}"),
-    };
-    for site in SITES {
-        match from_site(site, scratch) {
-            Ok(bytes) => return Ok(bytes),
-            Err(problem) => problems += &format!("\n  {site}: {problem}"),
-        }
-    }
-    Err(format!("could not get {NAME}. Download it and set LIBEV_SOURCE to its path. Tried:{problems}")
-        .into())
+    from_debian(scratch).or_else(|apt| {
+        first_verified(&URLS, SHA256, |url| request(url, TIMEOUT)).map_err(|sites| {
+            format!(
+                "could not get {NAME}. Download it and set LIBEV_SOURCE to its path. \
+                 HTTP_PROXY, HTTPS_PROXY and NO_PROXY count only with Node 22.21, or 24 and newer. Tried:\n\
+                 Debian's source package: {apt}\n{sites}"
+            )
+            .into()
+        })
+    })
 }
 
 /// Runs apt on a private `deb-src` copy of the source list, so that the system stays as it is.
@@ -67,7 +70,8 @@ fn from_debian(scratch: &Path) -> Result<Vec<u8>> {
         {
             command.arg("-o").arg(format!("Dir::{option}={}", scratch.join(folder).display()));
         }
-        run(command.args(arguments))
+        command.arg(format!("-oAcquire::http::Timeout={}", TIMEOUT.as_secs())).arg("-oAcquire::Retries=1");
+        output_of(command.args(arguments))
     };
     // A third-party list without sources fails the update, and does no harm.
     let _ = apt(&["update"]);
@@ -83,27 +87,7 @@ fn as_source_line(line: &str) -> String {
     }
 }
 
-/// Downloads with Node, the one client that every machine building this package has.
-fn from_site(site: &str, scratch: &Path) -> Result<Vec<u8>> {
-    const SCRIPT: &str = "fetch(process.argv[1], { signal: AbortSignal.timeout(60000) })
-        .then((response) => response.arrayBuffer())
-        .then((bytes) => fs.writeFileSync(process.argv[2], Buffer.from(bytes)))
-        .catch((error) => { console.error(error.message); process.exitCode = 1 })";
-    let file = scratch.join(NAME);
-    run(Command::new("node").args(["-e", SCRIPT, &format!("{site}/{NAME}")]).arg(&file))?;
-    read_verified(&file)
-}
-
-fn run(command: &mut Command) -> Result<()> {
-    let output = command.output()?;
-    if output.status.success() { Ok(()) } else { Err(String::from_utf8_lossy(&output.stderr).trim().into()) }
-}
-
 fn read_verified(path: &Path) -> Result<Vec<u8>> {
     let bytes = fs::read(path).map_err(|error| format!("cannot read {}: {error}", path.display()))?;
-    let digest = format!("{:x}", Sha256::digest(&bytes));
-    if digest != SHA256 {
-        return Err(format!("{} has SHA-256 {digest}, but {NAME} has {SHA256}", path.display()).into());
-    }
-    Ok(bytes)
+    verified(bytes, SHA256).map_err(|problem| format!("{} is not {NAME}: {problem}", path.display()).into())
 }

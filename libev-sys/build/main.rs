@@ -3,6 +3,7 @@
 #![expect(clippy::disallowed_methods, reason = "a build has no JavaScript to race with")]
 
 mod archive;
+mod download;
 
 use std::path::{Path, PathBuf};
 use std::{env, fs, process};
@@ -14,7 +15,7 @@ fn main() {
     }
 }
 
-fn build() -> archive::Result<()> {
+fn build() -> download::Result<()> {
     println!("cargo::rerun-if-changed=c");
     println!("cargo::rerun-if-env-changed=LIBEV_SOURCE");
     println!("cargo::rerun-if-env-changed=LIBEV_SKIP_C");
