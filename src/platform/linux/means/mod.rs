@@ -2,19 +2,20 @@
 
 mod inotify;
 mod mounts;
+mod nowait;
 mod pidfd;
 mod signalfd;
 mod timerfd;
 mod urgent;
 mod urgent_file;
 
-use std::io::{ErrorKind, IoSlice, IoSliceMut};
+use std::io::ErrorKind;
 use std::os::fd::{AsRawFd, BorrowedFd, OwnedFd};
 
 pub use inotify::PathEvents;
+pub use nowait::{read_at_once, write_at_once};
 pub use pidfd::ExitWatch;
 use rustix::event::{EventfdFlags, eventfd};
-use rustix::io::{Errno, ReadWriteFlags};
 pub use signalfd::SignalQueue;
 pub use timerfd::{Alarm, ClockWatch};
 pub use urgent::UrgentPoller;
@@ -53,21 +54,6 @@ pub fn has_hung_up(fd: BorrowedFd) -> bool {
 /// Asked of a descriptor that has read 0 and reports no end. A FIFO does so until it has had a writer.
 pub fn awaits_first_writer(fd: BorrowedFd) -> bool {
     rustix::pipe::fcntl_getpipe_size(fd).is_ok()
-}
-
-/// `None` where the kernel cannot do that for this descriptor, as for a named pipe, or where a sandbox forbids the call.
-fn if_supported(outcome: rustix::io::Result<usize>) -> Option<rustix::io::Result<usize>> {
-    Some(outcome)
-        .filter(|outcome| !matches!(outcome, Err(Errno::NOTSUP | Errno::NOSYS | Errno::INVAL | Errno::PERM)))
-}
-
-/// Does not wait, whatever the descriptor's flags. The offset stands for the current position.
-pub fn read_at_once(fd: BorrowedFd, buffer: &mut [u8]) -> Option<rustix::io::Result<usize>> {
-    if_supported(rustix::io::preadv2(fd, &mut [IoSliceMut::new(buffer)], u64::MAX, ReadWriteFlags::NOWAIT))
-}
-
-pub fn write_at_once(fd: BorrowedFd, bytes: &[u8]) -> Option<rustix::io::Result<usize>> {
-    if_supported(rustix::io::pwritev2(fd, &[IoSlice::new(bytes)], u64::MAX, ReadWriteFlags::NOWAIT))
 }
 
 /// Gives a pipe room for `bytes`, if it has less and the kernel allows it. Does nothing to other descriptors.
