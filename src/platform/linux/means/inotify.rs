@@ -37,7 +37,8 @@ pub struct PathEvents {
     /// An epoll set of the other two.
     either: OwnedFd,
     fd: OwnedFd,
-    mounts: Mounts,
+    /// `None` where its changes cannot be heard of, as on gVisor. Paths then get hints, and are polled as well.
+    mounts: Option<Mounts>,
     by_key: HashMap<u32, BTreeSet<Interest>>,
     by_watch: HashMap<i32, HashMap<OsString, BTreeSet<u32>>>,
 }
@@ -49,7 +50,8 @@ impl PathEvents {
         epoll::add(&either, &fd, epoll::EventData::new_u64(0), epoll::EventFlags::IN).ok()?;
         // The table is always readable, so each edge is a change. Its POLLPRI would be used up by an outer set's look.
         let edges = epoll::EventFlags::IN | epoll::EventFlags::ET;
-        epoll::add(&either, &mounts.table, epoll::EventData::new_u64(MOUNTS), edges).ok()?;
+        let is_heard = epoll::add(&either, &mounts.table, epoll::EventData::new_u64(MOUNTS), edges).is_ok();
+        let mounts = is_heard.then_some(mounts);
         let mut this = Self { either, fd, mounts, by_key: HashMap::new(), by_watch: HashMap::new() };
         // Joining the set was the first edge.
         this.follow_mounts();
@@ -65,8 +67,8 @@ impl PathEvents {
         let mut room = [MaybeUninit::uninit(); 2];
         let has_changed = epoll::wait(&self.either, &mut room, Some(&Timespec::default()))
             .is_ok_and(|(events, _)| events.iter().any(|event| { event.data }.u64() == MOUNTS));
-        if has_changed {
-            self.mounts.refresh();
+        if has_changed && let Some(mounts) = &mut self.mounts {
+            mounts.refresh();
         }
         has_changed
     }
@@ -95,7 +97,7 @@ impl PathEvents {
                 .map(|watch| interests.insert((watch, name.into())))
                 .is_ok()
         };
-        let is_local = |path: &Path| self.mounts.is_local(path);
+        let is_local = |path: &Path| self.mounts.as_ref().is_some_and(|mounts| mounts.is_local(path));
         let names_reversed = |path: &Path| path.iter().rev().map(OsString::from).collect::<Vec<_>>();
 
         let mut ahead = names_reversed(path);
