@@ -3,9 +3,9 @@ import { once } from 'node:events'
 import { connect, createServer } from 'node:net'
 import { setTimeout as delay } from 'node:timers/promises'
 
-import { Ev, tryWrite } from 'libev'
+import { Ev, closeFd, socketpair, tryRead, tryWrite } from 'libev'
 
-import { clock, eventually, noop, openPair, resultOf, runProgram } from '../support/fixtures.mjs'
+import { clock, eventually, noop, openPair, resultOf, runProgram, start } from '../support/fixtures.mjs'
 import { everyAttachedMode, everyEnvironment, newLoop, test, testWith, useWay } from '../support/test.mjs'
 import { readThreads } from '../support/threads.cjs'
 
@@ -275,3 +275,39 @@ test('a reschedule callback that fails on an attached loop is uncaught too', asy
   }
   t.is(await resultOf(t, main), 'ERR_INVALID_ARG_TYPE')
 })
+
+/** Has an attached loop wait for each descriptor, then stops its watcher and closes it from one of Node's callbacks. */
+async function closeEach(loop, fds, afterClosing = noop) {
+  const watchers = fds.map((fd) => loop.io(fd, Ev.READ, noop))
+  loop.attach()
+  for (const [index, watcher] of watchers.entries()) {
+    await delay(1)
+    watcher.stop()
+    closeFd(fds[index])
+    afterClosing(index)
+  }
+}
+
+everyAttachedMode(
+  'once its watcher has stopped, closing a socket takes effect at once',
+  async (t, { loop }) => {
+    const pairs = Array.from({ length: 40 }, () => socketpair())
+    t.teardown(() => pairs.forEach(([, far]) => closeFd(far)))
+    const nears = pairs.map(([near]) => near)
+    await closeEach(loop, nears, (index) => t.is(tryRead(pairs[index][1], Buffer.alloc(1)), 0))
+  },
+  'Unix sockets',
+)
+
+everyAttachedMode(
+  'and it leaves the socket whole for a child that shares it',
+  async (t, { loop }) => {
+    const pairs = Array.from({ length: 40 }, () => socketpair())
+    t.teardown(() => pairs.forEach(([, far]) => closeFd(far)))
+    const nears = pairs.map(([near]) => near)
+    start(t, 'sleep', ['600'], { stdio: ['ignore', 'ignore', 'ignore', ...nears] })
+    await closeEach(loop, nears, (index) => t.is(tryRead(pairs[index][1], Buffer.alloc(1)), null))
+  },
+  'Unix sockets',
+  'Node',
+)

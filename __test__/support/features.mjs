@@ -84,6 +84,7 @@ const FEATURES = {
   POLLPRI: () => isLinux,
   zombies: () => process.platform === 'linux',
   FIFOs: () => isUnix,
+  'Unix sockets': () => isUnix,
   ptys: hasPython,
   'Unix datagram sockets': hasPython,
   'Linux message sockets': () => isLinux && hasPython(),

@@ -17,6 +17,9 @@ pub fn attached_next(env: Env, id: f64) -> Result<i32> {
     let Ok(entry) = registry::find(id) else { return Ok(STEP_WAIT) };
     throwing(env, || {
         let mut reactor = entry.borrow()?;
+        if let Some(host) = &*entry.host.borrow() {
+            host.begin_step();
+        }
         match reactor.next_hosted() {
             Ok(HostedStep::Deliver(first)) => Ok(hand_over(&reactor, first)),
             Ok(HostedStep::Done) => Ok(STEP_DONE),

@@ -68,8 +68,16 @@ impl Host {
         }
         let waker = Waker::new()?;
         reactor.note_fresh_fd(waker.fd());
-        let thread = WaitingThread::new(waker, self.doorway.bell.clone())?;
+        let thread =
+            WaitingThread::new(waker, self.doorway.bell.clone(), reactor.backend_descriptor().is_none())?;
         Ok(self.thread.get_or_init(|| thread))
+    }
+
+    /// A late ring can bring a turn while the thread is asleep, and a callback may close a descriptor.
+    pub fn begin_step(&self) {
+        if let Some(thread) = self.thread.get() {
+            thread.replace_sleep(None);
+        }
     }
 
     /// `last` is the step that has ended the turn.

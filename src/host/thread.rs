@@ -14,23 +14,36 @@ use crate::error::Result;
 use crate::lock::lock;
 use crate::platform::{Waker, spawn_thread};
 
-/// How long to wait for the thread to end. It never does if the program has closed our waker's descriptor.
+/// How long to wait for the thread to wake. It never does if the program has closed our waker's descriptor.
 const PATIENCE: Duration = Duration::from_millis(500);
 
 /// Where the system has no means left for a wait, the loop looks this often instead.
 const PAUSE_AFTER_FAILURE: f64 = 0.01;
 
+#[derive(Clone, Copy, Default, PartialEq)]
+enum State {
+    #[default]
+    Awake,
+    Asleep {
+        on_program_descriptors: bool,
+    },
+    /// Its sleep has been called off, and has yet to end.
+    Waking,
+}
+
 #[derive(Default)]
 struct Orders {
     next: Option<Request>,
-    /// The thread is in a sleep that has not been called off.
-    is_asleep: bool,
+    state: State,
     is_over: bool,
 }
 
 struct Desk {
     orders: Mutex<Orders>,
     has_news: Condvar,
+    has_woken: Condvar,
+    /// A loop without a backend descriptor has the thread sleep on the watched descriptors themselves.
+    lacks_backend_descriptor: bool,
     /// Calls a sleep off.
     waker: Waker,
 }
@@ -39,8 +52,10 @@ impl Desk {
     fn take_request(&self) -> Option<Request> {
         let orders = self.has_news.wait_while(lock(&self.orders), |it| it.next.is_none() && !it.is_over);
         let mut orders = orders.unwrap_or_else(PoisonError::into_inner);
-        orders.is_asleep = true;
-        orders.next.take()
+        let request = orders.next.take()?;
+        let on_program_descriptors = self.lacks_backend_descriptor && !request.descriptors.is_empty();
+        orders.state = State::Asleep { on_program_descriptors };
+        Some(request)
     }
 
     fn serve(&self, mut sleeper: Result<Sleeper>, bell: &Bell) {
@@ -52,8 +67,13 @@ impl Desk {
             {
                 std::thread::sleep(pause);
             }
-            let was_called_off = !std::mem::take(&mut lock(&self.orders).is_asleep);
-            if was_called_off { self.waker.reset() } else { bell.ring() }
+            let was_called_off = std::mem::take(&mut lock(&self.orders).state) == State::Waking;
+            if was_called_off {
+                self.has_woken.notify_one();
+                self.waker.reset();
+            } else {
+                bell.ring();
+            }
         }
     }
 }
@@ -66,8 +86,14 @@ pub struct WaitingThread {
 }
 
 impl WaitingThread {
-    pub fn new(waker: Waker, bell: Arc<Bell>) -> Result<Self> {
-        let desk = Arc::new(Desk { orders: Mutex::default(), has_news: Condvar::new(), waker });
+    pub fn new(waker: Waker, bell: Arc<Bell>, lacks_backend_descriptor: bool) -> Result<Self> {
+        let desk = Arc::new(Desk {
+            orders: Mutex::default(),
+            has_news: Condvar::new(),
+            has_woken: Condvar::new(),
+            lacks_backend_descriptor,
+            waker,
+        });
         let (theirs, (alive, end)) = (desk.clone(), channel());
         let thread = spawn_thread("libev-wait", move || {
             let sleeper = Sleeper::new();
@@ -79,13 +105,20 @@ impl WaitingThread {
         Ok(Self { desk, end, thread: Some(thread) })
     }
 
-    /// Calls off the sleep that is under way, which would keep a closed descriptor's file open.
+    /// Calls off the sleep that is under way. After this the program may close a descriptor that it was on.
+    /// Before, Linux would keep the file open, and xnu would shut a socket down for every process that shares it.
     pub fn replace_sleep(&self, next: Option<Request>) {
         let (has_work, mut orders) = (next.is_some(), lock(&self.desk.orders));
-        orders.next = next;
-        if std::mem::take(&mut orders.is_asleep) {
+        if let State::Asleep { on_program_descriptors } = orders.state {
+            orders.state = State::Waking;
             self.desk.waker.wake();
+            if on_program_descriptors {
+                let woken =
+                    self.desk.has_woken.wait_timeout_while(orders, PATIENCE, |it| it.state == State::Waking);
+                orders = woken.unwrap_or_else(PoisonError::into_inner).0;
+            }
         }
+        orders.next = next;
         drop(orders);
         if has_work {
             self.desk.has_news.notify_one();
