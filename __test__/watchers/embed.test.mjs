@@ -149,3 +149,31 @@ testWith('epoll or kqueue')('a loop two levels out hears of one that is being ru
   inner.run(Ev.RUN_NOWAIT)
   t.is(calls, 2)
 })
+
+/** Whether an event on the last loop of a chain arrives when only the first is run. */
+function reachesInnermost(t, loops) {
+  const [near, far] = openPair(t)
+  let isHeard = false
+  const io = loops.at(-1).io(near, Ev.READ, () => (isHeard = true))
+  for (let poll = 0; poll < 10; poll++) loops[0].run(Ev.RUN_NOWAIT)
+  tryWrite(far, 'x')
+  for (let poll = 0; poll < 10; poll++) loops[0].run(Ev.RUN_NOWAIT)
+  io.stop()
+  return isHeard
+}
+
+testWith('epoll or kqueue')('four loops can be chained in one order after another', (t) => {
+  const loops = Array.from({ length: 4 }, () => embeddable(t))
+  for (const order of ['0123', '3210', '1032', '2301', '0213', '3120', '0123', '3210']) {
+    const [a, b, c, d] = [...order].map((index) => loops[index])
+    const embeds = [a.embed(b), c.embed(d)]
+    t.true(reachesInnermost(t, [a, b]) && reachesInnermost(t, [c, d]), order)
+    embeds.push(b.embed(c))
+    t.true(reachesInnermost(t, [a, b, c, d]), order)
+    t.true(
+      embeds.every((embed) => embed.isActive),
+      order,
+    )
+    for (const embed of embeds) embed.stop()
+  }
+})

@@ -24,6 +24,17 @@ struct Embedding {
     inner: Link,
     /// The internal watcher of the inner backend descriptor, and that descriptor with its epoch.
     watching: Option<(Index, (i32, u32))>,
+    nesting: Nesting,
+}
+
+/// A kqueue remembers for good how deeply it has been nested, and xnu refuses to put it into one that ranks lower.
+/// A new kqueue fits into any other, so an inner loop whose descriptor is refused gets a new one, and a second try.
+#[derive(Clone, Copy, PartialEq)]
+enum Nesting {
+    Usual,
+    Refused,
+    /// With the epoch of the outer loop's descriptor: a new one may refuse it again.
+    SecondTry(u32),
 }
 
 /// The embed watchers whose inner loops must be asked again. Those write to it, even while the outer loop is busy.
@@ -86,7 +97,10 @@ impl Reactor {
                 index,
             });
             inner.outdate_in_outer_loops();
-            reactor.embeds.inner.insert(index, Embedding { inner: link, watching: None });
+            reactor
+                .embeds
+                .inner
+                .insert(index, Embedding { inner: link, watching: None, nesting: Nesting::Usual });
             Ok(())
         })
     }
@@ -175,11 +189,21 @@ impl Reactor {
 
     /// An event of the inner backend descriptor. One that has been replaced since may well be closed.
     pub(in crate::reactor) fn serve_embed(&mut self, index: Index, revents: u32) {
-        let Some(Embedding { inner, watching: Some((_, watched)) }) = self.embeds.inner.get(&index) else {
+        let Some(Embedding { inner, watching: Some((_, watched)), nesting }) =
+            self.embeds.inner.get_mut(&index)
+        else {
             return;
         };
         self.embeds.outdated.borrow_mut().insert(index);
-        if inner.upgrade().is_none_or(|inner| inner.borrow().backend_descriptor() == Some(*watched)) {
+        if inner.upgrade().is_some_and(|inner| inner.borrow().backend_descriptor() != Some(*watched)) {
+            return;
+        }
+        if revents & EV_ERROR != 0 && *nesting != Nesting::SecondTry(self.pace.backend_epoch) {
+            *nesting = Nesting::Refused;
+            // The inner loop may have events that went unseen.
+            self.signal_embed(index, 0);
+        } else {
+            *nesting = Nesting::Usual;
             self.signal_embed(index, revents);
         }
     }
@@ -217,9 +241,14 @@ impl Reactor {
 
     /// `None` if the inner loop is closed or broken.
     fn sync_embed(&mut self, index: Index) -> Option<Deadlines> {
-        let Embedding { inner, watching } = self.embeds.inner.get(&index)?;
+        let Embedding { inner, watching, nesting } = self.embeds.inner.get_mut(&index)?;
         let (inner, watching) = (inner.upgrade()?, *watching);
         let mut inner = inner.borrow_mut();
+        if *nesting == Nesting::Refused {
+            *nesting = Nesting::SecondTry(self.pace.backend_epoch);
+            inner.engine.renew_backend();
+            inner.notify_change();
+        }
         let (deadline, descriptor) = match (inner.suspended, inner.has_forked()) {
             (true, _) => (NEVER, None),
             // Its kernel state is still the parent's, and the sweep will renew it.
