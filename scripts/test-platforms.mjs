@@ -1,9 +1,8 @@
 // Builds every target on Debian x64, and runs the tests on those that can be emulated.
 // `npm run test:platforms -- linux-x64-musl` picks some.
-import { join } from 'node:path'
-
-import { root, run, runTool } from './support/commands.mjs'
+import { run, runTool } from './support/commands.mjs'
 import { buildBinary, checkTypes } from './support/cross.mjs'
+import { preloadable } from './support/preload.mjs'
 import { runChecks, runSuite } from './support/suite.mjs'
 import { PORTABLE, TARGETS, canBuild } from './support/targets.mjs'
 import { debianPackage, installDebianPackages, npmPackage, pythonPackages } from './support/tools.mjs'
@@ -44,18 +43,10 @@ const underWine = () => {
   return { command, env: { ...env, ...EMULATED, LIBEV_TEST_RUNTIME: 'null' } }
 }
 
-/** Builds a library of __test__/support for `LD_PRELOAD`.
- * @type {(name: string) => string} */
-const preloadable = (name) => {
-  const library = join(root, `target/${name}.so`)
-  run('cc', ['-shared', '-fPIC', '-O1', `__test__/support/${name}.c`, '-o', library, '-ldl'])
-  return library
-}
-
 /** @type {Setup} */
 const likeMacOs = () => ({
   command: [process.execPath],
-  env: { LD_PRELOAD: preloadable('like-xnu'), LIBEV_TEST_PORTABLE: '1' },
+  env: { LD_PRELOAD: `${preloadable('xnu-drain')}:${preloadable('like-xnu')}`, LIBEV_TEST_PORTABLE: '1' },
 })
 
 /** @type {Record<string, Setup>} */
@@ -88,4 +79,31 @@ const check = (target) => {
   return hasPassed && agreesWithDate
 }
 
-runChecks(Object.fromEntries([...TARGETS, PORTABLE].map((target) => [target.name, () => check(target)])))
+/** The portable build has no backend that can be embedded, so epoll plays kqueue's part.
+ * @type {() => boolean} */
+const checkKqueueNesting = () =>
+  runSuite({
+    name: 'kqueue-nesting',
+    command: [process.execPath, '--expose-gc'],
+    env: { LD_PRELOAD: preloadable('kqueue-levels') },
+    files: ['embed'],
+  })
+
+/** Each file gets a sandbox of its own, which has only loopback, and whose writes stay in its memory.
+ * @type {() => boolean} */
+const checkOnGvisor = () => {
+  installDebianPackages('runsc')
+  const node = [process.execPath, '--expose-gc']
+  const rootless = process.getuid?.() === 0 ? [] : ['--rootless']
+  return runSuite({
+    name: 'gvisor',
+    command: ['runsc', '--network=none', '--ignore-cgroups', ...rootless, 'do', ...node],
+    env: { LIBEV_TEST_GVISOR: '1', LIBEV_TEST_RUNTIME: JSON.stringify(node) },
+  })
+}
+
+runChecks({
+  ...Object.fromEntries([...TARGETS, PORTABLE].map((target) => [target.name, () => check(target)])),
+  'kqueue-nesting': checkKqueueNesting,
+  gvisor: checkOnGvisor,
+})

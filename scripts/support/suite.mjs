@@ -1,18 +1,22 @@
 // Runs the behaviour tests on another runtime, one file at a time, with the plain runner.
 import { spawnSync } from 'node:child_process'
-import { closeSync, mkdirSync, openSync, readFileSync, readdirSync } from 'node:fs'
-import { basename, join } from 'node:path'
+import { closeSync, mkdirSync, openSync, readFileSync, readdirSync, writeFileSync } from 'node:fs'
+import { basename, dirname, join } from 'node:path'
 
 import { root } from './commands.mjs'
 
-/** Their paths within __test__. `LIBEV_TEST_FILES=io,timer` picks some. Those in package/ start the development tools.
+/** Their paths within __test__. `LIBEV_TEST_FILES=io,timer` picks some.
  * @type {(picked?: string[]) => string[]} */
-export const behaviourTests = (picked = process.env.LIBEV_TEST_FILES?.split(',')) => {
+export const testFiles = (picked = process.env.LIBEV_TEST_FILES?.split(',')) => {
   return readdirSync(join(root, '__test__'), { recursive: true, encoding: 'utf8' })
-    .filter((path) => path.endsWith('.test.mjs') && !path.startsWith('package'))
+    .filter((path) => path.endsWith('.test.mjs'))
     .filter((path) => picked?.includes(basename(path, '.test.mjs')) ?? true)
     .sort()
 }
+
+/** Without those in package/, which start the development tools.
+ * @type {(picked?: string[]) => string[]} */
+export const behaviourTests = (picked) => testFiles(picked).filter((path) => !path.startsWith('package'))
 
 /**
  * @typedef {object} Runtime
@@ -32,8 +36,13 @@ export const runSuite = ({ name, command, env, files }) => {
   mkdirSync(join(root, 'target/logs'), { recursive: true })
   for (const file of behaviourTests(files)) {
     // A file, because Node under Wine cannot write to a pipe of Linux.
-    const log = join(root, `target/logs/${name}.${basename(file, '.test.mjs')}.log`)
-    const fd = openSync(log, 'w')
+    const log = join(
+      root,
+      `target/logs/${name}.${basename(dirname(file))}.${basename(file, '.test.mjs')}.log`,
+    )
+    writeFileSync(log, '')
+    // gVisor keeps a position of its own for each of the two outputs.
+    const fd = openSync(log, 'a')
     const { status } = spawnSync(program, [...args, '__test__/support/run-plain.mjs', file], {
       cwd: root,
       stdio: ['ignore', fd, fd],
