@@ -41,12 +41,6 @@ pub fn let_go(_fd: i32) -> bool {
     false
 }
 
-pub fn identity(fd: i32) -> Result<u64> {
-    let stat = rustix::fs::fstat(borrow(fd));
-    stat.map(|stat| stat.st_ino as _)
-        .map_err(|error| Error::system(error.raw_os_error(), "fstat", format_args!("\"fd\" {fd}")))
-}
-
 pub fn set_non_blocking(fd: i32, on: bool) -> Result<()> {
     let flags = status_flags(fd)? & !libc::O_NONBLOCK | if on { libc::O_NONBLOCK } else { 0 };
     // SAFETY: F_SETFL takes an integer and touches no memory.

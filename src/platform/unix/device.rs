@@ -1,6 +1,6 @@
 //! Making ptys and FIFOs, and setting up a terminal.
 
-use std::os::fd::{BorrowedFd, IntoRawFd};
+use std::os::fd::{AsFd, BorrowedFd, IntoRawFd};
 use std::path::Path;
 
 use rustix::fs::{Mode, OFlags};
@@ -11,6 +11,7 @@ use rustix::termios::{
 };
 
 use super::descriptor::borrow;
+use super::identity::count_new_pty;
 use crate::error::{Error, Result};
 use crate::platform::{Parity, TerminalSettings};
 
@@ -27,6 +28,7 @@ pub fn open_pty() -> Result<[i32; 2]> {
         let mut modes = tcgetattr(&terminal)?;
         modes.input_modes |= InputModes::IUTF8;
         tcsetattr(&terminal, OptionalActions::Now, &modes)?;
+        count_new_pty(terminal.as_fd())?;
         Ok([controller.into_raw_fd(), terminal.into_raw_fd()])
     };
     open().map_err(|error: Errno| Error::system(error.raw_os_error(), "openpty", ""))

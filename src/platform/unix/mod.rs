@@ -8,6 +8,7 @@ mod descriptor;
 mod device;
 mod errno;
 mod fork;
+mod identity;
 mod no_wait;
 mod process;
 mod sharing;
@@ -27,12 +28,13 @@ pub use deaths::{noted_death, renew_death};
 #[cfg(plain_unix)]
 pub(super) use descriptor::borrow;
 pub use descriptor::{
-    Doorbell, Duplicate, Lease, close, close_standard, end_writing, identity, let_go, pipe, pollable,
-    set_non_blocking, socketpair, with_room_for,
+    Doorbell, Duplicate, Lease, close, close_standard, end_writing, let_go, pipe, pollable, set_non_blocking,
+    socketpair, with_room_for,
 };
-pub use device::{make_fifo, open_pty, set_terminal};
+pub use device::*;
 pub use errno::{describe_errno, explain_errno, no_such_process};
 pub use fork::{fork_count, is_privileged};
+pub use identity::identity;
 pub use process::*;
 pub use signal::*;
 pub use spawn::*;

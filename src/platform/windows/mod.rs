@@ -33,7 +33,7 @@ pub use descriptor::{
     close, close_standard, end_writing, pipe, read, set_non_blocking, socketpair, stream_read, stream_write,
     traits, waiting_bytes, write,
 };
-pub use device::{make_fifo, open_pty, set_terminal};
+pub use device::*;
 pub use errno::{describe_errno, explain_errno, no_such_process};
 pub use folders::PathEvents;
 pub use poller::Poller;
