@@ -4,19 +4,36 @@ import type { Socket } from 'node:net'
 import { hasCode, refusal, systemError, wrongType } from './support/errors.js'
 import { native } from './runtime/native.js'
 import { runtime } from './runtime/facts.js'
+import { perThread } from './runtime/per-thread.js'
 import * as validate from './support/validate.js'
 
 /** A descriptor's number, or something that has one: a `FileHandle`, `process.stdin`, a socket. */
 export type Descriptor = number | { readonly fd: number } | Socket
 
+/** @internal Under this key, a stream of ours has the `OpenFile` that it reads and writes. */
+export const fileOf: unique symbol = Symbol('file')
+
+/** @internal Whether it is `process.stdin`, `stdout` or `stderr`, whose descriptors stay open when they are destroyed. */
+export function isStandardStream(source: object): boolean {
+  return 'fd' in source && (source.fd === 0 || source.fd === 1 || source.fd === 2) && !(fileOf in source)
+}
+
 /** @internal */
 export function descriptorNumber(source: Descriptor): number {
   if (typeof source === 'number') return validate.natural('fd', source)
   if (typeof source === 'object' && source !== null) {
+    if (isClosed(source)) throw systemError('EBADF', 'fcntl', '"fd" is a stream or file that is not open')
+    if (fileOf in source) return (source[fileOf] as { number(syscall: string): number }).number('fcntl')
     if ('fd' in source && source.fd !== undefined) return validate.natural('fd', source.fd)
     if ('_handle' in source) return socketNumber(source._handle as { fd?: unknown } | null)
   }
   throw wrongType('fd', 'a number, an object with a numeric "fd", or a net.Socket', source)
+}
+
+/** A stream keeps its `fd` when it is destroyed, and a closed `FileHandle` has -1. */
+function isClosed(source: object): boolean {
+  if ('destroyed' in source && source.destroyed === true) return !isStandardStream(source)
+  return 'close' in source && 'fd' in source && source.fd === -1
 }
 
 function socketNumber(handle: { fd?: unknown } | null): number {
@@ -30,9 +47,24 @@ function socketNumber(handle: { fd?: unknown } | null): number {
 /** Those that `fs` must not close, each with what tells it from a later use of its number. */
 const opened = runtime.tracksOpenedDescriptors ? new Map<number, number>() : undefined
 
+const generations = perThread('descriptor generations', () => new Map<number, number>())
+
+/**
+ * @internal How often the package has opened or closed this number. The system's identity of a file is not enough:
+ * all ptys' controllers share one, and so do a pipe's two ends.
+ */
+export const generationOf = (fd: number): number => generations.get(fd) ?? 0
+
+function nextGeneration(fd: number): void {
+  generations.set(fd, generationOf(fd) + 1)
+}
+
 /** @internal */
 export function remembered(fds: [number, number]): [number, number] {
-  for (const fd of fds) opened?.set(fd, native.descriptorIdentity(fd))
+  for (const fd of fds) {
+    nextGeneration(fd)
+    opened?.set(fd, native.descriptorIdentity(fd))
+  }
   return fds
 }
 
@@ -126,7 +158,8 @@ function closeStandard(fd: number): void {
 
 /** Closes a descriptor, whoever has opened it. The null device takes the place of 0, 1 or 2. */
 export function closeFd(fd: number): void {
-  if (validate.natural('fd', fd) <= 2) return closeStandard(fd)
+  nextGeneration(validate.natural('fd', fd))
+  if (fd <= 2) return closeStandard(fd)
   native.closeAtEnd(fd, false)
   const isOurs = opened?.has(fd) && opened.get(fd) === native.descriptorIdentity(fd)
   if (native.letGo(fd) || isOurs) return native.close(fd)

@@ -1,4 +1,15 @@
-import { activate, describe, launch, replace } from '../core/protocol.js'
+import {
+  type ErrorHandler,
+  activate,
+  coreOf,
+  deliver,
+  describe,
+  handleOf,
+  launch,
+  release,
+  replace,
+} from '../core/protocol.js'
+import { DescriptorOwner } from '../descriptor-owner.js'
 import { type Descriptor, descriptorNumber } from '../descriptors.js'
 import { outOfRange } from '../support/errors.js'
 import { native } from '../runtime/native.js'
@@ -7,6 +18,21 @@ import { STOPPED, placed, placementIn } from './placement.js'
 import { type Callback, EvWatcher } from './watcher.js'
 
 const ALL_EVENTS = native.Ev.READ | native.Ev.WRITE | native.Ev.URGENT
+/** As libev reports a descriptor that is closed. */
+const CLOSED = (native.Ev.ERROR | native.Ev.READ | native.Ev.WRITE) >>> 0
+
+interface Target {
+  /** It is held because a `FileHandle` closes its descriptor when it is collected. */
+  readonly source: Descriptor
+  readonly fd: number
+  readonly events: number
+  readonly owner: DescriptorOwner | undefined
+}
+
+function targetOf(source: Descriptor, events: number): Target {
+  const fd = descriptorNumber(source)
+  return { source, fd, events: ioEvents(events), owner: DescriptorOwner.of(source, fd) }
+}
 
 /** @internal */
 export function ioEvents(events: unknown): number {
@@ -33,8 +59,9 @@ export function ioEvents(events: unknown): number {
  * ```
  */
 export class EvIo<Data = unknown> extends EvWatcher<Data> {
-  /** `source` is held because a `FileHandle` closes its descriptor when it is collected. */
-  #target: { source: Descriptor; fd: number; events: number }
+  #target: Target
+  /** Set while it is active on a descriptor that has an owner. */
+  #stopListening: (() => void) | undefined
 
   /** Starts watching on the default loop. `events` is made of `Ev.READ`, `Ev.WRITE` and `Ev.URGENT`. */
   constructor(
@@ -45,7 +72,7 @@ export class EvIo<Data = unknown> extends EvWatcher<Data> {
     priority: number = 0,
   ) {
     const placement = placementIn(arguments)
-    const target = { source: fd, fd: descriptorNumber(fd), events: ioEvents(events) }
+    const target = targetOf(fd, events)
     super(callback, data, priority, placement)
     this.#target = target
     if (placement.isStopped) native.checkPollable(target.fd)
@@ -69,15 +96,40 @@ export class EvIo<Data = unknown> extends EvWatcher<Data> {
 
   /** Changes what it watches. An active watcher restarts. */
   set(fd: Descriptor, events: number): void {
-    const target = { source: fd, fd: descriptorNumber(fd), events: ioEvents(events) }
-    if (!this[replace]((...slot) => native.ioStart(...slot, target.fd, target.events)))
-      native.checkPollable(target.fd)
+    const target = targetOf(fd, events)
+    if (this[replace]((...slot) => this.#start(...slot, target))) return
+    native.checkPollable(target.fd)
     this.#target = target
   }
 
   /** @internal */
   [launch](id: number, handle: number, options: number): number {
-    return native.ioStart(id, handle, options, this.#target.fd, this.#target.events)
+    const { source, events, owner } = this.#target
+    // The owner may have closed the descriptor since, or have another by now.
+    return this.#start(id, handle, options, owner ? targetOf(source, events) : this.#target)
+  }
+
+  #start(id: number, handle: number, options: number, target: Target): number {
+    const started = native.ioStart(id, handle, options, target.fd, target.events)
+    this.#target = target
+    this.#stopListening?.()
+    this.#stopListening = target.owner?.onClose(() => this.feed(CLOSED))
+    return started
+  }
+
+  /** @internal */
+  override [release](): void {
+    this.#stopListening?.()
+    this.#stopListening = undefined
+    super[release]()
+  }
+
+  /** @internal Once the owner has closed the descriptor, an event is that of the number's next file. */
+  override [deliver](revents: number, released: boolean, onError: ErrorHandler | undefined): void {
+    if (this.#stopListening === undefined || this.#target.owner?.isOpen !== false)
+      return super[deliver](revents, released, onError)
+    if (!released) native.watcherStop(this[coreOf].writable(), this[handleOf])
+    super[deliver](CLOSED, true, onError)
   }
 
   /** @internal */

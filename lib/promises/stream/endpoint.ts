@@ -1,7 +1,10 @@
 import { AsyncResource } from 'node:async_hooks'
+import type { FileHandle } from 'node:fs/promises'
+import type { Duplex } from 'node:stream'
 
 import type { DescriptorTraits } from '../../../index.js'
-import { type Descriptor, closeFd, descriptorNumber } from '../../descriptors.js'
+import { type Descriptor, closeFd, descriptorNumber, fileOf } from '../../descriptors.js'
+import { OpenFile } from '../../open-file.js'
 import { native } from '../../runtime/native.js'
 import { systemError } from '../../support/errors.js'
 import type { EvIo } from '../../watchers/io.js'
@@ -15,46 +18,56 @@ class CreatorContext extends AsyncResource {
   }
 }
 
+/** Node's sockets, streams and `FileHandle`s close their own descriptors, or they would go on using the number. */
+function closerOf(source: object): (() => Promise<void> | void) | undefined {
+  if (fileOf in source) return undefined
+  if ('destroy' in source) return () => void (source as Duplex).destroy()
+  if ('createReadStream' in source) return () => (source as FileHandle).close()
+  return undefined
+}
+
 /** A stream's descriptor, and the place and the async context in which the stream was made. */
 export class Endpoint {
-  readonly fd: number
+  readonly file: OpenFile
   readonly traits: DescriptorTraits
   readonly origin: Origin
   readonly #source: Descriptor
-  readonly #identity: number
   #context: AsyncResource | undefined
-  #isOwned = false
+  #close: (() => Promise<void> | void) | undefined
 
   constructor(source: Descriptor, origin: Origin) {
     this.origin = origin
     this.#source = source
-    this.fd = descriptorNumber(source)
-    this.traits = native.streamTraits(this.fd)
-    this.#identity = native.descriptorIdentity(this.fd)
+    this.traits = native.streamTraits(descriptorNumber(source))
+    this.file = new OpenFile(source)
   }
 
-  /** Whether the program has left the number alone. */
-  get isUnchanged(): boolean {
-    try {
-      return native.descriptorIdentity(this.fd) === this.#identity
-    } catch {
-      return false
-    }
-  }
-
-  /** With `isOwned`, `close` closes the descriptor, and so does the end of a Worker. */
-  open(isOwned: boolean): void {
+  /** With `autoClose`, `close` closes the descriptor, and so does the end of a Worker. */
+  open(autoClose: boolean): void {
+    const { file } = this
     this.#context = new CreatorContext('EvStream')
-    this.#isOwned = isOwned
-    if (isOwned) native.closeAtEnd(this.fd, true)
+    if (!autoClose) return
+    this.#close = file.owner && closerOf(this.#source as object)
+    if (this.#close) return
+    this.#close = () => closeFd(file.fd)
+    file.own()
+    native.closeAtEnd(file.fd, true)
   }
 
-  /** Without `isStillOurs`, the number may be another file's by now, and is only forgotten. */
-  close(isStillOurs: boolean): void {
-    this.#context?.emitDestroy()
-    if (!this.#isOwned) return
-    if (isStillOurs) closeFd(this.fd)
-    else native.closeAtEnd(this.fd, false)
+  /** `done` runs in the creator's context. */
+  close(done: (error: Error | null) => void): void {
+    const finish = (error: Error | null = null): void => {
+      this.asCreator(() => done(this.origin.blame(error)))
+      this.#context!.emitDestroy()
+    }
+    let closing: Promise<void> | void = undefined
+    try {
+      if (this.#close && this.file.isOpen) closing = this.#close()
+    } catch (error) {
+      return finish(error as Error)
+    }
+    if (closing) closing.then(() => finish(), finish)
+    else finish()
   }
 
   asCreator(action: () => void): void {
@@ -62,7 +75,7 @@ export class Endpoint {
   }
 
   error(code: 'EBADF' | 'ECANCELED', syscall: string): Error {
-    return this.origin.blame(systemError(code, syscall, `"fd" ${this.fd}`))
+    return this.origin.blame(systemError(code, syscall, `"fd" ${this.file.fd}`))
   }
 
   /** The callback gets an error if the descriptor has been closed. */

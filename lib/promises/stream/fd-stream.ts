@@ -2,9 +2,9 @@
 import { Duplex } from 'node:stream'
 
 import { ownCopy } from '../../bytes/chunks.js'
-import type { Descriptor } from '../../descriptors.js'
+import { type Descriptor, fileOf } from '../../descriptors.js'
+import type { OpenFile } from '../../open-file.js'
 import { native } from '../../runtime/native.js'
-import { hasCode } from '../../support/errors.js'
 import * as validate from '../../support/validate.js'
 import { GivenOptions, type Options } from '../options.js'
 import { Origin, blamingCaller } from '../origin.js'
@@ -75,7 +75,7 @@ class DescriptorStream extends Duplex implements FdStream {
     const endpoint = new Endpoint(source, new Origin(createFdStream))
     const { autoClose, ...settings } = readSettings(source, endpoint.traits, options)
     super(settings)
-    this.fd = endpoint.fd
+    this.fd = endpoint.file.fd
     this.#endpoint = endpoint
     this.#hasMessages = this.readableObjectMode || endpoint.traits.medium === native.MEDIUM_MESSAGES
     this.#idle = new IdleTimer(() => endpoint.asCreator(() => this.emit('timeout')))
@@ -89,6 +89,10 @@ class DescriptorStream extends Duplex implements FdStream {
     if (abortion) this.destroy(endpoint.origin.blame(abortion))
   }
 
+  get [fileOf](): OpenFile {
+    return this.#endpoint.file
+  }
+
   get bytesRead(): number {
     return this.#inflow.bytes
   }
@@ -96,6 +100,10 @@ class DescriptorStream extends Duplex implements FdStream {
   get bytesWritten(): number {
     const add = (sum: number, { chunk, encoding }: Write): number => sum + Buffer.byteLength(chunk, encoding)
     return (this.writableBuffer ?? []).reduce(add, this.#outflow.bytes)
+  }
+
+  get #isOpen(): boolean {
+    return !this.destroyed && this.#endpoint.file.isOpen
   }
 
   setTimeout(ms: number, callback?: () => void): this {
@@ -108,14 +116,14 @@ class DescriptorStream extends Duplex implements FdStream {
   }
 
   setNoDelay(enable: boolean = true): this {
-    if (!this.destroyed) native.setNoDelay(this.fd, Boolean(enable))
+    if (this.#isOpen) native.setNoDelay(this.fd, Boolean(enable))
     return this
   }
 
   setKeepAlive(enable?: boolean | KeepAliveOptions, delay = 0, interval = 1000, count = 10): this {
     if (typeof enable === 'object' && enable !== null)
       return this.setKeepAlive(Boolean(enable.enable), enable.initialDelay, enable.interval, enable.count)
-    if (!this.destroyed)
+    if (this.#isOpen)
       native.setKeepAlive(this.fd, Boolean(enable), (delay / 1000) | 0, (interval / 1000) | 0, count | 0)
     return this
   }
@@ -157,10 +165,9 @@ class DescriptorStream extends Duplex implements FdStream {
   }
 
   override _final(done: Done): void {
-    native.endWriting(this.fd)
+    this.#outflow.end(done)
     // The program may have taken the input that had hidden the end.
     this.#inflow.lookOut()
-    done()
   }
 
   override _destroy(error: Error | null, done: Done): void {
@@ -168,16 +175,9 @@ class DescriptorStream extends Duplex implements FdStream {
     this.#idle.set(0)
     this.#inflow.stop()
     const failWrite = this.#outflow.cancel()
-    let closeError: Error | null = null
-    try {
-      // After EBADF the number may be another's by now.
-      this.#endpoint.close(!hasCode(error, 'EBADF'))
-    } catch (thrown) {
-      closeError = this.#endpoint.origin.blame(thrown as Error)
-    }
     // Ticks run in order, so the writer hears before 'close', and not from within `destroy`.
     nextTick(failWrite)
-    this.#endpoint.asCreator(() => done(error ?? closeError))
+    this.#endpoint.close((closeError) => done(error ?? closeError))
   }
 }
 

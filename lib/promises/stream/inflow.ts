@@ -41,7 +41,7 @@ export class Inflow {
 
   lookOut(): void {
     if (this.#isAsked || !this.#stream.readable || !this.#endpoint.traits.isConnection) return
-    if (this.#endpoint.isUnchanged) this.#watch()
+    if (this.#endpoint.file.isOpen) this.#watch()
   }
 
   // Never reads before the descriptor is ready: a FIFO that has had no writer yet would read as ended.
@@ -56,7 +56,8 @@ export class Inflow {
   }
 
   #watch(): void {
-    if (!this.#watcher.isActive) this.#endpoint.asCreator(() => this.#watcher.start())
+    if (this.#watcher.isActive) return
+    this.#attempt(() => this.#endpoint.asCreator(() => this.#watcher.start()))
   }
 
   #onReady(error: Error | undefined): void {
@@ -69,16 +70,16 @@ export class Inflow {
 
   #peek(): void {
     // A program may close what it has only written to, and leave the stream behind.
-    if (!this.#endpoint.isUnchanged) return this.stop()
+    if (!this.#endpoint.file.isOpen) return this.stop()
     const next = this.#attempt(native.streamPeek)
     if (next === INPUT_END) this.#end(false)
     else if (next !== INPUT_NOTHING) this.stop()
   }
 
-  /** A failure destroys the stream. */
+  /** A failure destroys the stream, and so does a descriptor that has been closed. */
   #attempt<Input>(read: (fd: number, medium: number) => Input): Input | number {
     try {
-      return read(this.#endpoint.fd, this.#endpoint.traits.medium)
+      return read(this.#endpoint.file.number('read'), this.#endpoint.traits.medium)
     } catch (error) {
       this.#stream.destroy(this.#endpoint.origin.blame(error as Error))
       return INPUT_NOTHING
@@ -98,7 +99,7 @@ export class Inflow {
     this.#idle.putOff()
     const isFull = chunk.length === CHUNK && !this.#hasMessages
     if (isFull && ++this.#fullChunks === CHUNKS_BEFORE_WIDENING)
-      native.widenPipe(this.#endpoint.fd, 2 * CHUNK)
+      native.widenPipe(this.#endpoint.file.fd, 2 * CHUNK)
     if (chunk.length === 0 && !stream.readableObjectMode) return false
     if (!stream.push(chunk) && stream.readableLength >= Math.max(stream.readableHighWaterMark, 1)) this.stop()
     return isFull && this.#watcher.isActive

@@ -42,7 +42,11 @@ export class Outflow {
   sendText(text: string, done: Done): void {
     let written: number
     try {
-      written = native.streamWriteText(this.#endpoint.fd, text, this.#endpoint.traits.medium)
+      written = native.streamWriteText(
+        this.#endpoint.file.number('write'),
+        text,
+        this.#endpoint.traits.medium,
+      )
     } catch (error) {
       return done(this.#endpoint.origin.blame(error as Error))
     }
@@ -50,6 +54,16 @@ export class Outflow {
     if (written < 0) return this.send([Buffer.from(text).subarray(~written)], done)
     this.#idle.putOff()
     done(null)
+  }
+
+  /** Tells a socket's peer that nothing more will come. */
+  end(done: Done): void {
+    try {
+      native.endWriting(this.#endpoint.file.number('shutdown'))
+    } catch (error) {
+      return done(this.#endpoint.origin.blame(error as Error))
+    }
+    done()
   }
 
   /** Gives up the write that is under way, and returns the function that tells its writer so. */
@@ -62,7 +76,7 @@ export class Outflow {
     const waiting = this.#outbox.length
     let failure: Error | null = null
     try {
-      const isAll = this.#outbox.flush(this.#endpoint.fd, this.#endpoint.traits.medium)
+      const isAll = this.#outbox.flush(this.#endpoint.file.number('write'), this.#endpoint.traits.medium)
       if (this.#outbox.length < waiting) this.#idle.putOff()
       if (!isAll) return this.#awaitRoom()
     } catch (error) {

@@ -1,0 +1,60 @@
+import { DescriptorOwner } from './descriptor-owner.js'
+import { type Descriptor, descriptorNumber, generationOf } from './descriptors.js'
+import { native } from './runtime/native.js'
+import { systemError } from './support/errors.js'
+
+function succeeds(action: () => void): boolean {
+  try {
+    action()
+    return true
+  } catch {
+    return false
+  }
+}
+
+/** @internal A descriptor that is kept for later use. It tells its own file from the next one to get the number. */
+export class OpenFile {
+  readonly fd: number
+  readonly owner: DescriptorOwner | undefined
+  readonly #generation: number
+  readonly #identity: number
+  #isOwned = false
+
+  constructor(source: Descriptor) {
+    this.fd = descriptorNumber(source)
+    this.owner = DescriptorOwner.of(source, this.fd)
+    this.#generation = generationOf(this.fd)
+    this.#identity = native.descriptorIdentity(this.fd)
+  }
+
+  /** Says that closing it is up to us. */
+  own(): void {
+    this.#isOwned = true
+  }
+
+  /** Whether the number still names the file, by all that can be asked. It costs a system call. */
+  get isOpen(): boolean {
+    return this.#isKept && this.#hasSameIdentity
+  }
+
+  /** The number, for one use. Throws `EBADF` once the file is closed. */
+  number(syscall: string): number {
+    // Where it is known who closes it, a read or write need not pay for asking the system. Standard I/O stays open.
+    const hasKnownOwner = this.#isOwned || this.owner !== undefined || this.fd <= 2
+    if (this.#isKept && (hasKnownOwner || this.#hasSameIdentity)) return this.fd
+    throw systemError('EBADF', syscall, `"fd" ${this.fd}`)
+  }
+
+  get #isKept(): boolean {
+    return generationOf(this.fd) === this.#generation && this.owner?.isOpen !== false
+  }
+
+  get #hasSameIdentity(): boolean {
+    try {
+      return native.descriptorIdentity(this.fd) === this.#identity
+    } catch {
+      // A file that is open but gone, as on a share that has failed, has no attributes.
+      return succeeds(() => native.checkPollable(this.fd))
+    }
+  }
+}
