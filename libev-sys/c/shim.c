@@ -9,6 +9,7 @@
 #include <stdlib.h>
 #define getenv(name) ((char *)0)
 #include "epoll_entries.h"
+#include "standard_io.h"
 #include "ev.c"
 /* ev.c ends by undefining the names of the loop's fields; this brings them back. */
 #include "ev_wrap.h"

@@ -7,6 +7,7 @@
 use std::cell::RefCell;
 use std::os::fd::{AsRawFd, OwnedFd};
 
+use super::above_standard_io;
 use super::descriptor::{borrow, close, redirect};
 use crate::platform::flavour;
 
@@ -54,7 +55,7 @@ impl Bequest {
         if open.is_empty() {
             return;
         }
-        let placeholder = flavour::socketpair().ok().map(|(near, _)| near);
+        let placeholder = flavour::socketpair().and_then(|(near, _)| above_standard_io(near)).ok();
         // With no descriptor to spare, the file itself stays until the thread ends.
         let hold = |left: Self| match &placeholder {
             Some(it) if redirect(borrow(left.fd), it.as_raw_fd()).is_ok() => Self::of(left.fd),

@@ -4,6 +4,7 @@ use std::os::fd::{AsFd, AsRawFd, BorrowedFd, FromRawFd, IntoRawFd, OwnedFd};
 
 use rustix::fs::{FileType, Mode, OFlags};
 
+use super::above_standard_io;
 use crate::error::{Error, Result};
 use crate::platform::{flavour, means};
 
@@ -157,7 +158,9 @@ pub struct Doorbell {
 impl Doorbell {
     pub fn new() -> Result<Self> {
         let (reader, writer) = means::doorbell()?;
-        Ok(Self { reader, writer })
+        let keep =
+            |fd| above_standard_io(fd).map_err(|error| Error::system(error.raw_os_error(), "fcntl", ""));
+        Ok(Self { reader: keep(reader)?, writer: writer.map(keep).transpose()? })
     }
 
     pub fn fd(&self) -> i32 {

@@ -14,6 +14,7 @@ use rustix::fs::inotify::{self, CreateFlags, ReadFlags, WatchFlags};
 
 use super::mounts::Mounts;
 use crate::platform::PathHint;
+use crate::platform::unix::above_standard_io;
 
 const ENTRY_CHANGES: WatchFlags = WatchFlags::CREATE
     .union(WatchFlags::DELETE)
@@ -45,8 +46,10 @@ pub struct PathEvents {
 
 impl PathEvents {
     pub fn open() -> Option<Self> {
-        let fd = inotify::init(CreateFlags::NONBLOCK | CreateFlags::CLOEXEC).ok()?;
-        let (mounts, either) = (Mounts::open()?, epoll::create(epoll::CreateFlags::CLOEXEC).ok()?);
+        let fd =
+            inotify::init(CreateFlags::NONBLOCK | CreateFlags::CLOEXEC).and_then(above_standard_io).ok()?;
+        let mounts = Mounts::open()?;
+        let either = epoll::create(epoll::CreateFlags::CLOEXEC).and_then(above_standard_io).ok()?;
         epoll::add(&either, &fd, epoll::EventData::new_u64(0), epoll::EventFlags::IN).ok()?;
         // The table is always readable, so each edge is a change. Its POLLPRI would be used up by an outer set's look.
         let edges = epoll::EventFlags::IN | epoll::EventFlags::ET;

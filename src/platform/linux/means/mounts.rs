@@ -6,6 +6,8 @@ use std::io::{Read, Seek};
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
+use crate::platform::unix::above_standard_io;
+
 /// File systems that only this kernel changes, by their names in the table.
 const LOCAL_NAMES: [&str; 17] = [
     "ext2", "ext3", "ext4", "xfs", "btrfs", "tmpfs", "devtmpfs", "rootfs", "ramfs", "f2fs", "overlay", "zfs",
@@ -26,7 +28,8 @@ pub struct Mounts {
 impl Mounts {
     /// Call `refresh` before the first use.
     pub fn open() -> Option<Self> {
-        Some(Self { table: File::open("/proc/self/mountinfo").ok()?, foreign_devices: HashSet::new() })
+        let table = above_standard_io(File::open("/proc/self/mountinfo").ok()?.into()).ok()?;
+        Some(Self { table: table.into(), foreign_devices: HashSet::new() })
     }
 
     pub fn refresh(&mut self) {

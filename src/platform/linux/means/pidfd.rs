@@ -7,12 +7,13 @@ use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::process::{Pid, PidfdFlags, pidfd_open};
 
 use crate::platform::ProcessState;
+use crate::platform::unix::above_standard_io;
 
 pub struct ExitWatch(OwnedFd);
 
 impl ExitWatch {
     pub fn open(pid: Pid) -> Option<Self> {
-        pidfd_open(pid, PidfdFlags::empty()).ok().map(Self)
+        pidfd_open(pid, PidfdFlags::empty()).and_then(above_standard_io).ok().map(Self)
     }
 
     pub fn fd(&self) -> i32 {

@@ -5,7 +5,7 @@ use std::mem::zeroed;
 use std::os::fd::{AsRawFd, FromRawFd, OwnedFd};
 use std::ptr::null_mut;
 
-use crate::platform::unix::dispatch;
+use crate::platform::unix::{above_standard_io, dispatch};
 
 pub struct SignalQueue(OwnedFd);
 
@@ -25,7 +25,8 @@ impl SignalQueue {
     pub fn open() -> Option<Self> {
         let fd = signalfd(-1, std::iter::empty());
         // SAFETY: the descriptor is new, and ours alone.
-        (fd >= 0).then(|| Self(unsafe { OwnedFd::from_raw_fd(fd) }))
+        let fd = (fd >= 0).then(|| unsafe { OwnedFd::from_raw_fd(fd) })?;
+        above_standard_io(fd).ok().map(Self)
     }
 
     pub fn fd(&self) -> i32 {

@@ -7,9 +7,12 @@ use std::os::fd::{AsRawFd, OwnedFd};
 use rustix::time::{Itimerspec, TimerfdClockId, TimerfdFlags, TimerfdTimerFlags, Timespec};
 
 use crate::platform::host_symbol;
+use crate::platform::unix::above_standard_io;
 
 fn create(clock: TimerfdClockId) -> Option<OwnedFd> {
-    rustix::time::timerfd_create(clock, TimerfdFlags::NONBLOCK | TimerfdFlags::CLOEXEC).ok()
+    rustix::time::timerfd_create(clock, TimerfdFlags::NONBLOCK | TimerfdFlags::CLOEXEC)
+        .and_then(above_standard_io)
+        .ok()
 }
 
 fn arm(fd: &OwnedFd, flags: TimerfdTimerFlags, it_value: Timespec) -> bool {
