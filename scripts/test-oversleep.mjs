@@ -3,6 +3,6 @@ import { runTool } from './support/commands.mjs'
 import { preloadable } from './support/preload.mjs'
 
 // The tests mostly sleep here, so many files can run at once.
-runTool('ava', 'ava', ['--concurrency', '8', '--timeout', '15m', ...process.argv.slice(2)], {
+runTool('ava', 'ava', ['--no-serial', '--concurrency', '8', '--timeout', '15m', ...process.argv.slice(2)], {
   env: { ...process.env, LD_PRELOAD: preloadable('oversleep') },
 })

@@ -2,7 +2,6 @@
 import { existsSync, mkdirSync, readFileSync, readdirSync, symlinkSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 
-import test from 'ava'
 import { transformSync } from 'esbuild'
 import * as libev from 'libev'
 import * as promises from 'libev/promises'
@@ -12,6 +11,7 @@ import * as testing from 'libev/testing'
 import { typeErrors } from '../support/compiler.mjs'
 import { isUnix } from '../support/features.mjs'
 import { root, runProgram, temporaryFolder } from '../support/fixtures.mjs'
+import { test } from '../support/test.mjs'
 
 const read = (page) => readFileSync(join(root, page), 'utf8')
 const pages = [

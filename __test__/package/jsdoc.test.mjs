@@ -1,12 +1,11 @@
 // Each `@example` in lib/ is a program: it compiles, prints what its `// Prints:` lines say, and shows in the types.
 import { mkdirSync, readFileSync, readdirSync, symlinkSync, writeFileSync } from 'node:fs'
 
-import test from 'ava'
 import { transformSync } from 'esbuild'
 
 import { typeErrors } from '../support/compiler.mjs'
 import { root, runProgram, temporaryFolder } from '../support/fixtures.mjs'
-import { isUnix } from '../support/features.mjs'
+import { isUnix, test } from '../support/test.mjs'
 
 const sourcesIn = (folder, ending) =>
   readdirSync(`${root}${folder}`, { recursive: true })

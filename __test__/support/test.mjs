@@ -4,7 +4,10 @@ import { EvLoop, Ev } from 'libev'
 import { firstLacking } from './features.mjs'
 
 // ava needs Node and working child processes; other runtimes and emulators get a plain runner.
-export const test = (await import(process.env.LIBEV_TEST_PLAIN ? './plain-runner.mjs' : 'ava')).default
+// The tests of a file share its process, so they take turns even where files run side by side.
+export const test = process.env.LIBEV_TEST_PLAIN
+  ? (await import('./plain-runner.mjs')).default
+  : (await import('ava')).default.serial
 
 export { hasProc, isEmulated, isLinux, isNode, isSanitized, isUnix } from './features.mjs'
 
