@@ -8,7 +8,7 @@ use rustix::io::{Errno, retry_on_intr};
 use rustix::net::{SocketType, sockopt::socket_type};
 
 use super::descriptor::borrow;
-use crate::error::{Error, Result};
+use crate::error::{Error, Fault, Result};
 use crate::platform::{Input, means};
 
 /// What a descriptor reports, whichever events are asked for.
@@ -54,6 +54,12 @@ pub(super) fn meaning_of_zero(fd: i32) -> Input {
     }
 }
 
+/// Linux tells one side of a pty by `EIO` that the other has closed. A job in the background can get that code too.
+#[cold]
+fn is_hang_up(fd: i32, error: &Error) -> bool {
+    matches!(error.fault(), Fault::System { errno: libc::EIO, .. }) && meaning_of_zero(fd) == Input::HangUp
+}
+
 /// `None` if the call would block.
 #[inline]
 pub(super) fn transfer(
@@ -71,7 +77,10 @@ pub(super) fn transfer(
 /// 0 at the end of the input, and `None` if there is nothing to give now.
 #[inline]
 pub fn read(fd: i32, buffer: &mut [u8]) -> Result<Option<usize>> {
-    let count = transfer("read", fd, |fd| rustix::io::read(fd, &mut *buffer))?;
+    let count = match transfer("read", fd, |fd| rustix::io::read(fd, &mut *buffer)) {
+        Err(error) if is_hang_up(fd, &error) => return Ok(Some(0)),
+        outcome => outcome?,
+    };
     Ok(count.filter(|&count| {
         count > 0 || buffer.is_empty() || matches!(meaning_of_zero(fd), Input::End | Input::HangUp)
     }))
