@@ -79,7 +79,10 @@ class DescriptorStream extends Duplex implements FdStream {
     this.#endpoint = endpoint
     this.#hasMessages = this.readableObjectMode || endpoint.traits.medium === native.MEDIUM_MESSAGES
     this.#idle = new IdleTimer(() => endpoint.asCreator(() => this.emit('timeout')))
-    this.#inflow = new Inflow(this, endpoint, this.#idle, this.#hasMessages)
+    this.#inflow = new Inflow(this, endpoint, this.#idle, {
+      hasMessages: this.#hasMessages,
+      outlivesHangUp: options.flag('allowHalfOpen', false),
+    })
     this.#outflow = new Outflow(endpoint, this.#idle, this.#hasMessages)
     endpoint.open(autoClose)
     this.#inflow.keepalive(options.ref)

@@ -11,6 +11,13 @@ const READS_IN_A_ROW = 32
 /** After this many full chunks a pipe gets room for two, so that its writer can fill one while we read the other. */
 const CHUNKS_BEFORE_WIDENING = 16
 
+interface InflowSettings {
+  /** Whether each read is a chunk of its own. */
+  hasMessages: boolean
+  /** Whether the output stays open when a terminal hangs up. Closing a controller would send its program `SIGHUP`. */
+  outlivesHangUp: boolean
+}
+
 /**
  * The reading side of a stream. Until it is first asked for input it takes none, since the program may read the
  * descriptor by other means, and it holds no process. Meanwhile it only looks out for the end of a connection.
@@ -21,16 +28,18 @@ export class Inflow {
   readonly #endpoint: Endpoint
   readonly #idle: IdleTimer
   readonly #hasMessages: boolean
+  readonly #outlivesHangUp: boolean
   readonly #watcher: EvIo
   #isAsked = false
   #hasRef = true
   #fullChunks = 0
 
-  constructor(stream: Duplex, endpoint: Endpoint, idle: IdleTimer, hasMessages: boolean) {
+  constructor(stream: Duplex, endpoint: Endpoint, idle: IdleTimer, settings: InflowSettings) {
     this.#stream = stream
     this.#endpoint = endpoint
     this.#idle = idle
-    this.#hasMessages = hasMessages
+    this.#hasMessages = settings.hasMessages
+    this.#outlivesHangUp = settings.outlivesHangUp
     this.#watcher = endpoint.stoppedWatcher(native.Ev.READ, (error) => this.#onReady(error)).unref()
   }
 
@@ -108,7 +117,7 @@ export class Inflow {
   #end(hasHungUp: boolean): void {
     this.stop()
     this.#idle.putOff()
-    if (hasHungUp) this.#stream.allowHalfOpen = false
+    if (hasHungUp && !this.#outlivesHangUp) this.#stream.allowHalfOpen = false
     this.#stream.push(null)
     // Or 'end' would wait for a reader.
     if (this.#endpoint.traits.isConnection) this.#stream.read(0)

@@ -21,7 +21,7 @@ export interface FdStreamOptions extends Options {
   writableHighWaterMark?: number | undefined
   /** Makes the chunks strings, as `setEncoding` does. */
   encoding?: BufferEncoding | undefined
-  /** With `false`, the end of the input ends the output too. Default: `true`. */
+  /** With `false`, the end of the input ends the output too. Default: `true`, except when a terminal hangs up. */
   allowHalfOpen?: boolean | undefined
   /** Whether each read is one chunk, an empty one too, and each write one system call. Default: `false`. */
   packets?: boolean | undefined
