@@ -204,11 +204,23 @@ export declare function detach(id: number): void
 /** Starts an embed watcher of the loop `other`. */
 export declare function embedStart(id: number, handle: number, options: number, other: number): number
 
+/** Calls the wait off, unless it is over, and closes the descriptor from `startDrain`. */
+export declare function endDrain(waker: number): void
+
 /** Tells a socket's peer that nothing more will come. Does nothing to other descriptors. */
 export declare function endWriting(fd: number): void
 
+/** Discards unread input and unsent output. */
+export declare function flushTerminal(fd: number): void
+
+/** Leaves out what the device lacks or the system does not tell. */
+export declare function getTerminal(fd: number): TerminalFields
+
 /** The low bits of a handle that are its slot's index. */
 export declare const HANDLE_INDEX_BITS: number
+
+/** Whether a terminal may still be sending. False for one that has hung up. */
+export declare function hasUnsentOutput(fd: number): boolean
 
 /** Starts the idle, prepare, check or fork watcher that `event` names. */
 export declare function hookStart(id: number, handle: number, options: number, event: number): number
@@ -367,6 +379,9 @@ export declare function raiseUncaught(error: unknown): void
 /** Returns the number of bytes read, or null where `fs.readSync` would throw `EAGAIN`, which is slow. */
 export declare function read(fd: number, buffer: Uint8Array): number | null
 
+/** Puts back what a `setTerminal` has changed. Does nothing to a terminal that has hung up. */
+export declare function restoreTerminal(fd: number, undo: object): void
+
 /** A loop's role: it is told of every `fork()`. */
 export declare const ROLE_DEFAULT: number
 
@@ -394,8 +409,8 @@ export declare function setNoDelay(fd: number, on: boolean): void
 /** Sets or clears `O_NONBLOCK`. */
 export declare function setNonBlocking(fd: number, on: boolean): void
 
-/** Makes all the changes, or throws and makes none. */
-export declare function setTerminal(fd: number, changes: TerminalChanges): void
+/** Makes all the changes, or throws and makes none. Returns what `restoreTerminal` needs. */
+export declare function setTerminal(fd: number, changes: TerminalFields): object
 
 /** Has `takeTurn` called, if the runtime's loop goes on. */
 export declare function signalAskForTurn(): void
@@ -492,6 +507,12 @@ export interface SpawnSettings {
 /** The number of a signal that can be sent. `name` is for the error. */
 export declare function spawnSignalNumber(name: string, signal: unknown): number
 
+/**
+ * Returns null if all output has been sent. Else it returns a descriptor for `endDrain`, which becomes readable
+ * once all is sent or the terminal has hung up.
+ */
+export declare function startDrain(fd: number): number | null
+
 /** A watcher's attributes now and before the last change, or null if it has stopped. */
 export declare function statAttributes(id: number, handle: number): [StatAttributes | null, StatAttributes | null] | null
 
@@ -576,16 +597,28 @@ export declare function streamWrite(fd: number, bytes: Uint8Array, medium: numbe
 /** As `streamWrite`, for UTF-8. Returns how many bytes were written, or if that was not all, the complement. */
 export declare function streamWriteText(fd: number, text: string, medium: number): number
 
-/** What `setTerminal` is to change. */
-export interface TerminalChanges {
+/** What `setTerminal` is to change, or what `getTerminal` has found. Only the latter has the last five. */
+export interface TerminalFields {
   raw?: boolean
   baudRate?: number
   dataBits?: number
   parity?: string
   stopBits?: number
   rtscts?: boolean
+  xonxoff?: boolean
+  hupcl?: boolean
+  utf8?: boolean
+  exclusive?: boolean
+  dtr?: boolean
+  rts?: boolean
+  break?: boolean
   columns?: number
   rows?: number
+  path?: string
+  cts?: boolean
+  dsr?: boolean
+  dcd?: boolean
+  ri?: boolean
 }
 
 /** Does now what a note in the journal asks for. */

@@ -12,9 +12,17 @@ export {
   tryWrite,
 } from './descriptors.js'
 export { activeWatchers } from './active-watchers.js'
-export { type TerminalOptions, mkfifo, openPty, setTerminal } from './devices.js'
+export { mkfifo, openPty } from './devices.js'
 export { Ev } from './ev.js'
 export { EvLoop, type RunOptions } from './loop.js'
+export {
+  type TerminalChange,
+  type TerminalOptions,
+  type TerminalSettings,
+  flushTerminal,
+  getTerminal,
+  setTerminal,
+} from './terminals.js'
 export { EvAsync } from './watchers/async.js'
 export { EvChild } from './watchers/child.js'
 export { EvEmbed } from './watchers/embed.js'

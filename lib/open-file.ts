@@ -1,5 +1,5 @@
 import { DescriptorOwner } from './descriptor-owner.js'
-import { type Descriptor, descriptorNumber, generationOf } from './descriptors.js'
+import { type Descriptor, descriptorNumber, fileOf, generationOf } from './descriptors.js'
 import { native } from './runtime/native.js'
 import { systemError } from './support/errors.js'
 
@@ -19,6 +19,13 @@ export class OpenFile {
   readonly #generation: number
   readonly #identity: number
   #isOwned = false
+
+  /** Unlike the constructor, it looks through a stream of ours, whose descriptor may outlast it. */
+  static beneath(source: Descriptor): OpenFile {
+    return typeof source === 'object' && fileOf in source
+      ? (source[fileOf] as OpenFile)
+      : new OpenFile(source)
+  }
 
   constructor(source: Descriptor) {
     this.fd = descriptorNumber(source)

@@ -73,7 +73,7 @@ test('closed and made-up loops are refused', (t) => {
 test('random calls with random arguments throw or work, and the loops stay sound', (t) => {
   // Left out: what blocks, closes our loops, or acts on a descriptor or hook that is not ours.
   const unsuitable =
-    /^(read|write|streamRead|streamWrite|close|closeStandard|letGo|spawnChild|setNonBlocking|endWriting|widenPipe|pipe|socketpair|raiseUncaught|signal(OpenInbox|Claim|Release)|nap|mockBegin|loopOpen|loopClose|runEnter|attach)$/
+    /^(read|write|streamRead|streamWrite|close|closeStandard|letGo|spawnChild|setNonBlocking|endWriting|widenPipe|(set|flush)Terminal|(start|end)Drain|pipe|socketpair|raiseUncaught|signal(OpenInbox|Claim|Release)|nap|mockBegin|loopOpen|loopClose|runEnter|attach)$/
   const names = Object.keys(native).filter(
     (name) => typeof native[name] === 'function' && !unsuitable.test(name),
   )

@@ -1,10 +1,12 @@
 // Making ptys and FIFOs.
 import { execFileSync } from 'node:child_process'
+import { once } from 'node:events'
 import { constants, openSync, readdirSync, statSync } from 'node:fs'
 import { text } from 'node:stream/consumers'
+import { setImmediate as nextTurn } from 'node:timers/promises'
 import { pathToFileURL } from 'node:url'
 
-import { closeFd, mkfifo, openPty, setTerminal, tryRead, tryWrite } from 'libev'
+import { closeFd, mkfifo, openPty, tryRead, tryWrite } from 'libev'
 import { createFdStream, readable } from 'libev/promises'
 
 import { openPair, resultOf, start, temporaryFolder } from '../support/fixtures.mjs'
@@ -36,6 +38,32 @@ testWith('FIFOs')('backspace on a new pty erases a whole character', async (t) =
   tryWrite(controller, 'a€\x7fb\n')
   await readable(terminal)
   t.is(buffer.toString('utf8', 0, tryRead(terminal, buffer)), 'ab\n')
+})
+
+for (const side of [0, 1]) {
+  testWith('FIFOs')(`tryRead gives 0 once the other side of a pty has closed (side ${side})`, async (t) => {
+    const sides = openPty()
+    t.teardown(() => closeFd(sides[side]))
+    closeFd(sides[1 - side])
+    await readable(sides[side])
+    t.is(tryRead(sides[side], Buffer.alloc(8)), 0)
+  })
+}
+
+testWith('/proc')('with allowHalfOpen, a program may close its terminal before it exits', async (t) => {
+  const [controller, terminal] = openPty()
+  const script = 'exec </dev/null >/dev/null 2>&1; read go <&3; exit 7'
+  const child = start(t, 'setsid', ['--ctty', 'sh', '-c', script], {
+    stdio: [terminal, terminal, terminal, 'pipe'],
+  })
+  closeFd(terminal)
+  const stream = createFdStream(controller, { allowHalfOpen: true })
+  await once(stream.resume(), 'end')
+  await nextTurn()
+  t.true(stream.writable)
+  child.stdio[3].end('go\n')
+  t.deepEqual(await once(child, 'exit'), [7, null])
+  await once(stream.end(), 'close')
 })
 
 testWith('/proc')('with room for one descriptor only, openPty throws and leaves none', async (t) => {
@@ -89,7 +117,6 @@ testWith('FIFOs')('mkfifo refuses bad input, and makes nothing', (t) => {
   t.deepEqual(readdirSync(folder), [])
 })
 
-testWith('Windows')('Windows has none of the three', (t) => {
-  for (const call of [openPty, () => setTerminal(0, { raw: true }), () => mkfifo('fifo')])
-    t.throws(call, { code: 'ERR_EV_UNSUPPORTED' })
+testWith('Windows')('Windows has neither', (t) => {
+  for (const call of [openPty, () => mkfifo('fifo')]) t.throws(call, { code: 'ERR_EV_UNSUPPORTED' })
 })

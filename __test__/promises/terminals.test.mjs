@@ -1,9 +1,11 @@
 // A terminal's settings and queues, with stty as the control.
-import { execFileSync } from 'node:child_process'
+import { execFileSync, spawnSync } from 'node:child_process'
 import { once } from 'node:events'
+import { closeSync, constants, fchmodSync, openSync } from 'node:fs'
 
-import { openPty, setTerminal, tryRead, tryWrite } from 'libev'
-import { createFdStream, readable } from 'libev/promises'
+import { closeFd, flushTerminal, getTerminal, openPty, setTerminal, tryRead, tryWrite } from 'libev'
+import { createFdStream, drained, readable } from 'libev/promises'
+import * as sync from 'libev/sync'
 
 import { openPair, start } from '../support/fixtures.mjs'
 import { isLinux, testWith } from '../support/test.mjs'
@@ -20,15 +22,23 @@ for (const [options, args] of [
   [{ baudRate: 9600 }, ['9600']],
   [{ baudRate: 230_400, stopBits: 2 }, ['230400', 'cstopb']],
   [{ rtscts: true, dataBits: 8, parity: 'none', raw: undefined }, ['crtscts', 'cs8', '-parenb']],
+  [{ xonxoff: true, hupcl: true }, ['ixon', 'ixoff', '-ixany', 'hupcl']],
+  [{ xonxoff: false, hupcl: false }, ['-ixon', '-ixoff', '-hupcl']],
+  [{ utf8: false }, ['-iutf8']],
   [{ columns: 132 }, ['cols', '132']],
   [{ rows: 65_535, stopBits: 1, rtscts: false }, ['rows', '65535', '-cstopb', '-crtscts']],
 ]) {
-  withStty(`setTerminal changes what "stty ${args.join(' ')}" does, and no more`, (t) => {
+  withStty(`setTerminal changes what "stty ${args.join(' ')}" does and no more, and restores it`, (t) => {
     const [[, ours], [, theirs]] = [openPair(t, openPty), openPair(t, openPty)]
     for (const fd of [ours, theirs]) stty(fd, '4800', 'rows', '7', 'cols', '9', '-echo')
-    setTerminal(ours, options)
+    const before = stateOf(ours)
+    const change = setTerminal(ours, options)
     stty(theirs, ...args)
     t.deepEqual(stateOf(ours), stateOf(theirs))
+    const found = getTerminal(theirs)
+    for (const [name, value] of Object.entries(options)) if (value !== undefined) t.is(found[name], value)
+    change.restore()
+    t.deepEqual(stateOf(ours), before)
   })
 }
 
@@ -87,7 +97,11 @@ withStty('setTerminal refuses bad input by name, and changes nothing', (t) => {
   const [before, good] = [stateOf(terminal), { raw: true, baudRate: 300, rows: 3 }]
   for (const [name, ...values] of [
     ['raw', [0, 'yes', null], []],
-    ['rtscts', [1, {}, null], []],
+    ...['rtscts', 'xonxoff', 'hupcl', 'utf8', 'exclusive', 'dtr', 'rts', 'break'].map((flag) => [
+      flag,
+      [1, 'on', {}, null],
+      [],
+    ]),
     ['baudRate', NO_NUMBER, [...NO_NATURAL, 0]],
     ['dataBits', NO_NUMBER, [...NO_NATURAL, 4, 9, 264]],
     ['stopBits', NO_NUMBER, [...NO_NATURAL, 0, 3]],
@@ -100,7 +114,190 @@ withStty('setTerminal refuses bad input by name, and changes nothing', (t) => {
   refuses(t, 'fd', (value) => setTerminal(value, good), [...NO_NUMBER, undefined], NO_NATURAL)
   const unknown = { code: 'ERR_INVALID_ARG_VALUE', message: /'baudrate'/ }
   t.throws(() => setTerminal(terminal, { ...good, baudrate: 9600 }), unknown)
+  t.throws(() => setTerminal(terminal, { ...good, cts: true }), { ...unknown, message: /'cts'/ })
   t.throws(() => setTerminal(2 ** 31 - 1, good), { code: 'EBADF' })
   t.regex(t.throws(() => setTerminal(openPair(t)[0], {})).code, /^(ENOTTY|ENOTSUP|EOPNOTSUPP)$/)
   t.deepEqual(stateOf(terminal), before)
+})
+
+withStty('raw turns software flow control off both ways, unless that is named', (t) => {
+  const [, terminal] = openPair(t, openPty)
+  const flow = () => stty(terminal, '-a').match(/-?ixo(n|ff)/g)
+  stty(terminal, 'ixon', 'ixoff')
+  setTerminal(terminal, { raw: true })
+  t.deepEqual(flow(), ['-ixon', '-ixoff'])
+  setTerminal(terminal, { raw: true, xonxoff: true })
+  t.deepEqual(flow(), ['ixon', 'ixoff'])
+  setTerminal(terminal, { raw: false, xonxoff: false })
+  t.deepEqual(flow(), ['-ixon', '-ixoff'])
+})
+
+withStty('after raw and back, a new pty is as it was, and backspace still erases', (t) => {
+  const [, terminal] = openPair(t, openPty)
+  stty(terminal, 'brkint', 'echoe')
+  const before = stateOf(terminal)
+  setTerminal(terminal, { raw: true })
+  setTerminal(terminal, { raw: false })
+  t.deepEqual(stateOf(terminal), before)
+})
+
+withStty('a pty has no lines: it refuses them, and reports none', (t) => {
+  for (const fd of openPair(t, openPty)) {
+    const before = getTerminal(fd)
+    for (const name of ['dtr', 'rts', 'break']) {
+      for (const value of [true, false]) {
+        const options = { raw: true, exclusive: true, rows: 5, [name]: value }
+        t.throws(() => setTerminal(fd, options), { code: 'EINVAL', message: new RegExp(`"${name}"`) })
+      }
+    }
+    t.deepEqual(getTerminal(fd), before)
+    for (const name of ['dtr', 'rts', 'break', 'cts', 'dsr', 'dcd', 'ri']) t.false(name in before)
+  }
+})
+
+withStty("getTerminal gives the terminal's settings and name, from either side", (t) => {
+  const [controller, terminal] = openPair(t, openPty)
+  stty(terminal, 'raw', '-echo', 'iutf8', '1200', 'cstopb', 'hupcl', 'rows', '7', 'cols', '9')
+  const expected = {
+    raw: true,
+    baudRate: 1200,
+    dataBits: 8,
+    parity: 'none',
+    stopBits: 2,
+    rtscts: false,
+    xonxoff: false,
+    hupcl: true,
+    utf8: true,
+    columns: 9,
+    rows: 7,
+    path: `${execFileSync('tty', { stdio: [terminal] })}`.trim(),
+  }
+  if (isLinux) expected.exclusive = false
+  t.deepEqual(getTerminal(terminal), expected)
+  t.deepEqual(getTerminal(controller), expected)
+})
+
+withStty('exclusive refuses other opens until it is restored', (t) => {
+  const [, terminal] = openPair(t, openPty)
+  fchmodSync(terminal, 0o666)
+  // Root may open it anyway.
+  const user = process.getuid() === 0 ? { uid: 65_534 } : {}
+  const open = () => spawnSync('sh', ['-c', ': <"$0"', getTerminal(terminal).path], user)
+  const change = setTerminal(terminal, { exclusive: true })
+  t.regex(`${open().stderr}`, /busy/i)
+  if (isLinux) t.true(getTerminal(terminal).exclusive)
+  change.restore()
+  t.is(open().status, 0)
+})
+
+withStty('restore puts back only what its call changed, and only once', (t) => {
+  const [[, ours], [, theirs]] = [openPair(t, openPty), openPair(t, openPty)]
+  for (const fd of [ours, theirs]) stty(fd, '-echo', 'istrip', 'min', '5', 'time', '3', 'rows', '7')
+  const change = setTerminal(ours, { raw: true, baudRate: 9600, stopBits: 1, columns: 80, rows: 7 })
+  // The call named the last two, but they were so already.
+  for (const fd of [ours, theirs]) stty(fd, 'tostop', 'intr', '^A', 'cstopb', 'rows', '50')
+  change[Symbol.dispose]()
+  t.deepEqual(stateOf(ours), stateOf(theirs))
+  setTerminal(ours, { raw: true })
+  change.restore()
+  t.true(getTerminal(ours).raw)
+})
+
+for (const close of [closeFd, closeSync]) {
+  for (const side of [0, 1]) {
+    withStty(`restore leaves the number's next pty alone (${close.name}, side ${side})`, (t) => {
+      const first = openPty()
+      const change = setTerminal(first[side], { raw: true })
+      for (const fd of first) close(fd)
+      const second = openPair(t, openPty)
+      t.deepEqual(second, first)
+      setTerminal(second[side], { raw: true })
+      change.restore()
+      t.true(getTerminal(second[side]).raw)
+    })
+  }
+}
+
+withStty('restore leaves alone a new pty that fs has opened by the same name', (t) => {
+  const open = (pty) => openSync(getTerminal(pty[0]).path, constants.O_RDWR | constants.O_NOCTTY)
+  const first = openPty()
+  const fd = open(first)
+  const change = setTerminal(fd, { raw: true })
+  for (const it of [fd, ...first]) closeSync(it)
+  t.is(open(openPair(t, openPty)), fd)
+  t.teardown(() => closeSync(fd))
+  setTerminal(fd, { raw: true })
+  change.restore()
+  t.true(getTerminal(fd).raw)
+})
+
+withStty('restore outlasts a stream that has only borrowed the descriptor', (t) => {
+  const [, terminal] = openPair(t, openPty)
+  const stream = createFdStream(terminal, { autoClose: false })
+  const change = setTerminal(stream, { raw: true })
+  stream.destroy()
+  change.restore()
+  t.false(getTerminal(terminal).raw)
+})
+
+withStty('restore does nothing after a hang-up or a close', (t) => {
+  const [controller, terminal] = openPty()
+  const changes = [setTerminal(terminal, { raw: true }), setTerminal(terminal, { baudRate: 300 })]
+  closeFd(controller)
+  t.is(changes[0].restore(), undefined)
+  closeFd(terminal)
+  t.is(changes[1].restore(), undefined)
+})
+
+withStty('flushTerminal discards unread input', async (t) => {
+  const [[controller, terminal], buffer] = [openPair(t, openPty), Buffer.alloc(64)]
+  tryWrite(controller, 'stale\n')
+  await readable(terminal)
+  flushTerminal(terminal)
+  tryWrite(controller, 'fresh\n')
+  await readable(terminal)
+  t.is(buffer.toString('utf8', 0, tryRead(terminal, buffer)), 'fresh\n')
+})
+
+withStty('an idle pty is drained at once, and one that has hung up never is', async (t) => {
+  const [controller, terminal] = openPty()
+  t.teardown(() => closeFd(terminal))
+  for (const fd of [controller, terminal]) {
+    await drained(fd, { timeout: 0 })
+    t.true(sync.drained(fd, { timeout: 0 }))
+  }
+  closeFd(controller)
+  if (!isLinux) return
+  await t.throwsAsync(drained(terminal), { code: 'EIO' })
+  t.throws(() => sync.drained(terminal), { code: 'EIO' })
+})
+
+withStty('getTerminal, flushTerminal and drained refuse bad input', async (t) => {
+  const [[, terminal], [socket]] = [openPair(t, openPty), openPair(t)]
+  const noTerminal = /^(ENOTTY|ENOTSUP|EOPNOTSUPP)$/
+  for (const call of [getTerminal, flushTerminal, sync.drained]) {
+    refuses(t, 'fd', call, [...NO_NUMBER, undefined], NO_NATURAL)
+    t.throws(() => call(2 ** 31 - 1), { code: 'EBADF' })
+    t.regex(t.throws(() => call(socket)).code, noTerminal)
+  }
+  t.regex((await t.throwsAsync(drained(socket))).code, noTerminal)
+  await t.throwsAsync(drained('0'), { code: 'ERR_INVALID_ARG_TYPE' })
+  await t.throwsAsync(drained(2 ** 31 - 1), { code: 'EBADF' })
+  await t.throwsAsync(drained(terminal, { signal: AbortSignal.abort() }), { name: 'AbortError' })
+  for (const [options, expected] of [
+    [{ timeOut: 1 }, { code: 'ERR_INVALID_ARG_VALUE', message: /'timeOut'/ }],
+    [{ timeout: -1 }, { code: 'ERR_OUT_OF_RANGE' }],
+    [{ timeout: '1' }, { code: 'ERR_INVALID_ARG_TYPE' }],
+    [null, { code: 'ERR_INVALID_ARG_TYPE' }],
+  ]) {
+    t.throws(() => sync.drained(terminal, options), expected)
+    await t.throwsAsync(drained(terminal, options), expected)
+  }
+})
+
+testWith('Windows')('Windows refuses them all', async (t) => {
+  const expected = { code: 'ERR_EV_UNSUPPORTED' }
+  for (const call of [(fd) => setTerminal(fd, { raw: true }), getTerminal, flushTerminal, sync.drained])
+    t.throws(() => call(0), expected)
+  await t.throwsAsync(drained(0), expected)
 })

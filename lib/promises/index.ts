@@ -5,6 +5,7 @@ export { type FdStream, type KeepAliveOptions, createFdStream } from './stream/f
 export type { FdStreamOptions } from './stream/settings.js'
 export type { Change } from '../watchers/stat.js'
 export { type ChangesOptions, type TicksOptions, changes, signals, ticks } from './iterators.js'
+export { drained } from './drained.js'
 export type { EventIterator } from './event-iterator.js'
 export type { Options, WaitOptions } from './options.js'
 export { type SleepOptions, sleep, until } from './sleeps.js'

@@ -41,15 +41,15 @@ pub struct Probes {
     pub count: u32,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Parity {
     None,
     Even,
     Odd,
 }
 
-/// What is `None` stays as it is.
-#[cfg_attr(windows, expect(dead_code, reason = "it has no termios"))]
+/// To be set, what is `None` stays as it is. As read, it is what the device lacks or the system does not tell.
+#[derive(Clone, Copy, Default)]
 pub struct TerminalSettings {
     pub raw: Option<bool>,
     pub baud_rate: Option<u32>,
@@ -57,6 +57,28 @@ pub struct TerminalSettings {
     pub parity: Option<Parity>,
     pub stop_bits: Option<u8>,
     pub rtscts: Option<bool>,
+    pub xonxoff: Option<bool>,
+    pub hupcl: Option<bool>,
+    pub utf8: Option<bool>,
+    pub exclusive: Option<bool>,
+    pub dtr: Option<bool>,
+    pub rts: Option<bool>,
+    pub line_break: Option<bool>,
     pub columns: Option<u16>,
     pub rows: Option<u16>,
+}
+
+/// The modem lines that the other end of a serial line drives.
+#[derive(Clone, Copy)]
+pub struct ModemStatus {
+    pub cts: bool,
+    pub dsr: bool,
+    pub dcd: bool,
+    pub ri: bool,
+}
+
+pub struct TerminalState {
+    pub settings: TerminalSettings,
+    pub path: Option<String>,
+    pub modem: Option<ModemStatus>,
 }

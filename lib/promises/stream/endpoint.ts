@@ -31,13 +31,13 @@ export class Endpoint {
   readonly file: OpenFile
   readonly traits: DescriptorTraits
   readonly origin: Origin
-  readonly #source: Descriptor
+  readonly source: Descriptor
   #context: AsyncResource | undefined
   #close: (() => Promise<void> | void) | undefined
 
   constructor(source: Descriptor, origin: Origin) {
     this.origin = origin
-    this.#source = source
+    this.source = source
     this.traits = native.streamTraits(descriptorNumber(source))
     this.file = new OpenFile(source)
   }
@@ -47,7 +47,7 @@ export class Endpoint {
     const { file } = this
     this.#context = new CreatorContext('EvStream')
     if (!autoClose) return
-    this.#close = file.owner && closerOf(this.#source as object)
+    this.#close = file.owner && closerOf(this.source as object)
     if (this.#close) return
     this.#close = () => closeFd(file.fd)
     file.own()
@@ -80,7 +80,7 @@ export class Endpoint {
 
   /** The callback gets an error if the descriptor has been closed. */
   stoppedWatcher(events: number, callback: (error?: Error) => void): EvIo {
-    const watcher = sharedLoop().io(this.#source, events, (_, revents) =>
+    const watcher = sharedLoop().io(this.source, events, (_, revents) =>
       revents & native.Ev.ERROR ? callback(this.error('EBADF', 'poll')) : callback(),
     )
     watcher.stop()

@@ -2,6 +2,7 @@ import { Outbox } from '../../bytes/outbox.js'
 import { native } from '../../runtime/native.js'
 import { afterRealTime } from '../../runtime/timers.js'
 import type { EvIo } from '../../watchers/io.js'
+import { drained } from '../drained.js'
 import type { Endpoint } from './endpoint.js'
 import type { IdleTimer } from './idle-timer.js'
 
@@ -20,6 +21,7 @@ export class Outflow {
   readonly #watcher: EvIo
   #checksForHangUp = false
   #done: Done | undefined
+  #draining: AbortController | undefined
 
   constructor(endpoint: Endpoint, idle: IdleTimer, hasMessages: boolean) {
     this.#endpoint = endpoint
@@ -56,18 +58,26 @@ export class Outflow {
     done(null)
   }
 
-  /** Tells a socket's peer that nothing more will come. */
+  /** Tells a socket's peer that nothing more will come, or waits until a serial port has sent all. */
   end(done: Done): void {
+    const { file, origin, source, traits } = this.#endpoint
     try {
-      native.endWriting(this.#endpoint.file.number('shutdown'))
+      native.endWriting(file.number('shutdown'))
     } catch (error) {
-      return done(this.#endpoint.origin.blame(error as Error))
+      return done(origin.blame(error as Error))
     }
-    done()
+    if (traits.medium !== native.MEDIUM_TERMINAL || !native.hasUnsentOutput(file.fd)) return done()
+    const { signal } = (this.#draining = new AbortController())
+    drained(source, { signal }).then(
+      () => done(),
+      (error: Error) =>
+        done(signal.aborted ? this.#endpoint.error('ECANCELED', 'tcdrain') : origin.blame(error)),
+    )
   }
 
   /** Gives up the write that is under way, and returns the function that tells its writer so. */
   cancel(): () => void {
+    this.#draining?.abort()
     const done = this.#stop()
     return () => done?.(this.#endpoint.error('ECANCELED', 'write'))
   }

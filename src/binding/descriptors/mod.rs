@@ -1,6 +1,7 @@
 //! Descriptors, for which Node has no functions of its own.
 
 pub mod devices;
+pub mod terminals;
 
 use napi::bindgen_prelude::Uint8ArraySlice;
 use napi::{Env, Result};
