@@ -261,6 +261,9 @@ export declare const LINKS_OWN: number
 /** For `statStart`: a link stands for its target. */
 export declare const LINKS_TARGET: number
 
+/** The seconds after which the turn of an attached loop ends. */
+export declare const LONGEST_TURN: number
+
 /** The backend in use. */
 export declare function loopBackend(id: number): number
 

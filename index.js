@@ -880,6 +880,7 @@ module.exports.letGo = nativeBinding.letGo
 module.exports.LINKS_BOTH = nativeBinding.LINKS_BOTH
 module.exports.LINKS_OWN = nativeBinding.LINKS_OWN
 module.exports.LINKS_TARGET = nativeBinding.LINKS_TARGET
+module.exports.LONGEST_TURN = nativeBinding.LONGEST_TURN
 module.exports.loopBackend = nativeBinding.loopBackend
 module.exports.loopBreak = nativeBinding.loopBreak
 module.exports.loopClose = nativeBinding.loopClose

@@ -50,6 +50,22 @@ for (const [name, hog] of Object.entries(HOGS)) {
   })
 }
 
+everyAttachedMode('Node has a turn after each slow callback, also after quick ones', async (t, { loop }) => {
+  const [QUICK, SLOW] = [2000, 30]
+  let [calls, isOver] = [0, false]
+  const callsAtTurns = []
+  const note = () => isOver || setImmediate(note, callsAtTurns.push(calls))
+  for (let index = 0; index < QUICK + SLOW; index++)
+    loop.timer(index - 1e4, 0, () => ++calls > QUICK && Ev.sleep(0.001))
+  note()
+  await loop.runAsync()
+  isOver = true
+  const slowCalls = [...callsAtTurns, calls].map((count) => Math.max(count - QUICK, 0))
+  const mostInOneTurn = Math.max(...slowCalls.slice(1).map((count, turn) => count - slowCalls[turn]))
+  // In one of its iterations Node can come for the loop's descriptor, and again for its wake-up.
+  t.true(mostInOneTurn <= 2, `${mostInOneTurn} slow callbacks in a row`)
+})
+
 everyAttachedMode('slow prepare watchers let a quiet loop come to rest', async (t, { loop }) => {
   for (let count = 0; count < 3; count++) loop.prepare(() => Ev.sleep(0.001))
   loop.attach()

@@ -3,9 +3,11 @@ import { onAbort } from '../runtime/abort.js'
 import { raiseUncaught, runJobs, withJobsBetween } from '../runtime/jobs.js'
 import { perThread } from '../runtime/per-thread.js'
 import { native } from '../runtime/native.js'
+import { milliseconds } from './clock.js'
 import type { Driver, LoopCore } from './loop-core.js'
 
 const { STEP_DONE, STEP_WAIT } = native
+const LONGEST_TURN_MS = native.LONGEST_TURN * 1000
 
 /** One call of `runAsync`. */
 interface Run {
@@ -30,6 +32,8 @@ export class Attachment implements Driver {
   readonly #core: LoopCore
   readonly #runs = new Set<Run>()
   #isAttached = false
+  /** By `milliseconds`. Infinite between turns. */
+  #turnEnds = Infinity
 
   constructor(core: LoopCore) {
     this.#core = core
@@ -67,14 +71,17 @@ export class Attachment implements Driver {
 
   /** Returns whether the turn goes on, once the runtime has run what is waiting. */
   takeTurn(): boolean {
-    do if (!this.#step()) return false
-    while (runJobs())
-    return true
+    if (this.#turnEnds === Infinity) this.#turnEnds = milliseconds() + LONGEST_TURN_MS
+    while (this.#step()) if (!runJobs()) return true
+    this.#turnEnds = Infinity
+    return false
   }
 
   /** Returns false once the turn is over. */
   #step(): boolean {
     const core = this.#core
+    // Only a pull can end the turn, and a batch of slow callbacks would put that off.
+    if (core.journal.untaken > 0 && milliseconds() > this.#turnEnds) core.journal.dropBatch()
     core.depth++
     try {
       const outcome = core.step(native.attachedNext, this.#fail)

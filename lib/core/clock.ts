@@ -6,8 +6,8 @@ import { native } from '../runtime/native.js'
 /** For how many seconds a comparison holds. The two may differ in rate, and in whether they count a sleep. */
 const SHELF_LIFE = 0.1
 
-/** Taken now, and from the class, where fake timers do not reach. */
-const milliseconds: () => number = (Object.getPrototypeOf(performance).now ?? performance.now).bind(
+/** `performance.now`, taken at load and from the class, where fake timers do not reach. */
+export const milliseconds: () => number = (Object.getPrototypeOf(performance).now ?? performance.now).bind(
   performance,
 )
 

@@ -26,7 +26,7 @@ export class Journal {
     const noted = handle || cells[at + SPARE]!
     if (noted === 0 || moment + after < cells[CELL_HORIZON]!) return 0
     // It may be among the rest of the batch.
-    if (handle !== 0) cells[CELL_KNOWN] = 0
+    if (handle !== 0) this.dropBatch()
     cells[at + HANDLE] = noted
     cells[at + OPTIONS] = options
     cells[at + MOMENT] = moment
@@ -52,6 +52,11 @@ export class Journal {
   /** How many events of the batch are left. */
   get untaken(): number {
     return this.cells[CELL_KNOWN]! - this.cells[CELL_TAKEN]!
+  }
+
+  /** Gives up the rest of the batch. Those events are still pending, and the next pull finds them. */
+  dropBatch(): void {
+    this.cells[CELL_KNOWN] = 0
   }
 
   /** Returns where the next of them is in `cells`. */

@@ -40,7 +40,7 @@ pub const JOURNAL_SIZE: u32 = CELL_EVENTS + 2 * 256;
 
 pub struct Journal {
     buffer: Reference,
-    /// For the next batch. It shrinks where callbacks keep outdating the batch.
+    /// For the next batch. It shrinks where callbacks keep outdating the batch, or are too slow to finish it within a turn.
     room: Cell<usize>,
 }
 

@@ -7,7 +7,7 @@ use super::arguments;
 use super::errors::throwing;
 use super::mock;
 use super::registry::{Borrowed, borrowing, change, query};
-use crate::reactor::{Delivery, INDEX_BITS, Step};
+use crate::reactor::{Delivery, INDEX_BITS, Reactor, Step};
 
 /// How long a thread that may be terminated blocks at a time. Nothing tells an addon of a termination.
 pub(super) const TERMINATION_CHECK: f64 = 0.2;
@@ -15,6 +15,9 @@ pub(super) const TERMINATION_CHECK: f64 = 0.2;
 /// The low bits of a handle that are its slot's index.
 #[napi]
 pub const HANDLE_INDEX_BITS: u32 = INDEX_BITS;
+/// The seconds after which the turn of an attached loop ends.
+#[napi]
+pub const LONGEST_TURN: f64 = Reactor::LONGEST_TURN;
 /// What a pull gives: the journal has a batch of events.
 #[napi]
 pub const STEP_EVENTS: i32 = 0;

@@ -10,9 +10,6 @@ use super::run::{Delivery, Phase};
 use super::{Reactor, Wait};
 use crate::error::Result;
 
-/// After so many seconds a turn ends, whatever is left to do, so that the host's own events have theirs.
-const LONGEST_TURN: f64 = 200e-6;
-
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum HostedStep {
     Deliver(Delivery),
@@ -57,6 +54,9 @@ pub struct Hosting {
 }
 
 impl Reactor {
+    /// After so many seconds a turn ends, whatever is left to do, so that the host's own events have theirs.
+    pub const LONGEST_TURN: f64 = 200e-6;
+
     /// `bell` asks the host for a turn. The first comes with the next `notify_change`.
     pub fn begin_hosting(&mut self, bell: Rc<dyn Fn()>) {
         self.hosting.bell = Some(bell);
@@ -162,7 +162,7 @@ impl Reactor {
     /// After an error the turn is over, as after `Pause`.
     pub fn next_hosted(&mut self) -> Result<HostedStep> {
         let now = clock();
-        let turn_ends = self.hosting.turn_ends.take().unwrap_or(now + LONGEST_TURN);
+        let turn_ends = self.hosting.turn_ends.take().unwrap_or(now + Self::LONGEST_TURN);
         let Some(mut progress) = self.hosting.progress else { return Ok(HostedStep::Pause) };
         if progress.state == State::Asleep {
             progress.owes_poll = true;
