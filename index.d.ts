@@ -225,6 +225,15 @@ export declare function hasUnsentOutput(fd: number): boolean
 /** Starts the idle, prepare, check or fork watcher that `event` names. */
 export declare function hookStart(id: number, handle: number, options: number, event: number): number
 
+/** Returns false if the runtime has no libuv. `raise` gets what `onTime` throws, or a tick after it. */
+export declare function hostTimerOpen(onTime: () => void, raise: (error: unknown) => void): boolean
+
+/** From `onTime`: has it called again after about `seconds`. */
+export declare function hostTimerStart(seconds: number): void
+
+/** Has `onTime` called in the host's next turn. */
+export declare function hostTimerWake(): void
+
 /** From `streamRead`: the end of the input. */
 export declare const INPUT_END: number
 

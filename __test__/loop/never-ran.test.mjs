@@ -1,5 +1,5 @@
 // The warning EV_LOOP_NEVER_RAN.
-import { runProgram } from '../support/fixtures.mjs'
+import { resultOf, runProgram } from '../support/fixtures.mjs'
 import { test, testWith } from '../support/test.mjs'
 
 const warningsIn = ({ errors }) => errors.match(/(?<=EV_LOOP_NEVER_RAN.*: ).*never ran.*/g) ?? []
@@ -93,4 +93,16 @@ test('the wait for it keeps nothing alive', async (t) => {
     process.on('warning', () => console.log('waited'))
   }
   t.deepEqual(await runProgram(t, main), { code: 0, signal: null, output: '', errors: '' })
+})
+
+testWith('Node')('the wait for it is no timer of Node', async (t) => {
+  const main = ({ EvTimer, require }) => {
+    const types = new Set()
+    require('node:async_hooks')
+      .createHook({ init: (_, type) => types.add(type) })
+      .enable()
+    new EvTimer(60, 0, () => {}).unref()
+    setImmediate(() => console.log(JSON.stringify([types.has('EvWatcher'), types.has('Timeout')])))
+  }
+  t.deepEqual(await resultOf(t, main), [true, false])
 })

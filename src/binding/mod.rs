@@ -9,6 +9,7 @@ pub mod descriptors;
 pub mod environment;
 mod errors;
 pub mod ev;
+pub mod host_timer;
 pub mod journal;
 pub mod kinds;
 pub mod loops;

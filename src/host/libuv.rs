@@ -14,6 +14,7 @@ pub type Raw = *mut c_void;
 pub const UV_ASYNC: c_int = 1;
 pub const UV_POLL: c_int = 8;
 const UV_PROCESS: c_int = 10;
+pub const UV_TIMER: c_int = 13;
 pub const UV_SIGNAL: c_int = 16;
 pub const UV_READABLE: c_int = 1;
 pub const UV_RUN_DEFAULT: c_int = 0;
@@ -58,6 +59,8 @@ functions! {
     uv_poll_init: fn(Raw, Raw, c_int) -> c_int;
     uv_poll_start: fn(Raw, c_int, unsafe extern "C" fn(Raw, c_int, c_int)) -> c_int;
     uv_poll_stop: fn(Raw) -> c_int;
+    uv_timer_init: fn(Raw, Raw) -> c_int;
+    uv_timer_start: fn(Raw, unsafe extern "C" fn(Raw), u64, u64) -> c_int;
     uv_signal_init: fn(Raw, Raw) -> c_int;
     uv_signal_start: fn(Raw, extern "C" fn(Raw, c_int), c_int) -> c_int;
 }

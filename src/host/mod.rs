@@ -9,6 +9,7 @@ mod runtime;
 mod signal_pin;
 mod sleeper;
 mod thread;
+mod timer;
 mod uv_handle;
 mod uv_poll;
 
@@ -22,6 +23,7 @@ pub use reference::Reference;
 pub use runtime::Runtime;
 use sleeper::Request;
 use thread::WaitingThread;
+pub use timer::HostTimer;
 use uv_poll::UvPoll;
 
 use crate::error::Result;

@@ -107,6 +107,23 @@ module.exports = {
     page: () => closeFrames({ isBusy: true, beforeClosing: inCallback }),
   },
 
+  // If a timer of Node falls due just then, Node tries to call it for ever.
+  'an iframe closes just as the never-ran warning of its page is due': {
+    async page() {
+      const { Ev, EvLoop } = require('libev')
+      const frame = await openFrame()
+      let warning
+      process.on('warning', ({ code }) => (warning = code))
+      const timer = new EvLoop().timer(600, 0, () => {})
+      await pageDelay(9000)
+      Ev.sleep(1.1)
+      frame.remove()
+      await until(() => warning === 'EV_LOOP_NEVER_RAN', 'the warning')
+      timer.stop()
+      await assertQuiet()
+    },
+  },
+
   "a page's signal watcher outlasts an iframe's": {
     needs: 'signals',
     frame: () => require('libev/promises').signals('SIGUSR2').next(),
