@@ -424,14 +424,22 @@ export declare function setNonBlocking(fd: number, on: boolean): void
 /** Makes all the changes, or throws and makes none. Returns what `restoreTerminal` needs. */
 export declare function setTerminal(fd: number, changes: TerminalFields): object
 
+/** How often a signal has come. */
+export interface SignalArrivals {
+  /** The runtime has not got these. */
+  claimed: number
+  /** The others, including those that were fed. */
+  unclaimed: number
+}
+
 /** Has `takeTurn` called, if the runtime's loop goes on. */
 export declare function signalAskForTurn(): void
 
 /** Takes a signal in the runtime's place, or renews that. Returns false if the runtime must get it all the same. */
 export declare function signalClaim(signal: number, pins: boolean): boolean
 
-/** How often watchers have been told of a signal, modulo 2 ** 32. */
-export declare function signalDeliveries(signal: number): number
+/** Counts a signal's arrivals, and leaves them to the runtime. */
+export declare function signalCount(signal: number): void
 
 /** Makes a loop's watchers of a signal pending. */
 export declare function signalFeed(id: number, signal: number): void
@@ -445,14 +453,14 @@ export declare function signalNumber(signal: unknown): number
 /** Comes before the calls below. `takeTurn` is called after an arrival, and `raise` with what the ticks after it throw. */
 export declare function signalOpenInbox(takeTurn: () => void, raise: (error: unknown) => void): void
 
-/** Ends a claim, and takes its last arrivals. */
-export declare function signalRelease(signal: number): number
+/** Ends a claim or a count, and takes its last arrivals. */
+export declare function signalRelease(signal: number): SignalArrivals | null
 
 /** Starts a signal watcher. */
 export declare function signalStart(id: number, handle: number, options: number, signal: number): number
 
-/** How often a claimed signal has arrived since the last call. */
-export declare function signalTakeArrivals(signal: number): number
+/** What has come of a claimed or counted signal since the last call, if anything. */
+export declare function signalTakeArrivals(signal: number): SignalArrivals | null
 
 /** Opens two connected sockets. */
 export declare function socketpair(): [number, number]

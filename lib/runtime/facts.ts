@@ -39,6 +39,8 @@ export const runtime = Object.freeze({
   endingSignals: ['SIGINT', 'SIGHUP', ...(isWindows ? [] : ['SIGTERM'])] as readonly NodeJS.Signals[],
   /** Whether src/host/signal_pin.rs can keep the runtime from changing a disposition. */
   pinsSignals: isNode,
+  /** Whether `process` emits `'removeListener'`. Bun's does not. */
+  reportsRemovedListeners: isNode || isDeno,
 
   /** Whether `addAbortListener` resists `stopImmediatePropagation`. */
   shieldsAbortListeners: isNode,

@@ -7,8 +7,8 @@ import { native } from './native.js'
 type Store = Map<string, unknown>
 
 /** A channel is the one named thing that reaches across Jest's realms. The first copy answers on it. */
-function findStore(): Store {
-  const line = channel(`libev:${native.binaryId()}`)
+function findStore(name: string): Store {
+  const line = channel(name)
   const question: { store?: Store } = {}
   line.publish(question)
   if (question.store) return question.store
@@ -17,10 +17,19 @@ function findStore(): Store {
   return store
 }
 
-const store = findStore()
+function valueIn<Value>(store: Store, name: string, create: () => Value): Value {
+  if (!store.has(name)) store.set(name, create())
+  return store.get(name) as Value
+}
+
+const binaryStore = findStore(`libev:${native.binaryId()}`)
 
 /** What `create` gave to the first copy that asked. */
 export function perThread<Value>(name: string, create: () => Value): Value {
-  if (!store.has(name)) store.set(name, create())
-  return store.get(name) as Value
+  return valueIn(binaryStore, name, create)
+}
+
+/** As `perThread`, but also shared with other installed copies, which have their own binary and may be other versions. */
+export function acrossCopies<Value>(name: string, create: () => Value): Value {
+  return valueIn(findStore('libev:all copies'), name, create)
 }

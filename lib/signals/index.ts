@@ -6,7 +6,8 @@ import { whenAppIsReady } from '../runtime/electron.js'
 import { runtime, wholeProcess } from '../runtime/facts.js'
 import { raiseUncaught, runJobs } from '../runtime/jobs.js'
 import { native } from '../runtime/native.js'
-import { perThread } from '../runtime/per-thread.js'
+import { acrossCopies, perThread } from '../runtime/per-thread.js'
+import { SignalClient } from './client.js'
 import { SignalOwner } from './owner.js'
 
 const numbers = new Map<unknown, number>(Object.entries(constants.signals))
@@ -20,23 +21,13 @@ function callAsRuntime(emit: () => void): void {
   runJobs()
 }
 
-function followListeners(owners: Map<number | undefined, SignalOwner>): void {
-  wholeProcess.prependListener('newListener', (event: unknown, listener: unknown) => {
-    if (!numbers.has(event)) return
-    const owner = owners.get(numbers.get(event))
-    if (listener !== owner?.standIn) owner?.listenerComes()
-    if (runtime.pinsSignals) native.signalListenerComes(event)
-  })
-  wholeProcess.on('removeListener', (event: unknown) => owners.get(numbers.get(event))?.listenerHasGone())
-}
-
 function createOwners(): (signum: number) => SignalOwner | undefined {
   const owners = new Map<number | undefined, SignalOwner>()
-  const takeTurn = (): void => owners.forEach((owner) => owner.takeTurn(callAsRuntime))
-  native.signalOpenInbox(takeTurn, raiseUncaught)
-  whenAppIsReady(takeTurn)
-  openLoops.onCollected = (loop) => owners.forEach((owner) => owner.unwatch(loop))
-  if (runtime.emitsSignals) followListeners(owners)
+  if (runtime.emitsSignals) {
+    const ownerOf = (event: unknown): SignalOwner | undefined => owners.get(numbers.get(event))
+    wholeProcess.prependListener('newListener', (event, listener) => ownerOf(event)?.listenerAdded(listener))
+    wholeProcess.on('removeListener', (event, listener) => ownerOf(event)?.listenerRemoved(listener))
+  }
   return (signum) => {
     if (owners.has(signum)) return owners.get(signum)
     const [name, ...aliases] = Object.keys(constants.signals).filter((it) => numbers.get(it) === signum)
@@ -45,7 +36,27 @@ function createOwners(): (signum: number) => SignalOwner | undefined {
   }
 }
 
+function createClients(): (signum: number) => SignalClient | undefined {
+  // Other versions call these owners too: a change to `SignalOwner`'s methods or to `Client` needs a new number.
+  const ownerOf = acrossCopies('signal owners 1', createOwners)
+  const clients = new Map<number, SignalClient>()
+  const takeTurn = (): void => clients.forEach(({ owner }) => owner.takeTurn(callAsRuntime))
+  native.signalOpenInbox(takeTurn, raiseUncaught)
+  whenAppIsReady(takeTurn)
+  openLoops.onCollected = (loop) => clients.forEach((client) => client.unwatch(loop))
+  if (runtime.emitsSignals && runtime.pinsSignals) {
+    wholeProcess.prependListener('newListener', (event) => {
+      if (numbers.has(event)) native.signalListenerComes(event)
+    })
+  }
+  return (signum) => {
+    const owner = ownerOf(signum)
+    if (owner && !clients.has(signum)) clients.set(signum, new SignalClient(signum, owner))
+    return clients.get(signum)
+  }
+}
+
 /** There is none for a signal that the runtime has no name for, and so no listeners. */
-export function ownerOf(signum: number): SignalOwner | undefined {
-  return perThread('signal owners', createOwners)(signum)
+export function clientOf(signum: number): SignalClient | undefined {
+  return perThread('signal clients', createClients)(signum)
 }

@@ -1,173 +1,241 @@
-// All that a thread knows of one signal. While the main thread claims a signal, our handler keeps it from the runtime,
-// and this emits it to the `process.on` listeners: so each arrival takes one road, and is judged by who was there.
+// The state of one signal on one thread, for all copies of this package. While the main thread claims a signal, our
+// handler keeps it from the runtime, and the owner emits it to the `process.on` listeners.
 //
-// | State   | Holds while                                         | An arrival goes to     | Stand-in |
-// | ------- | --------------------------------------------------- | ---------------------- | -------- |
-// | free    | neither of the others does                          | the runtime            | no       |
-// | guarded | it has listeners, from a blocking call to next turn | us, for the listeners  | no       |
-// | watched | a watcher of this thread has it                     | us, and every watcher  | yes      |
+// | State    | Holds while                                             | An arrival goes to         | Placeholder |
+// | -------- | ------------------------------------------------------- | -------------------------- | ----------- |
+// | free     | neither of the others does                              | the runtime                | no          |
+// | listened | it has a listener, and the thread has blocked before    | the owner                  | no          |
+// | watched  | a watcher of this thread has it                         | the owner and each watcher | yes         |
 //
-// | Event                            | Does                                                                   |
-// | -------------------------------- | ---------------------------------------------------------------------- |
-// | watch, unwatch, guard, unlisten  | `#follow` brings the claim and the stand-in in line with the state     |
-// | the first watcher starts         | what has arrived so far is owed as having come alone                   |
-// | a watcher's callback is called   | what has arrived so far is owed as having come in company              |
-// | the first listener comes         | what is owed is dropped                                                |
-// | a turn of the runtime's loop     | ends the guard, and emits what is owed, in whatever state              |
-// | a blocking call sees an arrival  | emits what is owed                                                     |
-//
-// The stand-in is a listener that does nothing. Libraries such as signal-exit end the process if they find themselves
-// alone with a signal; and Bun and Deno, whose handlers cannot be pinned, leave them alone while there is a listener.
-import { neverRan } from '../core/never-ran.js'
-import { runtime, wholeProcess as host } from '../runtime/facts.js'
-import { native } from '../runtime/native.js'
+// An arrival is consumed once the listeners have run, a watcher's callback has, or a blocking call has been interrupted.
+import { runtime } from '../runtime/facts.js'
+import { SignalListeners } from './listeners.js'
 
-/** Node ignores these two, and would leave them fatal as its last listener goes. */
-const IGNORED = ['SIGPIPE', 'SIGXFSZ']
-const NEED_NO_STAND_IN = runtime.pinsSignals ? [...IGNORED, 'SIGCHLD'] : []
-const ignore = (): void => {}
+type State = 'free' | 'listened' | 'watched'
+type Event = 'block' | 'listen' | 'unlisten' | 'watch' | 'unwatch' | 'turn'
+
+/** One or more, of which `claimed` were kept from the runtime. */
+export interface Arrivals {
+  claimed: number
+}
+
+/** A copy of this package. Each has a binary, and so a handler, of its own. */
+export interface Client {
+  readonly isWatching: boolean
+  /** Starts counting arrivals, or puts its handler back in front. Returns whether it keeps them from the runtime. */
+  subscribe(pins: boolean): boolean
+  takeArrivals(): Arrivals | null
+  /** Returns the last arrivals. */
+  unsubscribe(): Arrivals | null
+  /** Has `takeTurn` called, if the runtime's loop goes on. */
+  askForTurn(): void
+  /** A turn of the runtime's loop has found an arrival that no watcher has got. */
+  warnIfNeverRan(name: string): void
+}
+
+/** The arrivals that the listeners have yet to get, by what the watchers have to do with them. */
+interface Pending {
+  /** No watcher will get these, so the listeners must not find the placeholder. */
+  unwatched: number
+  /** A watcher may yet. */
+  watched: number
+  /** A watcher has. */
+  consumed: number
+}
 
 export class SignalOwner {
-  readonly #signum: number
-  readonly #names: [string, ...string[]]
-  /** How many watchers each loop has. */
-  readonly #watchers = new Map<number, number>()
-  /** While it is guarded: the count of deliveries that blocking calls have seen. */
-  #seen: number | undefined
-  /** With `'shared'`, the runtime gets each arrival too, and emits it: libuv or another copy of this package needs that. */
-  #claim: 'none' | 'ours' | 'shared' | 'emitting' = 'none'
-  readonly #owed = { alone: 0, inCompany: 0 }
+  readonly #listeners: SignalListeners
+  /** In the order in which their handlers go in. The first is next to the runtime's, and only that one can claim. */
+  readonly #clients: Client[] = []
+  #state: State = 'free'
+  #hasBlocked = false
+  /** False if the runtime gets each arrival all the same: it needs `SIGCHLD`, and a foreign handler may lie between. */
+  #isClaimed = false
+  #pending: Pending = { unwatched: 0, watched: 0, consumed: 0 }
+  /** Whether anything has come, claimed or not, since the state began and an arrival was last consumed. */
+  #hasNewArrival = false
 
-  constructor(signum: number, names: [string, ...string[]]) {
-    this.#signum = signum
-    this.#names = names
+  constructor(signum: number, names: readonly [string, ...string[]]) {
+    this.#listeners = new SignalListeners(signum, names, () => this.#onRuntimeEmit())
   }
 
-  watch(loop: number): void {
-    if (this.#watchers.size === 0) this.collectOwed()
-    this.#watchers.set(loop, (this.#watchers.get(loop) ?? 0) + 1)
-    this.#follow()
+  addClient(client: Client): void {
+    if (this.#state !== 'free') client.subscribe(this.#pins)
+    this.#clients.push(client)
   }
 
-  /** Without `count`, all of that loop's watchers have gone. */
-  unwatch(loop: number, count: number = Infinity): void {
-    const others = (this.#watchers.get(loop) ?? 0) - count
-    if (others > 0) this.#watchers.set(loop, others)
-    else if (this.#watchers.delete(loop) && this.#watchers.size === 0) this.#follow()
+  /** After a client has got a watcher, and before that starts. */
+  watcherAdded(): void {
+    this.#transition('watch')
   }
 
-  /** Before a blocking call. Returns false if nobody would hear of the signal, which must then stay fatal. */
-  guard(): boolean {
-    const isHeard = this.#watchers.size > 0 || this.#hasListeners()
-    if (!isHeard && this.#seen === undefined) return false
-    if (this.#seen === undefined) native.signalAskForTurn()
-    this.#seen = isHeard ? (this.#seen ?? native.signalDeliveries(this.#signum)) : undefined
-    this.#follow()
-    return isHeard
+  /** After a client's last watcher has stopped. */
+  watchersRemoved(): void {
+    this.#transition('unwatch')
   }
 
-  get hasInterrupted(): boolean {
-    return this.#seen !== undefined && this.#seen !== native.signalDeliveries(this.#signum)
+  /** Before a watcher's callback. */
+  watcherCalled(): void {
+    this.#collect()
+    this.#pending.consumed += this.#pending.watched
+    this.#pending.watched = 0
+    this.#hasNewArrival = false
   }
 
-  /** For a blocking call that it has interrupted. A listener's exception is that call's. */
-  runListeners(): void {
-    this.#seen = native.signalDeliveries(this.#signum)
-    this.collectOwed()
-    this.#emitOwed((emit) => emit())
-  }
-
-  /** `call` must deal with a listener's exception. */
-  takeTurn(call: (emit: () => void) => void): void {
-    this.#seen = undefined
-    if (this.#claim !== 'none') this.#follow()
-    if (this.collectOwed() > 0)
-      for (const loop of this.#watchers.keys()) neverRan.signalCame(loop, this.#names[0])
-    this.#emitOwed(call)
-  }
-
-  listenerComes(): void {
-    if (this.#hasListeners()) return
-    this.collectOwed()
-    this.#owed.alone = this.#owed.inCompany = 0
-    if (this.#claim === 'none' || !runtime.pinsSignals) return
-    // Without any listener for a moment, Node drops what it has queued for earlier ones.
-    this.#placeStandIn(false)
-    this.#follow()
-  }
-
-  listenerHasGone(): void {
-    if (this.#claim !== 'none' && this.#watchers.size === 0 && !this.#hasListeners()) this.#follow()
-  }
-
-  #hasListeners(): boolean {
-    const isReal = (listener: unknown): boolean => listener !== this.standIn
-    return (
-      runtime.emitsSignals &&
-      this.#names.some((name) => host.listenerCount(name) > 0 && host.listeners(name).some(isReal))
-    )
-  }
-
-  /** Judges what has arrived by who is here now. Returns how many that is. */
-  collectOwed(): number {
-    const count = native.signalTakeArrivals(this.#signum)
-    this.#owed[this.#watchers.size > 0 ? 'inCompany' : 'alone'] += count
-    return count
-  }
-
-  #emitOwed(call: (emit: () => void) => void): void {
-    const owed = this.#owed
-    while (owed.inCompany + owed.alone > 0 && this.#hasListeners()) {
-      const kind = owed.inCompany > 0 ? 'inCompany' : 'alone'
-      owed[kind]--
-      call(() => this.#emit(kind === 'inCompany'))
+  /** Before the runtime adds it. */
+  listenerAdded(listener: unknown): void {
+    if (listener === this.#listeners.placeholder) return
+    if (!this.#listeners.exist) {
+      this.#collect()
+      this.#pending = { unwatched: 0, watched: 0, consumed: 0 }
     }
-  }
-
-  #emit(isInCompany: boolean): void {
-    this.#placeStandIn(isInCompany)
-    this.#claim = 'emitting'
     try {
-      for (const name of this.#names) host.emit(name, name, this.#signum)
+      this.#transition('listen')
+    } catch {
+      // Out of descriptors, which must not fail `process.on`. The next blocking call tries again, and reports it.
+    }
+  }
+
+  listenerRemoved(listener: unknown): void {
+    if (listener === this.#listeners.placeholder) return
+    this.#transition('unlisten')
+    if (this.#state === 'watched' && !this.#listeners.exist) this.#listeners.dropRuntimeQueue()
+  }
+
+  /** Before a blocking call. Returns false if nobody would hear of the signal, which then stays fatal. */
+  expect(): boolean {
+    this.#hasBlocked = true
+    this.#transition('block')
+    return this.#state !== 'free'
+  }
+
+  hasUnconsumedArrival(): boolean {
+    this.#collect()
+    if (this.#hasNewArrival) return true
+    // A listener that blocks is not interrupted by what is queued behind it, or a burst would overflow the stack.
+    const { unwatched, watched } = this.#pending
+    return unwatched + watched > 0 && !this.#listeners.isEmitting && this.#listeners.exist
+  }
+
+  /** For a blocking call that it interrupts. A listener's exception comes out of this. */
+  consume(): void {
+    this.#hasNewArrival = false
+    this.#emitPending((emit) => emit())
+  }
+
+  /** For a turn of the runtime's loop. `call` must deal with a listener's exception. */
+  takeTurn(call: (emit: () => void) => void): void {
+    if (this.#collect() > 0) for (const client of this.#clients) client.warnIfNeverRan(this.#listeners.name)
+    this.#transition('turn')
+    if (this.#listeners.exist) this.#hasNewArrival = false
+    this.#emitPending(call)
+  }
+
+  #nextState(event: Event): State {
+    switch (event) {
+      case 'watch':
+        return 'watched'
+      case 'unwatch':
+        if (this.#clients.some((client) => client.isWatching)) return 'watched'
+        return this.#hasBlocked && this.#listeners.keepRuntimeListening ? 'listened' : 'free'
+    }
+    if (this.#state === 'watched') return 'watched'
+    switch (event) {
+      case 'block':
+        return this.#listeners.exist ? 'listened' : 'free'
+      case 'listen':
+        // Without a pin, the runtime is about to put its handler over ours.
+        return this.#hasBlocked && runtime.pinsSignals ? 'listened' : this.#state
+      case 'unlisten':
+        return this.#listeners.keepRuntimeListening ? this.#state : 'free'
+      case 'turn':
+        // A claim that outlasted the last listener would swallow a fatal signal.
+        return runtime.reportsRemovedListeners ? this.#state : 'free'
+    }
+  }
+
+  #transition(event: Event): void {
+    const [from, to] = [this.#state, this.#nextState(event)]
+    if (from === to) {
+      // Others may have replaced our handler, or removed the placeholder.
+      if (to !== 'free' && (event === 'watch' || event === 'turn')) this.#hold()
+      return
+    }
+    this.#collect()
+    this.#state = to
+    this.#pending.unwatched += this.#pending.watched
+    this.#pending.watched = 0
+    this.#hasNewArrival = false
+    if (to === 'free') return this.#release()
+    try {
+      this.#hold()
+    } catch (error) {
+      this.#state = from
+      if (from === 'free') this.#release()
+      throw error
+    }
+    if (to === 'listened' && !runtime.reportsRemovedListeners) this.#clients[0]!.askForTurn()
+  }
+
+  /** libuv would leave an ignored signal fatal for a moment after the pin, so it gets one only for a listener. */
+  get #pins(): boolean {
+    return !this.#listeners.isIgnored || this.#listeners.exist
+  }
+
+  // With a pin, the claim comes first and goes last, and so sees the disposition as it was.
+  // Without one, our handler must lie on top of the one that the runtime installs for the placeholder.
+  #hold(): void {
+    const [isWatched, pins] = [this.#state === 'watched', this.#pins]
+    if (!runtime.pinsSignals) this.#listeners.setPlaceholder(isWatched)
+    this.#isClaimed = this.#clients.map((client) => client.subscribe(pins)).includes(true)
+    if (runtime.pinsSignals) this.#listeners.setPlaceholder(isWatched)
+  }
+
+  #release(): void {
+    if (runtime.pinsSignals) this.#listeners.setPlaceholder(false)
+    for (const client of this.#clients.toReversed())
+      this.#pending.unwatched += client.unsubscribe()?.claimed ?? 0
+    this.#isClaimed = false
+    this.#listeners.syncRuntimeHandler()
+    if (!runtime.pinsSignals) this.#listeners.setPlaceholder(false)
+  }
+
+  /** Returns how many claimed arrivals it has found. */
+  #collect(): number {
+    if (this.#state === 'free') return 0
+    let claimed = 0
+    for (const client of this.#clients) {
+      const arrivals = client.takeArrivals()
+      if (arrivals === null) continue
+      claimed += arrivals.claimed
+      this.#hasNewArrival = true
+    }
+    this.#pending[this.#state === 'watched' ? 'watched' : 'unwatched'] += claimed
+    return claimed
+  }
+
+  #emitPending(call: (emit: () => void) => void): void {
+    for (;;) {
+      const kind = (['consumed', 'watched', 'unwatched'] as const).find((it) => this.#pending[it] > 0)
+      if (kind === undefined || !this.#listeners.exist) return
+      this.#pending[kind]--
+      call(() => this.#emit(kind !== 'unwatched'))
+    }
+  }
+
+  #emit(withPlaceholder: boolean): void {
+    this.#listeners.setPlaceholder(withPlaceholder)
+    try {
+      this.#listeners.emit()
     } finally {
-      this.#follow()
+      this.#listeners.setPlaceholder(this.#state === 'watched')
     }
   }
 
-  /** If the runtime emits a signal that we have claimed, that came before the first watcher, and so came alone. */
-  readonly standIn = (_name?: string, signum?: number): void => {
-    if (signum === undefined || this.#claim !== 'ours' || !this.#hasListeners()) return
-    this.#placeStandIn(false)
-    native.signalAskForTurn()
-  }
-
-  #follow(): void {
-    if (!runtime.emitsSignals) return
-    const isWatched = this.#watchers.size > 0
-    const claims = isWatched || (this.#seen !== undefined && this.#hasListeners())
-    // With a pin the claim is outermost, and sees the disposition as it was. Without one, our handler must go on top.
-    if (claims === runtime.pinsSignals) this.#setClaim(claims)
-    this.#placeStandIn(isWatched && !NEED_NO_STAND_IN.includes(this.#names[0]))
-    if (claims !== runtime.pinsSignals) this.#setClaim(claims)
-  }
-
-  #setClaim(claims: boolean): void {
-    const name = this.#names[0]
-    if (claims) {
-      const pins = !IGNORED.includes(name) || this.#hasListeners()
-      this.#claim = native.signalClaim(this.#signum, pins) ? 'ours' : 'shared'
-    } else if (this.#claim !== 'none') {
-      this.#claim = 'none'
-      this.#owed.alone += native.signalRelease(this.#signum)
-      // Bun takes its handler away with the last listener, but not from under ours.
-      if (!runtime.pinsSignals) host.on(name, ignore).off(name, ignore)
-    }
-  }
-
-  #placeStandIn(isWanted: boolean): void {
-    const name = this.#names[0]
-    if (isWanted === host.listeners(name).includes(this.standIn)) return
-    if (isWanted) host.prependListener(name, this.standIn)
-    else if (runtime.pinsSignals || !IGNORED.includes(name)) host.off(name, this.standIn)
+  /** What the runtime emits of a claimed signal came before the first watcher. */
+  #onRuntimeEmit(): void {
+    if (!this.#isClaimed || !this.#listeners.exist) return
+    this.#listeners.setPlaceholder(false)
+    this.#clients[0]!.askForTurn()
   }
 }

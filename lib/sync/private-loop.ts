@@ -1,19 +1,18 @@
 // The loop that all of `libev/sync` blocks on. It lasts until the program next lets go of the thread.
 import { activate, coreOf, launch } from '../core/protocol.js'
 import { type EvLoop, internalLoop } from '../loop.js'
-import { runtime } from '../runtime/facts.js'
 import { native } from '../runtime/native.js'
-import { ownerOf } from '../signals/index.js'
-import { systemError } from '../support/errors.js'
 import { Placement } from '../watchers/placement.js'
 import { EvWatcher } from '../watchers/watcher.js'
+import { type ExpectedSignal, expectSignals, interrupt, unconsumedSignal } from './interruptions.js'
+
+export { expectSignals }
 
 const { FLAG_NOENV, RUN_NOWAIT, RUN_ONCE } = native.Ev
-const ENDING_SIGNALS = runtime.endingSignals.map((name) => ({ name, signum: native.signalNumber(name) }))
 const ignore = (): void => {}
 
-/** Only ends the wait. Unlike an `EvSignal` it is no company for the listeners. */
-class Interruption extends EvWatcher {
+/** Only ends the wait. Unlike an `EvSignal`, it consumes nothing and adds no placeholder listener. */
+class SignalWaker extends EvWatcher {
   readonly #signum: number
 
   constructor(loop: EvLoop, signum: number) {
@@ -36,41 +35,38 @@ function privateLoop(): EvLoop {
   return loop
 }
 
-/** From now until Node's next turn, a signal that has a listener interrupts a `block`. Returns those signals. */
-export function expectSignals(): typeof ENDING_SIGNALS {
-  return ENDING_SIGNALS.filter(({ signum }) => ownerOf(signum)!.guard())
-}
+type Start = (loop: EvLoop, add: (watcher: EvWatcher) => void) => void
 
-const interruptionAmong = (signals: typeof ENDING_SIGNALS): (typeof signals)[number] | undefined =>
-  signals.find(({ signum }) => ownerOf(signum)!.hasInterrupted)
-
-/**
- * Blocks until one of the watchers that `start` adds has fired, or until `deadline`; it looks at least once.
- * For a signal that has listeners, it runs them and throws `EINTR`. If `mustReturn` says so, that is left to the next call.
- */
-export function block(
+/** As `block`, but it only returns a signal that would interrupt, for the caller to pass to `interrupt`. */
+export function wait(
   deadline: number,
-  start: (loop: EvLoop, add: (watcher: EvWatcher) => void) => void,
+  start: Start,
   mustReturn?: () => boolean,
   current: EvLoop = privateLoop(),
-): void {
+): ExpectedSignal | undefined {
   const [signals, watchers] = [expectSignals(), [] as EvWatcher[]]
   try {
-    for (const { signum } of signals) watchers.push(new Interruption(current, signum))
+    for (const { signum } of signals) watchers.push(new SignalWaker(current, signum))
     // Even with a signal waiting, since this is what refuses a wrong argument.
     start(current, (watcher) => watchers.push(watcher))
-    if (!interruptionAmong(signals)) {
+    if (!unconsumedSignal(signals)) {
       const left = deadline - native.clock()
       if (left > 0 && left < Infinity) watchers.push(current.timer(left, 0, ignore))
       current.run(left > 0 ? RUN_ONCE : RUN_NOWAIT)
-      if (mustReturn?.()) return
+      if (mustReturn?.()) return undefined
     }
   } finally {
     for (const watcher of watchers) watcher.stop()
     if (current.spin > 0) current.spin = 0
   }
-  const signal = interruptionAmong(signals)
-  if (signal === undefined) return
-  ownerOf(signal.signum)!.runListeners()
-  throw Object.assign(systemError('EINTR', 'poll', `by ${signal.name}`), { signal: signal.name })
+  return unconsumedSignal(signals)
+}
+
+/**
+ * Blocks until one of the watchers that `start` adds has fired, or until `deadline`; it looks at least once.
+ * For an unconsumed signal, it runs the listeners and throws `EINTR`. If `mustReturn` says so, that is left to the next call.
+ */
+export function block(deadline: number, start: Start, mustReturn?: () => boolean, current?: EvLoop): void {
+  const signal = wait(deadline, start, mustReturn, current)
+  if (signal) interrupt(signal)
 }

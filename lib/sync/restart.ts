@@ -1,7 +1,7 @@
 // A signal's listeners run inside `block`, which then throws EINTR. They may have changed anything, so a call that
 // goes on begins its attempt anew. Only its deadline lasts.
-import { hasCode } from '../support/errors.js'
 import * as validate from '../support/validate.js'
+import { isInterruption } from './interruptions.js'
 import { reapEnded } from './unfinished.js'
 
 export interface RestartOptions {
@@ -12,11 +12,6 @@ export interface RestartOptions {
 /** @internal */
 export function restartOf(options: RestartOptions | undefined, otherwise: boolean = false): boolean {
   return validate.boolean('options.restart', options?.restart ?? otherwise)
-}
-
-/** As against what a listener has thrown. */
-function isInterruption(error: unknown): boolean {
-  return hasCode(error, 'EINTR') && (error as NodeJS.ErrnoException).syscall === 'poll'
 }
 
 /** @internal Every blocking call goes through this. */

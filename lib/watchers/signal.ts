@@ -1,7 +1,7 @@
 import { activate, coreOf, describe, launch, observe, release, replace } from '../core/protocol.js'
 import { native } from '../runtime/native.js'
-import { ownerOf } from '../signals/index.js'
-import type { SignalOwner } from '../signals/owner.js'
+import type { SignalClient } from '../signals/client.js'
+import { clientOf } from '../signals/index.js'
 import { STOPPED, placed, placementIn } from './placement.js'
 import { type Callback, EvWatcher } from './watcher.js'
 
@@ -33,7 +33,7 @@ export type Signal =
 export class EvSignal<Data = unknown> extends EvWatcher<Data> {
   #signum: number
   /** The one that counts it, while it is active. */
-  #owner: SignalOwner | undefined
+  #client: SignalClient | undefined
 
   /** Starts watching on the default loop. */
   constructor(signal: Signal, callback: Callback<EvSignal<Data>>, data?: Data, priority: number = 0) {
@@ -59,7 +59,7 @@ export class EvSignal<Data = unknown> extends EvWatcher<Data> {
   /** Changes the signal. An active watcher restarts. */
   set(signal: Signal): void {
     const signum = native.signalNumber(signal)
-    const earlier = this.#owner
+    const earlier = this.#client
     const hasRestarted = this[replace]((...slot) => this[launch](...slot, signum))
     this.#signum = signum
     if (hasRestarted) earlier?.unwatch(this[coreOf].id, 1)
@@ -67,14 +67,14 @@ export class EvSignal<Data = unknown> extends EvWatcher<Data> {
 
   /** @internal */
   [launch](id: number, handle: number, options: number, signum: number = this.#signum): number {
-    const owner = ownerOf(signum)
+    const client = clientOf(signum)
     try {
-      owner?.watch(id)
+      client?.watch(id)
       const started = native.signalStart(id, handle, options, signum)
-      this.#owner = owner
+      this.#client = client
       return started
     } catch (error) {
-      owner?.unwatch(id, 1)
+      client?.unwatch(id, 1)
       throw error
     }
   }
@@ -82,14 +82,14 @@ export class EvSignal<Data = unknown> extends EvWatcher<Data> {
   /** @internal */
   override [release](): void {
     super[release]()
-    const owner = this.#owner
-    this.#owner = undefined
-    owner?.unwatch(this[coreOf].id, 1)
+    const client = this.#client
+    this.#client = undefined
+    client?.unwatch(this[coreOf].id, 1)
   }
 
   /** @internal */
   override [observe](): void {
-    this.#owner?.collectOwed()
+    this.#client?.owner.watcherCalled()
   }
 
   /** @internal */

@@ -28,7 +28,7 @@ pub use hosted::HostedStep;
 pub use kinds::{ChildChange, Links, new_async_address, send_async};
 pub use mock::{END_OF_MOCK_TIME, time_after};
 pub use run::{Delivery, Step};
-pub use signal_hub::{Subscription, feed_signal, renew_interception, set_signal_host, signal_deliveries};
+pub use signal_hub::{Arrivals, Subscription, feed_signal, renew_interception, set_signal_host};
 pub use wait::Wait;
 pub use watcher::{MAX_PRIORITY, MIN_PRIORITY, Start};
 

@@ -11,12 +11,27 @@ struct Receiver {
     notice: Box<dyn Fn() + Send + Sync>,
     /// It takes the signal in the host's place.
     claims: bool,
-    untaken: AtomicU32,
+    claimed: AtomicU32,
+    unclaimed: AtomicU32,
+}
+
+impl Receiver {
+    fn take(&self) -> Arrivals {
+        Arrivals { claimed: self.claimed.swap(0, SeqCst), unclaimed: self.unclaimed.swap(0, SeqCst) }
+    }
+}
+
+/// How often a signal has come to a subscription.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub struct Arrivals {
+    /// This subscription has kept them from the host.
+    pub claimed: u32,
+    /// The others, including those that were fed.
+    pub unclaimed: u32,
 }
 
 /// What the handler uses. It cannot take a lock, so it reads a snapshot of the receivers.
 struct Line {
-    deliveries: AtomicU32,
     snapshot: AtomicPtr<Vec<Arc<Receiver>>>,
     readers: AtomicU32,
 }
@@ -26,9 +41,8 @@ struct Holders {
     interception: Option<Interception>,
 }
 
-static LINES: [Line; SIGNAL_LIMIT] = [const {
-    Line { deliveries: AtomicU32::new(0), snapshot: AtomicPtr::new(null_mut()), readers: AtomicU32::new(0) }
-}; SIGNAL_LIMIT];
+static LINES: [Line; SIGNAL_LIMIT] =
+    [const { Line { snapshot: AtomicPtr::new(null_mut()), readers: AtomicU32::new(0) } }; SIGNAL_LIMIT];
 
 static HOLDERS: [Mutex<Holders>; SIGNAL_LIMIT] =
     [const { Mutex::new(Holders { receivers: Vec::new(), interception: None }) }; SIGNAL_LIMIT];
@@ -51,27 +65,23 @@ pub fn feed_signal(signal: i32) -> Result<()> {
     check_signal(signal).map(|()| _ = deliver(signal, false))
 }
 
-/// How often the signal has been fed, or has arrived while it was held. The count wraps.
-pub fn signal_deliveries(signal: i32) -> Result<u32> {
-    check_signal(signal).map(|()| LINES[signal as usize].deliveries.load(SeqCst))
-}
-
 /// Gives whether a claim has taken the signal. Async-signal-safe.
 fn deliver(signal: i32, may_be_claimed: bool) -> bool {
     let Some(line) = LINES.get(signal as usize) else { return false };
     line.readers.fetch_add(1, SeqCst);
     // SAFETY: `publish` frees a snapshot only after it has replaced it and seen no readers.
-    let receivers = || unsafe { line.snapshot.load(SeqCst).as_ref() }.into_iter().flatten();
-    let tell = |receiver: &Arc<Receiver>| {
-        receiver.untaken.fetch_add(1, SeqCst);
+    let receivers = unsafe { line.snapshot.load(SeqCst).as_ref() };
+    let mut is_claimed = false;
+    // Oldest first. A thread's inbox is older than its watchers, so a loop that wakes finds the arrival counted there.
+    for receiver in receivers.into_iter().flatten() {
+        let claims = receiver.claims && may_be_claimed;
+        let count = if claims { &receiver.claimed } else { &receiver.unclaimed };
+        count.fetch_add(1, SeqCst);
         (receiver.notice)();
-    };
-    // Claims first, so that whoever sees the delivery finds the arrival counted.
-    let claims = receivers().filter(|it| it.claims && may_be_claimed).inspect(|it| tell(it)).count();
-    line.deliveries.fetch_add(1, SeqCst);
-    receivers().filter(|it| !it.claims).for_each(tell);
+        is_claimed |= claims;
+    }
     line.readers.fetch_sub(1, SeqCst);
-    claims > 0
+    is_claimed
 }
 
 fn publish(signal: i32, receivers: &[Arc<Receiver>]) {
@@ -100,16 +110,17 @@ pub struct Subscription {
 impl Subscription {
     /// `notice` is called for each delivery, and must be async-signal-safe.
     pub fn new(signal: i32, notice: impl Fn() + Send + Sync + 'static) -> Result<Self> {
-        Self::with(signal, Receiver { notice: Box::new(notice), claims: false, untaken: 0.into() }, true)
+        Self::with(signal, Box::new(notice), false, true)
     }
 
-    /// As `new`, but only for real arrivals, which the host then does not get.
+    /// As `new`, but the host does not get what arrives, unless it needs to.
     pub fn claim(signal: i32, pins: bool, notice: impl Fn() + Send + Sync + 'static) -> Result<Self> {
-        Self::with(signal, Receiver { notice: Box::new(notice), claims: true, untaken: 0.into() }, pins)
+        Self::with(signal, Box::new(notice), true, pins)
     }
 
-    fn with(signal: i32, receiver: Receiver, pins: bool) -> Result<Self> {
+    fn with(signal: i32, notice: Box<dyn Fn() + Send + Sync>, claims: bool, pins: bool) -> Result<Self> {
         check_signal(signal)?;
+        let receiver = Receiver { notice, claims, claimed: 0.into(), unclaimed: 0.into() };
         // Made before the lock, so that a failure drops it after.
         let this = Self { signal, receiver: Arc::new(receiver) };
         let mut holders = lock(signal);
@@ -122,14 +133,20 @@ impl Subscription {
 
     /// How many have come since the last call.
     pub fn take(&self) -> u32 {
-        self.receiver.untaken.swap(0, SeqCst)
+        let Arrivals { claimed, unclaimed } = self.take_arrivals();
+        claimed.saturating_add(unclaimed)
     }
 
-    /// As `take`, once no more can come.
-    pub fn end(self) -> u32 {
+    /// As `take`, by kind.
+    pub fn take_arrivals(&self) -> Arrivals {
+        self.receiver.take()
+    }
+
+    /// As `take_arrivals`, once no more can come.
+    pub fn end(self) -> Arrivals {
         let receiver = self.receiver.clone();
         drop(self);
-        receiver.untaken.load(SeqCst)
+        receiver.take()
     }
 }
 

@@ -11,7 +11,7 @@ use crate::binding::errors::throwing;
 use crate::binding::registry::change;
 use crate::error::Error;
 use crate::host::{Callback, Doorway, Inbox, Reference};
-use crate::reactor::{self, Subscription};
+use crate::reactor::{self, Arrivals, Subscription};
 
 /// The number of a signal that can be watched, from its number or its name.
 #[napi(catch_unwind)]
@@ -66,22 +66,42 @@ pub fn signal_claim(env: Env, signal: f64, pins: bool) -> Result<bool> {
     with_inbox(env, |inbox| inbox.claim(natural("signal", signal)?, pins))
 }
 
-/// How often a claimed signal has arrived since the last call.
+/// Counts a signal's arrivals, and leaves them to the runtime.
 #[napi(catch_unwind)]
-pub fn signal_take_arrivals(env: Env, signal: f64) -> Result<u32> {
-    with_inbox(env, |inbox| Ok(inbox.claims.get(&natural("signal", signal)?).map_or(0, Subscription::take)))
+pub fn signal_count(env: Env, signal: f64) -> Result<()> {
+    with_inbox(env, |inbox| inbox.count(natural("signal", signal)?))
 }
 
-/// Ends a claim, and takes its last arrivals.
-#[napi(catch_unwind)]
-pub fn signal_release(env: Env, signal: f64) -> Result<u32> {
-    with_inbox(env, |inbox| Ok(inbox.claims.remove(&natural("signal", signal)?).map_or(0, Subscription::end)))
+/// How often a signal has come.
+#[napi(object)]
+pub struct SignalArrivals {
+    /// The runtime has not got these.
+    pub claimed: u32,
+    /// The others, including those that were fed.
+    pub unclaimed: u32,
 }
 
-/// How often watchers have been told of a signal, modulo 2 ** 32.
+fn unless_empty(arrivals: Arrivals) -> Option<SignalArrivals> {
+    let Arrivals { claimed, unclaimed } = arrivals;
+    (arrivals != Arrivals::default()).then_some(SignalArrivals { claimed, unclaimed })
+}
+
+/// What has come of a claimed or counted signal since the last call, if anything.
 #[napi(catch_unwind)]
-pub fn signal_deliveries(env: Env, signal: f64) -> Result<u32> {
-    throwing(env, || reactor::signal_deliveries(natural("signal", signal)?))
+pub fn signal_take_arrivals(env: Env, signal: f64) -> Result<Option<SignalArrivals>> {
+    with_inbox(env, |inbox| {
+        let subscription = inbox.subscriptions.get(&natural("signal", signal)?);
+        Ok(subscription.map(Subscription::take_arrivals).and_then(unless_empty))
+    })
+}
+
+/// Ends a claim or a count, and takes its last arrivals.
+#[napi(catch_unwind)]
+pub fn signal_release(env: Env, signal: f64) -> Result<Option<SignalArrivals>> {
+    with_inbox(env, |inbox| {
+        let subscription = inbox.subscriptions.remove(&natural("signal", signal)?);
+        Ok(subscription.map(Subscription::end).and_then(unless_empty))
+    })
 }
 
 /// Keeps libuv from replacing our handler for a new listener. Does nothing for an event that is no held signal.
