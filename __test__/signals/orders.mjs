@@ -7,10 +7,13 @@ import { fileURLToPath } from 'node:url'
 import { isDeepStrictEqual } from 'node:util'
 
 import { runtime } from '../support/fixtures.mjs'
+import { secondCopy } from './second-copy.mjs'
 
 const STEPS = ['watch', 'unwatch', 'listen', 'unlisten', 'raise', 'block']
-/** `block` is a blocking run of a loop that is detached or attached, or else a call of libev/sync and then that run. */
-export const MODES = ['blocking', 'attached', 'sync']
+// `block` is a blocking run of a loop that is detached or attached. In the other two modes a call of libev/sync comes
+// before that run, and with two copies the loop is the other copy's.
+const SYNC_MODES = ['sync', 'two copies']
+export const MODES = ['blocking', 'attached', ...SYNC_MODES]
 
 const ofLength = (length) =>
   length ? ofLength(length - 1).flatMap((order) => STEPS.map((step) => [...order, step])) : [[]]
@@ -21,6 +24,7 @@ function playAll(mode, orders) {
   const [folder, outcomes] = [mkdtempSync(join(tmpdir(), 'libev-orders-')), []]
   try {
     writeFileSync(`${folder}/orders`, JSON.stringify(orders))
+    const copy = secondCopy(folder)
     while (outcomes.length < orders.length) {
       const [program, ...args] = [
         ...runtime,
@@ -28,6 +32,7 @@ function playAll(mode, orders) {
         mode,
         `${folder}/orders`,
         outcomes.length,
+        copy,
       ]
       const { stdout, stderr, signal, status } = spawnSync(program, args, {
         encoding: 'utf8',
@@ -43,12 +48,28 @@ function playAll(mode, orders) {
   }
 }
 
+/** The blocks for which a signal has come since the last, to a watcher or a listener that is still there. */
+function dueInterruptions(order) {
+  const [due, present, signalled] = [[], new Set(), new Set()]
+  for (const [at, step] of order.entries()) {
+    if (step === 'watch' || step === 'listen') present.add(step)
+    if (step === 'raise') for (const role of present) signalled.add(role)
+    if (step === 'unwatch' || step === 'unlisten')
+      for (const roles of [present, signalled]) roles.delete(step.slice('un'.length))
+    if (step === 'block' && signalled.size > 0) due.push(at)
+    if (step === 'block') signalled.clear()
+  }
+  return due
+}
+
 /** What is wrong with our outcome, if anything. Unlike the control, we get signals only in a block or at the end. */
-function flawOf(order, control, ours) {
+function flawOf(mode, order, control, ours) {
   if (control.signal || ours.signal)
     return control.signal === ours.signal ? undefined : `ended by ${ours.signal ?? 'nothing'}`
   if (ours.isCaught) return 'is not fatal again'
   if (ours.leftBehind) return `leaves ${ours.leftBehind} descriptors`
+  if (SYNC_MODES.includes(mode) && !isDeepStrictEqual(ours.interrupted, dueInterruptions(order)))
+    return `is interrupted at the steps [${ours.interrupted.map((at) => at + 1)}]`
   const next = (steps, after) => order.findIndex((step, at) => at > after && steps.includes(step))
   const reachesWatcher = ({ raisedAt }) => order[next(['block', 'unwatch'], raisedAt)] !== 'unwatch'
   for (const [from, step] of order.entries()) {
@@ -85,7 +106,7 @@ export function findFlaws(all, modes = MODES) {
   const [orders, controls] = playControl(all)
   return modes.flatMap((mode) =>
     playAll(mode, orders).flatMap((ours, index) => {
-      const flaw = flawOf(orders[index], controls[index], ours)
+      const flaw = flawOf(mode, orders[index], controls[index], ours)
       return flaw ? `${orders[index].join(' ')} (${mode}): ${flaw}` : []
     }),
   )

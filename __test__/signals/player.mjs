@@ -1,12 +1,13 @@
-// Plays orders of steps with SIGHUP, and writes a line for each: node player.mjs <mode> <file of orders> <first>
+// Plays orders of steps with SIGHUP, and writes a line for each: node player.mjs <mode> <file of orders> <first> <second copy>
 // In the mode `control` a watcher is one more `process.on` listener, and each signal is delivered before the next step.
 import { readFileSync, readdirSync, writeSync } from 'node:fs'
+import { createRequire } from 'node:module'
 import { setImmediate as nextTurn } from 'node:timers/promises'
 
-import { Ev, EvLoop } from 'libev'
 import { sleep } from 'libev/sync'
 
-const [mode, file, first] = process.argv.slice(2)
+const [mode, file, first, copy] = process.argv.slice(2)
+const { Ev, EvLoop } = createRequire(import.meta.url)(mode === 'two copies' ? copy : 'libev')
 const SIGNAL = 'SIGHUP'
 const loop = new EvLoop()
 if (mode === 'attached') loop.attach()
@@ -21,18 +22,22 @@ function listen(listener) {
   return { stop: () => process.off(SIGNAL, listener) }
 }
 
+/** Returns whether it was interrupted. */
 function block() {
   try {
-    if (mode === 'sync') sleep(0)
+    if (mode === 'sync' || mode === 'two copies') sleep(0)
+    return false
   } catch (error) {
     if (error.code !== 'EINTR') throw error
+    return true
+  } finally {
+    loop.run(Ev.RUN_NOWAIT)
   }
-  loop.run(Ev.RUN_NOWAIT)
 }
 
 /** Each entry of `heard` is the step that started a watcher or listener, and for a listener, whether it was alone. */
 async function play(order) {
-  const [heard, present] = [[], {}]
+  const [heard, interrupted, present] = [[], [], {}]
   let raisedAt
   const end = (role) => (present[role] = void present[role]?.stop())
   const note = (from, isAlone) =>
@@ -44,7 +49,7 @@ async function play(order) {
     unwatch: () => end('watcher'),
     unlisten: () => end('listener'),
     raise: (at) => [(raisedAt = at), process.kill(process.pid, SIGNAL)],
-    block,
+    block: (at) => block() && interrupted.push(at),
   }
   for (const [at, step] of order.entries()) {
     steps[step](at)
@@ -53,7 +58,7 @@ async function play(order) {
   await turns()
   block()
   Object.keys(present).forEach(end)
-  return { heard, isCaught: isCaught() }
+  return { heard, interrupted, isCaught: isCaught() }
 }
 
 // So that the loop has all that it keeps.

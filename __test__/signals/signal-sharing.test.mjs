@@ -1,9 +1,7 @@
 // Others who change a signal's disposition: vm, libuv, and a second copy of this package.
-import { copyFileSync, cpSync, writeFileSync } from 'node:fs'
-import { createRequire } from 'node:module'
-
 import { resultOf, root, runProgram, temporaryFolder } from '../support/fixtures.mjs'
 import { testWith } from '../support/test.mjs'
+import { secondCopy } from './second-copy.mjs'
 
 const testOnNode = testWith('catchable kill()', 'Node')
 
@@ -128,16 +126,6 @@ testOnNode('a signal watcher works where standard input is closed', async (t) =>
   t.is(await resultOf(t, main), 'fired')
 })
 
-/** The entry point of a second copy, with a binary of its own. */
-function secondCopy(t) {
-  const copy = temporaryFolder(t)
-  const binary = Object.keys(createRequire(import.meta.url).cache).find((path) => /libev\..*node$/.test(path))
-  cpSync(`${root}dist`, `${copy}/dist`, { recursive: true })
-  copyFileSync(binary, `${copy}/index.node`)
-  writeFileSync(`${copy}/index.js`, "module.exports = require('./index.node')")
-  return `${copy}/dist/index.js`
-}
-
 testOnNode('two copies of the package and a listener share a signal, through restarts', async (t) => {
   const main = async ({ Ev, EvSignal, require, data }) => {
     const [other, heard, rounds] = [require(data), [], []]
@@ -157,7 +145,7 @@ testOnNode('two copies of the package and a listener share a signal, through res
     console.log(JSON.stringify(rounds))
   }
   const expected = ['node,second', 'first,node,second']
-  t.deepEqual(await resultOf(t, main, { data: secondCopy(t) }), [...expected, ...expected])
+  t.deepEqual(await resultOf(t, main, { data: secondCopy(temporaryFolder(t)) }), [...expected, ...expected])
 })
 
 testOnNode('SIGPIPE is ignored again after two copies of the package have watched it', async (t) => {
@@ -168,7 +156,7 @@ testOnNode('SIGPIPE is ignored again after two copies of the package have watche
     Ev.sleep(0.05)
     console.log('"alive"')
   }
-  t.is(await resultOf(t, main, { data: secondCopy(t) }), 'alive')
+  t.is(await resultOf(t, main, { data: secondCopy(temporaryFolder(t)) }), 'alive')
 })
 
 testOnNode("a listener of SIGPIPE from before the first EvSignal outlives a Worker's watcher", async (t) => {
@@ -194,4 +182,68 @@ testOnNode('SIGINT is fatal again after a watcher that a script with breakOnSigi
     Ev.sleep(5)
   }
   t.is((await runProgram(t, main)).signal, 'SIGINT')
+})
+
+for (const order of ['first second', 'second first']) {
+  testOnNode(
+    `two copies watch a signal without a listener, and leave it fatal (stopping: ${order})`,
+    async (t) => {
+      const main = async ({ signals, require, data }) => {
+        const other = require(`${data.copy}/promises/index.js`)
+        const events = { first: signals('SIGTERM'), second: other.signals('SIGTERM') }
+        for (const name of data.order.split(' ')) {
+          process.kill(process.pid, 'SIGTERM')
+          const heard = await Promise.all(Object.values(events).map((it) => it.next()))
+          console.log(heard.filter(({ done }) => !done).length, process.listenerCount('SIGTERM'))
+          await events[name].return()
+        }
+        process.kill(process.pid, 'SIGTERM')
+        setTimeout(() => {}, 2e4)
+      }
+      const { output, signal } = await runProgram(t, main, {
+        data: { order, copy: secondCopy(temporaryFolder(t)) },
+      })
+      t.deepEqual([output, signal], ['2 1\n1 1', 'SIGTERM'])
+    },
+  )
+}
+
+testOnNode('whichever of two copies blocks, it runs the listeners once, and the other goes on', async (t) => {
+  const main = ({ sync, require, data }) => {
+    const other = require(`${data}/sync/index.js`)
+    const seen = []
+    process.on('SIGINT', () => seen.push('listener'))
+    for (const [blocking, following] of [
+      [sync, other],
+      [other, sync],
+      [sync, other],
+    ]) {
+      const sender = blocking.spawn('sh', ['-c', 'sleep 0.05; kill -INT $PPID'])
+      try {
+        blocking.sleep(20)
+      } catch ({ code }) {
+        seen.push(code)
+      }
+      sender.return()
+      following.sleep(0.001)
+    }
+    setTimeout(() => console.log(JSON.stringify(seen.join())), 50)
+  }
+  const seen = await resultOf(t, main, { data: secondCopy(temporaryFolder(t)) })
+  t.is(seen, 'listener,EINTR,listener,EINTR,listener,EINTR')
+})
+
+testOnNode('a blocking call sees SIGINT after a script with breakOnSigint', async (t) => {
+  const main = ({ sync, require }) => {
+    process.on('SIGINT', () => console.log('listener'))
+    sync.sleep(0)
+    require('node:vm').runInThisContext('1', { breakOnSigint: true })
+    process.kill(process.pid, 'SIGINT')
+    try {
+      sync.sleep(20)
+    } catch ({ code }) {
+      console.log(code)
+    }
+  }
+  t.is((await runProgram(t, main)).output, 'listener\nEINTR')
 })
