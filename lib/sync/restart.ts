@@ -2,7 +2,6 @@
 // goes on begins its attempt anew. Only its deadline lasts.
 import * as validate from '../support/validate.js'
 import { isInterruption } from './interruptions.js'
-import { reapEnded } from './unfinished.js'
 
 export interface RestartOptions {
   /** Whether to go on after a signal's listeners have run, with the time that is left. Default: throw `EINTR`. */
@@ -21,8 +20,6 @@ export function restarting<Result>(restart: boolean, attempt: () => Result): Res
       return attempt()
     } catch (error) {
       if (!restart || !isInterruption(error)) throw error
-    } finally {
-      reapEnded()
     }
   }
 }
