@@ -5,7 +5,7 @@ import { pathToFileURL } from 'node:url'
 
 import { spawn } from 'libev/sync'
 
-import { resultOf, temporaryFolder } from '../support/fixtures.mjs'
+import { resultOf, root, runProgram, temporaryFolder } from '../support/fixtures.mjs'
 import { isUnix, test, testWith } from '../support/test.mjs'
 import { bare, cat, dataOf } from './helpers.mjs'
 
@@ -118,6 +118,15 @@ const ACCEPTED_ON_UNIX = {
   'our group, if not': sh('kill -0 -$$ 2>/dev/null || echo follows'),
   'an environment without PATH': ['env', { env: { ONLY: 'this' } }],
   'a death by a signal': sh('kill -USR1 $$'),
+  'a PATH that counts from cwd': (t) => [
+    'tool',
+    { cwd: folderWith(t, 'tool', '#!/bin/sh\necho found'), env: { PATH: '/no/such/folder:.' } },
+  ],
+  'an empty entry in PATH': (t) => [
+    'tool',
+    { cwd: folderWith(t, 'tool', '#!/bin/sh\necho found'), env: { PATH: '/no/such/folder::/bin' } },
+  ],
+  'a file in PATH': (t) => echoing({ env: { PATH: `${folderWith(t, 'file', '')}/file:/bin:/usr/bin` } }),
 }
 
 const ACCEPTED_ON_WINDOWS = {
@@ -170,7 +179,19 @@ const REFUSED = {
 
 const REFUSED_ON_UNIX = {
   'a folder as the program': (t) => [temporaryFolder(t)],
+  'a folder of that name in PATH': ['bin', { env: { PATH: '/usr' } }],
   'a missing interpreter': (t) => [`${folderWith(t, 'tool', '#!/no/such/shell')}/tool`],
+}
+
+const isOptions = (value) => typeof value === 'object' && value !== null && !Array.isArray(value)
+
+/** The same call with our own uid, which posix_spawn cannot set. So it starts the child by fork. */
+function byFork(call) {
+  const uid = process.getuid()
+  const last = call.at(-1)
+  if (isOptions(last)) return [...call.slice(0, -1), { ...last, uid: last.uid ?? uid }]
+  // A third argument that is neither options nor absent is refused before anything starts.
+  return call[2] === undefined ? [call[0], call[1], { uid }] : call
 }
 
 function compare(table, isRefused, ...features) {
@@ -179,6 +200,7 @@ function compare(table, isRefused, ...features) {
       const call = typeof row === 'function' ? row(t) : row
       const expected = outcome(theirs, call)
       t.deepEqual([outcome(ours, call), 'code' in expected], [expected, isRefused])
+      if (isUnix) t.deepEqual(outcome(ours, byFork(call)), expected)
     })
   }
 }
@@ -214,9 +236,10 @@ test('the error names the cause where that is not the command', (t) => {
 
 testWith('SIGCHLD')('a script without a first line runs in the shell, where execvp does that', (t) => {
   const call = ['./tool', ['word'], { cwd: folderWith(t, 'tool', 'echo got $1'), encoding: 'utf8' }]
-  const { stdout, code } = outcome(ours, call)
-  // musl's execvp does not.
-  t.true(stdout === 'got word\n' || (code === 'ENOEXEC' && 'code' in outcome(theirs, call)))
+  for (const { stdout, code } of [outcome(ours, call), outcome(ours, byFork(call))]) {
+    // musl's execvp does not.
+    t.true(stdout === 'got word\n' || (code === 'ENOEXEC' && 'code' in outcome(theirs, call)))
+  }
 })
 
 testWith('SIGCHLD', 'Node')(
@@ -225,6 +248,8 @@ testWith('SIGCHLD', 'Node')(
     const cwd = temporaryFolder(t)
     chmodSync(cwd, 0o755)
     mkdirSync(`${cwd}/private`, 0)
+    // Only root could remove it otherwise.
+    t.teardown(() => chmodSync(`${cwd}/private`, 0o700))
     const call = sh('id -u; id -G', { cwd, uid: 65534, gid: 65533, encoding: 'utf8' })
     t.deepEqual(outcome(ours, call), outcome(theirs, call))
     const main = ({ sync, data: cwd }) => {
@@ -243,3 +268,17 @@ testWith('SIGCHLD', 'Node')(
     t.regex(folder, /^EACCES.*private' cannot be entered/)
   },
 )
+
+testWith('LD_PRELOAD', 'C compiler for ELF')('on Linux only uid and gid take a fork', async (t) => {
+  const main = ({ sync, require }) => {
+    const { writeSync } = require('node:fs')
+    for (const options of [{}, { cwd: '/', killTree: true }, { detached: true }, { uid: process.getuid() }]) {
+      Array.from(sync.spawn('true', options))
+      writeSync(1, 'started\n')
+    }
+  }
+  const spy = `${temporaryFolder(t)}/spy.so`
+  t.is(spawnSync('cc', ['-shared', '-fPIC', `${root}/__test__/children/fork-spy.c`, '-o', spy]).status, 0)
+  const { output } = await runProgram(t, main, { env: { LD_PRELOAD: spy } })
+  t.deepEqual(output.split('\n'), ['started', 'started', 'started', 'fork', 'started'])
+})

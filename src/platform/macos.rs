@@ -80,6 +80,8 @@ impl ExitWatch {
         // SAFETY: the descriptor is new, and ours alone.
         let queue = (fd >= 0).then(|| unsafe { OwnedFd::from_raw_fd(fd) })?;
         fcntl_setfd(&queue, FdFlags::CLOEXEC).ok()?;
+        let queue = super::unix::above_standard_io(queue).ok()?;
+        let fd = queue.as_raw_fd();
         let register = |fflags| {
             let ident = pid.as_raw_pid() as usize;
             let (filter, flags) = (libc::EVFILT_PROC, libc::EV_ADD);

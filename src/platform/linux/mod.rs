@@ -19,9 +19,7 @@ use rustix::time::ClockId;
 pub const CONTINUED_STATUS: i32 = 0xffff;
 pub const OWN_THREAD_ONLY: Option<i32> = Some(libc::__WNOTHREAD);
 pub const FILE_CLOCK: ClockId = ClockId::RealtimeCoarse;
-#[cfg(plain_unix)]
 pub const SPAWN_FLAGS: i32 = 0;
-#[cfg(plain_unix)]
 pub const SPAWN_SETSID: i32 = libc::POSIX_SPAWN_SETSID as i32;
 
 pub fn pipe() -> rustix::io::Result<(OwnedFd, OwnedFd)> {

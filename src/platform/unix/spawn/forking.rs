@@ -1,4 +1,4 @@
-//! Starts a program by fork and execvp.
+//! Starts a program by fork and execvp, where posix_spawn cannot do what is asked.
 
 use std::io;
 use std::mem::zeroed;

@@ -3,7 +3,6 @@
 mod forking;
 mod guardian;
 mod pipes;
-#[cfg(plain_unix)]
 mod posix;
 mod sources;
 
@@ -37,11 +36,7 @@ pub fn kill_signal(signal: std::result::Result<i32, &str>) -> Option<i32> {
 
 fn start(launch: &Launch) -> io::Result<Pid> {
     let sources = sources::copies(&launch.descriptors)?;
-    #[cfg(plain_unix)]
-    if let Some(started) = posix::start(launch, &sources) {
-        return started;
-    }
-    forking::start(launch, &sources)
+    posix::start(launch, &sources).unwrap_or_else(|| forking::start(launch, &sources))
 }
 
 pub fn spawn(launch: &Launch) -> Result<Spawned> {

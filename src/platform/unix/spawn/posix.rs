@@ -1,12 +1,15 @@
-//! Starts a program by posix_spawn. On macOS a fork stalls a large process, for longer the more it has mapped.
+//! Starts a program by posix_spawn. A fork would copy the page tables, and so stall a process of 1 GiB for 40 ms.
 
 use std::ffi::{CStr, CString, c_char, c_int, c_void};
 use std::io;
 use std::mem::{transmute, zeroed};
 use std::os::fd::{AsRawFd, OwnedFd};
+use std::path::Path;
 use std::ptr::null_mut;
+use std::sync::OnceLock;
 
-use rustix::process::Pid;
+use rustix::io::retry_on_intr;
+use rustix::process::{Pid, WaitOptions, waitpid};
 
 use super::DEFAULT_SHELL;
 use crate::platform::{Launch, flavour, host_symbol};
@@ -63,10 +66,12 @@ impl Attributes {
             libc::POSIX_SPAWN_SETSIGDEF | libc::POSIX_SPAWN_SETSIGMASK | flavour::SPAWN_FLAGS | grouping;
         // SAFETY: the object is initialised first and does not move, and it copies the sets, which are locals.
         unsafe {
-            let (mut raw, mut all, mut none) = (Box::new(zeroed()), zeroed(), zeroed());
+            let mut raw = Box::new(zeroed());
+            let (mut all, mut none): (libc::sigset_t, libc::sigset_t) = (zeroed(), zeroed());
             checked(libc::posix_spawnattr_init(&raw mut *raw))?;
             let mut this = Self(raw);
-            libc::sigfillset(&mut all);
+            // sigfillset leaves out glibc's own two signals, which the child would then ignore.
+            (&raw mut all).write_bytes(0xff, 1);
             libc::sigemptyset(&mut none);
             checked(libc::posix_spawnattr_setsigdefault(&raw mut *this.0, &all))?;
             checked(libc::posix_spawnattr_setsigmask(&raw mut *this.0, &none))?;
@@ -127,13 +132,18 @@ impl Plan {
     }
 
     /// posix_spawnp would search our own PATH, and not the child's.
-    fn search(&self, command: &str, path: &str) -> io::Result<Pid> {
+    fn search(&self, command: &str, path: &str, cwd: &Path) -> io::Result<Pid> {
         let mut errno = libc::ENOENT;
         for folder in path.split(':').map(|folder| if folder.is_empty() { "." } else { folder }) {
-            let outcome = self.run(&format!("{folder}/{command}"));
+            let candidate = format!("{folder}/{command}");
+            // An attempt costs a process, and a look much less.
+            if cwd.join(&candidate).try_exists().is_ok_and(|exists| !exists) {
+                continue;
+            }
+            let outcome = self.run(&candidate);
             match outcome.as_ref().err().and_then(io::Error::raw_os_error) {
                 Some(libc::EACCES) => errno = libc::EACCES,
-                Some(libc::ENOENT | libc::ENOTDIR) => {}
+                Some(libc::ENOENT | libc::ENOTDIR | libc::ESTALE | libc::ENODEV | libc::ETIMEDOUT) => {}
                 _ => return outcome,
             }
         }
@@ -150,19 +160,42 @@ fn start_with(launch: &Launch, sources: &[Option<OwnedFd>], add_chdir: AddChdir)
         arguments: launch.arguments.iter().map(|it| CString::new(it.as_str())).collect::<Result<_, _>>()?,
         variables: variables.collect::<Result<_, _>>()?,
     };
-    // A search would pass over the folder's error, as if it were that of a place in PATH.
-    let lacks_folder = launch.folder.as_ref().is_some_and(|it| !std::path::Path::new(it).is_dir());
-    if lacks_folder || launch.command.contains('/') {
+    if launch.command.contains('/') {
         return plan.run(&launch.command);
     }
+    let cwd = Path::new(launch.folder.as_deref().unwrap_or(""));
+    if launch.folder.is_some() {
+        // The search would take the folder's error for that of a place in PATH.
+        cwd.join(".").metadata()?;
+    }
     let path = launch.variables.iter().find(|(name, _)| name == "PATH");
-    plan.search(&launch.command, path.map_or(DEFAULT_PATH, |(_, path)| path))
+    plan.search(&launch.command, path.map_or(DEFAULT_PATH, |(_, path)| path), cwd)
 }
 
-/// `None` for what takes a fork: another user or group, or a system before macOS 10.15.
+/// Whether a program that cannot be executed fails the call. Under qemu the call succeeds, and the child exits with 127.
+fn reports_failures(add_chdir: AddChdir) -> bool {
+    static ANSWER: OnceLock<bool> = OnceLock::new();
+    if let Some(&answer) = ANSWER.get() {
+        return answer;
+    }
+    let folder = Launch { command: "/".into(), arguments: vec!["/".into()], ..Launch::default() };
+    match start_with(&folder, &[], add_chdir) {
+        Ok(pid) => {
+            let _ = retry_on_intr(|| waitpid(Some(pid), WaitOptions::empty()));
+            *ANSWER.get_or_init(|| false)
+        }
+        // No process could be had, so the question stays open, and the real start will most likely fail too.
+        Err(error) if matches!(error.raw_os_error(), Some(libc::EAGAIN | libc::ENOMEM)) => true,
+        Err(error) => *ANSWER.get_or_init(|| error.raw_os_error() == Some(libc::EACCES)),
+    }
+}
+
+/// `None` for what takes a fork: another user or group, an emulator, or a C library before glibc 2.29, musl 1.1.24
+/// or macOS 10.15.
 pub fn start(launch: &Launch, sources: &[Option<OwnedFd>]) -> Option<io::Result<Pid>> {
     let symbol = host_symbol(c"posix_spawn_file_actions_addchdir_np")?;
     // SAFETY: that is its signature in spawn.h.
     let add_chdir = unsafe { transmute::<*mut c_void, AddChdir>(symbol.as_ptr()) };
-    launch.user.or(launch.group).is_none().then(|| start_with(launch, sources, add_chdir))
+    let is_possible = launch.user.or(launch.group).is_none() && reports_failures(add_chdir);
+    is_possible.then(|| start_with(launch, sources, add_chdir))
 }
