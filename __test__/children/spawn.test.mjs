@@ -1,11 +1,11 @@
 // spawn of libev/sync. Where spawnSync has the same option, it is the control.
 import { spawnSync } from 'node:child_process'
 import { once } from 'node:events'
-import { closeSync, mkdirSync, openSync, readFileSync, writeFileSync } from 'node:fs'
+import { closeSync, constants, mkdirSync, openSync, readFileSync, writeFileSync } from 'node:fs'
 import { basename, dirname } from 'node:path'
 import { pathToFileURL } from 'node:url'
 
-import { Ev, closeFd, pipe, socketpair, tryRead } from 'libev'
+import { Ev, closeFd, mkfifo, pipe, socketpair, tryRead } from 'libev'
 import { exited, sleep, spawn } from 'libev/sync'
 
 import {
@@ -159,6 +159,34 @@ test('stdio takes descriptors and words', (t) => {
   else t.throws(withFourth, { code: 'ERR_EV_UNSUPPORTED' })
   for (const fd of [input, output]) closeSync(fd)
 })
+
+testWith('FIFOs', 'Node')(
+  'a FIFO as input ends, whether its writer has left before the start or after',
+  (t) => {
+    const path = `${temporaryFolder(t)}/fifo`
+    mkfifo(path)
+    // Node polls its input, and so depends on the hang-up.
+    const command = bare(t, () => process.stdin.pipe(process.stdout))
+    const open = () => {
+      const reader = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK)
+      const writer = openSync(path, 'w')
+      writeFileSync(writer, 'hello')
+      return { reader, writer }
+    }
+    const control = open()
+    closeSync(control.writer)
+    t.is(`${spawnSync(...command, { stdio: [control.reader] }).stdout}`, 'hello')
+    closeSync(control.reader)
+    for (const leavesFirst of [true, false]) {
+      const { reader, writer } = open()
+      if (leavesFirst) closeSync(writer)
+      const child = spawn(...command, { stdio: [reader], timeout: 30 })
+      if (!leavesFirst) closeSync(writer)
+      t.deepEqual(summary(child), { stdout: 'hello', stderr: '', end: 0 })
+      closeSync(reader)
+    }
+  },
+)
 
 test('a socket serves as standard I/O, or on Windows is refused', (t) => {
   const [near, far] = socketpair()

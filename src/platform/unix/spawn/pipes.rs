@@ -2,13 +2,20 @@
 
 use std::fs::File;
 use std::io;
-use std::os::fd::{AsRawFd, OwnedFd};
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::io::{ioctl_fionbio, retry_on_intr};
 
 use crate::error::{Error, Result};
 use crate::platform::flavour;
+
+/// Whether the last writer of a pipe has left.
+pub fn has_hung_up(reader: BorrowedFd) -> bool {
+    let mut entry = [PollFd::from_borrowed_fd(reader, PollFlags::IN)];
+    let _ = retry_on_intr(|| poll(&mut entry, Some(&Timespec::default())));
+    entry[0].revents().contains(PollFlags::HUP)
+}
 
 pub struct PipeEnd(File);
 
@@ -30,9 +37,7 @@ impl PipeEnd {
 
     /// Whether any process has the other end, however much is unread.
     pub fn has_writer(&self) -> bool {
-        let mut entry = [PollFd::new(&self.0, PollFlags::IN)];
-        let _ = retry_on_intr(|| poll(&mut entry, Some(&Timespec::default())));
-        !entry[0].revents().contains(PollFlags::HUP)
+        !has_hung_up(self.0.as_fd())
     }
 
     /// Calls `body` with reads and writes that wait, and closes the pipe.

@@ -6,6 +6,7 @@ use rustix::fs::{FileType, Mode, OFlags, fcntl_getfl};
 use rustix::io::{Result, fcntl_dupfd_cloexec, ioctl_fionbio};
 use rustix::termios::isatty;
 
+use super::pipes::has_hung_up;
 use crate::platform::unix::descriptor::{borrow, file_type};
 use crate::platform::unix::sharing::{terminal_twin, twin};
 
@@ -16,7 +17,8 @@ fn blocking_copy(fd: i32, above: i32) -> Result<OwnedFd> {
         return fcntl_dupfd_cloexec(shared, above);
     }
     let own = match file_type(shared) {
-        Some(FileType::Fifo) => twin(shared),
+        // A FIFO that is opened after its writers have left waits for the next one, and reports no end.
+        Some(FileType::Fifo) => twin(shared).filter(|_| !has_hung_up(shared)),
         _ if isatty(shared) => terminal_twin(shared),
         _ => None,
     };
