@@ -147,6 +147,14 @@ export declare function checkPollable(fd: number): void
 /** The status that came with SIGCHLD, if it is known. */
 export declare function childNotedStatus(pid: number): number | null
 
+/** How a child has ended. */
+export interface ChildOutcome {
+  /** The wait status. Absent if something else has reaped the child. */
+  status?: number
+  /** The signal that it was killed with, where the status cannot say. */
+  signal?: number
+}
+
 /** Collects a process that has exited, and returns its status. It leaves alone what libuv or `spawnChild` has started. */
 export declare function childReap(pid: number): number | null
 
@@ -162,6 +170,24 @@ export declare function childStart(id: number, handle: number, options: number, 
 /** Starts a child watcher of a process that has been reaped. */
 export declare function childStartExited(id: number, handle: number, options: number, pid: number, status?: number | undefined | null): number
 
+/** Where a child stands. */
+export interface ChildState {
+  /** Absent until it has been reaped. */
+  outcome?: ChildOutcome
+  /** Whether no process holds the exit event back. */
+  allowsExit: boolean
+  /** Whether the exit event also waits for the end of the output. */
+  waitsForPipes: boolean
+  /** Whether the stop sequence is under way. */
+  isStopping: boolean
+  /** Whether its tree has ended too, or is out of reach. */
+  hasEnded: boolean
+  /** Whether the timeout has run out while it ran or its pipes were open. */
+  hasTimedOut: boolean
+  /** The bytes that have yet to enter its input. */
+  pendingInput: number
+}
+
 /** The change that a child watcher's event is about, or null if the event was fed. */
 export declare function childTakeChange(id: number, handle: number): ProcessChange | null
 
@@ -176,14 +202,6 @@ export declare function closeAtEnd(fd: number, on: boolean): void
 
 /** Puts the null device in the place of 0, 1 or 2. With `isAnothers`, another thread's loop may yet poll the number. */
 export declare function closeStandard(fd: number, isAnothers: boolean): void
-
-/** How a child has ended. */
-export interface Collected {
-  /** Absent if something else has reaped it. */
-  status?: number
-  /** The signal that it was killed with, where the status cannot say. */
-  signal?: number
-}
 
 /** A number that tells an open descriptor from most later ones with its number. */
 export declare function descriptorIdentity(fd: number): number
@@ -248,15 +266,6 @@ export declare function ioStart(id: number, handle: number, options: number, fd:
 
 /** How many cells there are. */
 export declare const JOURNAL_SIZE: number
-
-/** A child that has been started. */
-export interface Launched {
-  /** For the other `spawn*` functions. */
-  id: number
-  pid: number
-  /** Our end of each pipe, by the child's descriptor. */
-  pipes: Array<number | undefined | null>
-}
 
 /** To be called before the runtime closes a descriptor. Returns true if it cannot, and `close` must. */
 export declare function letGo(fd: number): boolean
@@ -465,38 +474,41 @@ export declare function signalTakeArrivals(signal: number): SignalArrivals | nul
 /** Opens two connected sockets. */
 export declare function socketpair(): [number, number]
 
-/** Ends the id. What still runs goes on: its output is dropped, its timeout holds, and it is reaped when it exits. */
-export declare function spawnAbandon(id: number): void
+/** If the child has exited, waits the moment that the supervisor takes to see that. */
+export declare function spawnAwaitReaping(id: number): void
 
-/** Starts a program. The caller must end with `spawnAbandon`. */
-export declare function spawnChild(settings: SpawnSettings): Launched
+/** Starts a program. The caller must end with `spawnRelease`. */
+export declare function spawnChild(settings: SpawnSettings): StartedChild
 
-/** Closes our end of the pipe that is the child's descriptor `number`. */
-export declare function spawnClosePipe(id: number, number: number): void
+/** Closes one of `outputs`. */
+export declare function spawnCloseOutput(id: number, index: number): void
 
 /** The system's shell. */
 export declare function spawnDefaultShell(): string
 
-/** Kills the child and its tree, and waits until `spawnReap` can take the status. */
+/** Kills the child and its tree, closes the pipes, and waits for what the signal has reached. */
 export declare function spawnDestroy(id: number): void
 
-/** Has threads read and drop all further output. */
+/** Has the supervisor read and drop all further output. */
 export declare function spawnDiscardOutput(id: number): void
 
-/** Has a thread write `rest` to the child's input, and then close it. */
-export declare function spawnEndInput(id: number, rest: Uint8Array): void
+/** Ends the input after the queue. */
+export declare function spawnEndInput(id: number): void
 
-/** Does what its timeout asks for, or with `forces` what `forceKillAfter` does, unless that has been done. */
-export declare function spawnExpire(id: number, forces: boolean): void
-
-/** Whether the timeout has run out while the child ran or its pipes were open. */
-export declare function spawnHasTimedOut(id: number): boolean
+/** Closes the pipes, for the exit event. Without `waitForPipes` a daemon's output is discarded. */
+export declare function spawnFinish(id: number): void
 
 /** Returns whether the signal has reached the child, or a member of its tree. */
 export declare function spawnKill(id: number, signal: number): boolean
 
-/** Reaps the child, or returns null while it runs. */
-export declare function spawnReap(id: number): Collected | null
+/** Has the async watcher at `address` woken whenever the state is not the last that `spawnState` gave. */
+export declare function spawnListen(id: number, address: number): void
+
+/** The ids of this thread's children that have been reaped. */
+export declare function spawnReapedIds(): Array<number>
+
+/** Ends the id. What still runs goes on: its input ends, its output is discarded, and its timeout holds. */
+export declare function spawnRelease(id: number): void
 
 /** How to start a program. */
 export interface SpawnSettings {
@@ -516,22 +528,42 @@ export interface SpawnSettings {
   /** After this many seconds the child gets `killSignal`, whatever this thread is doing. */
   timeout?: number
   killSignal: number
-  /** This many seconds after the timeout, it gets SIGKILL. */
+  /** With this, the timeout and `killSignal` begin the stop sequence, which sends SIGKILL after so many seconds. */
   forceKillAfter?: number
   /** Whether signals, and the end of this process, reach its descendants. */
   killTree: boolean
-  /** Whether a pipe that is open at the timeout makes it count as having run out. */
+  /** Whether the exit event waits for the end of the output. */
   waitForPipes: boolean
 }
 
 /** The number of a signal that can be sent. `name` is for the error. */
 export declare function spawnSignalNumber(name: string, signal: unknown): number
 
+/** Where the child stands, as far as the supervisor has seen. */
+export declare function spawnState(id: number): ChildState
+
+/** Begins the stop sequence. `grace` may be infinite. What is absent is as `spawnChild` was told. */
+export declare function spawnStop(id: number, signal?: number | undefined | null, grace?: number | undefined | null): void
+
+/** Queues input, and returns the bytes that have yet to enter the pipe. */
+export declare function spawnWrite(id: number, bytes: Uint8Array): number
+
 /**
  * Returns null if all output has been sent. Else it returns a descriptor for `endDrain`, which becomes readable
  * once all is sent or the terminal has hung up.
  */
 export declare function startDrain(fd: number): number | null
+
+/** A child that has been started. */
+export interface StartedChild {
+  /** For the other `spawn*` functions. */
+  id: number
+  pid: number
+  /** Our ends of the pipes for its output and its errors. The binding closes them. */
+  outputs: Array<number | undefined | null>
+  /** As it was at the start. */
+  state: ChildState
+}
 
 /** A watcher's attributes now and before the last change, or null if it has stopped. */
 export declare function statAttributes(id: number, handle: number): [StatAttributes | null, StatAttributes | null] | null

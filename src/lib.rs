@@ -1,5 +1,5 @@
 //! The native half of the npm package `libev`. Each module uses only those listed after it:
-//! `binding`, `host`, `reactor`, `platform`, `error`, `lock`. See docs/architecture.md.
+//! `binding`, `host`, `supervisor`, `reactor`, `platform`, `error`, `lock`. See docs/architecture.md.
 
 pub mod binding;
 mod error;
@@ -7,3 +7,4 @@ mod host;
 mod lock;
 mod platform;
 mod reactor;
+mod supervisor;

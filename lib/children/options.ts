@@ -13,7 +13,8 @@ export type KillSignal = Signal | Lowercase<NodeJS.Signals>
  */
 export type Stdio = Optional<'pipe' | 'overlapped' | 'ignore' | 'inherit' | 'stdout' | Descriptor>
 
-export interface StartOptions {
+/** The options that both kinds of child have, apart from the form of their output. */
+export interface CommonOptions {
   /** The child's working folder. Default: ours. */
   cwd?: Optional<string | URL>
   /** Its whole environment, whose `PATH` is searched for the command. Default: `process.env`. */
@@ -40,16 +41,14 @@ export interface StartOptions {
   timeout?: Optional<number>
   /** Default: `'SIGTERM'`. */
   killSignal?: Optional<KillSignal>
-  /** Seconds after the timeout at which what is left gets `SIGKILL`. Default: never. */
+  /** Seconds from `killSignal` to `SIGKILL`. Default: 5 for `stop()`, and never for `timeout` and `kill()`. */
   forceKillAfter?: Optional<number>
-  /** Whether the timeout, `kill()`, `return()` and the end of this process reach its descendants too. */
+  /** Whether the timeout, `kill()`, `stop()`, `return()` and the end of this process reach its descendants too. */
   killTree?: Optional<boolean>
   /** With `false`, the exit is reported though another process holds the pipes. Default: `true`. */
   waitForPipes?: Optional<boolean>
   /** With `lines`, the most bytes in a line: a longer one comes in pieces. Default: 64 MiB. */
   maxBuffer?: Optional<number>
-  /** The default of `restart` for `next`, and so for a `for` loop. */
-  restart?: Optional<boolean>
 }
 
 export interface FormatOptions {
@@ -66,6 +65,39 @@ interface AsBytes extends FormatOptions {
 
 type AsText = FormatOptions & ({ encoding: BufferEncoding } | { lines: true })
 
-/** The options of a child whose `data` is `Given`: `Buffer`, `string`, or either. */
-export type SpawnOptions<Given extends Buffer | string = Buffer> = StartOptions &
-  ([Given] extends [Buffer] ? AsBytes : [Given] extends [string] ? AsText : FormatOptions)
+/** The options that make a child's `data` a `Given`: a `Buffer`, a `string`, or either. */
+export type Formatted<Given extends Buffer | string> = [Given] extends [Buffer]
+  ? AsBytes
+  : [Given] extends [string]
+    ? AsText
+    : FormatOptions
+
+/** @internal */
+export const OPTION_NAMES: readonly (keyof (CommonOptions & FormatOptions))[] = [
+  'argv0',
+  'cwd',
+  'detached',
+  'encoding',
+  'env',
+  'forceKillAfter',
+  'gid',
+  'input',
+  'killSignal',
+  'killTree',
+  'lines',
+  'maxBuffer',
+  'shell',
+  'stdio',
+  'timeout',
+  'uid',
+  'waitForPipes',
+  'windowsHide',
+  'windowsVerbatimArguments',
+]
+
+export interface StopOptions {
+  /** The signal that asks the child to end. Default: that of `spawn`, or else `'SIGTERM'`. */
+  killSignal?: Optional<KillSignal>
+  /** Seconds after which what is left gets `SIGKILL`. Default: that of `spawn`, or else 5. */
+  forceKillAfter?: Optional<number>
+}

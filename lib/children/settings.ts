@@ -9,9 +9,9 @@ import { hasCode, outOfRange, refusal, wrongType } from '../support/errors.js'
 import * as validate from '../support/validate.js'
 import type { Format } from './decoding.js'
 import { invalidValue, unknownName } from './errors.js'
-import type { FormatOptions, KillSignal, StartOptions, Stdio } from './options.js'
+import type { CommonOptions, FormatOptions, KillSignal, Stdio, StopOptions } from './options.js'
 
-type Options = StartOptions & FormatOptions
+type Options = CommonOptions & FormatOptions
 type Program = Pick<SpawnSettings, 'command' | 'args' | 'windowsVerbatimArguments'>
 
 const SHELL = native.spawnDefaultShell()
@@ -148,6 +148,21 @@ export function toSettings(command: string, args: readonly unknown[], options: O
     ...(forceKillAfter < Infinity && { forceKillAfter }),
     killTree: validate.boolean('options.killTree', options.killTree ?? false),
     waitForPipes: validate.boolean('options.waitForPipes', options.waitForPipes ?? true),
+  }
+}
+
+/** `null` for what is as `spawn` was told. */
+export function toStopSettings(options: StopOptions | undefined): {
+  killSignal: number | null
+  forceKillAfter: number | null
+} {
+  const { killSignal = null, forceKillAfter = null } = validate.knownOptions(options, [
+    'killSignal',
+    'forceKillAfter',
+  ])
+  return {
+    killSignal: killSignal === null ? null : toKillSignal(killSignal),
+    forceKillAfter: forceKillAfter === null ? null : toSeconds('options.forceKillAfter', forceKillAfter),
   }
 }
 

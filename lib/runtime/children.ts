@@ -13,7 +13,7 @@ export interface ExitStatus {
   signalCode: NodeJS.Signals | null
 }
 
-/** A `SyncChild`, as the layers beneath `libev/sync` know it. */
+/** A child of `libev/sync` or `libev/promises`, as the layers beneath them know it. */
 export interface OwnChild {
   readonly pid: number
   end(): void
@@ -28,18 +28,32 @@ export const reapedStatus: unique symbol = Symbol.for('libev.reapedStatus')
 /** @internal */
 export const UNKNOWN_STATUS = -1
 
+/** @internal What stands behind an `OwnChild`. */
+export interface SupervisedChild {
+  readonly pid: number
+  readonly [reapedStatus]: number | null
+}
+
+/** @internal A child whose owner can say how it has ended. */
+export type KnownChild = ChildProcess | OwnChild | SupervisedChild
+
 const REMEMBERED_EXITS = 4096
 const FIRST_UNNAMED_SIGNAL = 32
 
-const { followed, running, statuses } = perThread('children', () => ({
+const { followed, starting, running, supervised, statuses } = perThread('children', () => ({
   /** With the status that Node's announcement stands for. */
   followed: new WeakMap<ChildProcess, number | null>(),
-  running: new Set<ChildProcess>(),
-  /** The latest children by pid, oldest first. The status is `null` until their owner has announced it. */
-  statuses: new Map<number, number | null>(),
+  /** Node announces a child before that has a pid. */
+  starting: new Set<ChildProcess>(),
+  /** By pid, until Node announces the exit. */
+  running: new Map<number, ChildProcess>(),
+  /** By pid, until JavaScript hears of the exit. */
+  supervised: new Map<number, SupervisedChild>(),
+  /** The latest children that have ended, by pid, oldest first. */
+  statuses: new Map<number, number>(),
 }))
 
-function remember(pid: number, status: number | null): void {
+function remember(pid: number, status: number): void {
   statuses.delete(pid)
   statuses.set(pid, status)
   if (statuses.size > REMEMBERED_EXITS) statuses.delete(statuses.keys().next().value!)
@@ -56,7 +70,7 @@ export function isOwnChild(value: unknown): value is OwnChild {
 }
 
 /** @internal The wait status that the child's owner has announced, if it has. */
-export function announcedStatus(child: ChildProcess | OwnChild): number | null {
+export function announcedStatus(child: KnownChild): number | null {
   if (!isChildProcess(child)) return Reflect.get(child, reapedStatus) as number | null
   return followed.get(child) ?? encodeStatus(child)
 }
@@ -67,9 +81,41 @@ function encodeStatus({ exitCode, signalCode }: ChildProcess): number | null {
   return exitCode === null ? null : (exitCode & 0xff) << 8
 }
 
-/** @internal `undefined` if this thread has had no such child lately. */
-export function rememberedStatus(pid: number): number | null | undefined {
+function noteStarted(): void {
+  for (const child of starting) {
+    if (child.pid === undefined) continue
+    starting.delete(child)
+    running.set(child.pid, child)
+  }
+}
+
+/** @internal The child of this thread that has the pid now, if one has. */
+export function currentChild(pid: number): KnownChild | undefined {
+  const own = supervised.get(pid)
+  if (own?.[reapedStatus] === null) return own
+  noteStarted()
+  return running.get(pid)
+}
+
+/** @internal The status of the last child of this thread that had the pid. It holds only while no process has that. */
+export function rememberedStatus(pid: number): number | undefined {
   return statuses.get(pid)
+}
+
+/** @internal Another process has the pid now. */
+export function forgetStatus(pid: number): void {
+  statuses.delete(pid)
+}
+
+/** @internal */
+export function addOwnChild(child: SupervisedChild): void {
+  supervised.set(child.pid, child)
+}
+
+/** @internal */
+export function noteOwnExit(child: SupervisedChild, status: number | undefined): void {
+  if (supervised.get(child.pid) === child) supervised.delete(child.pid)
+  remember(child.pid, status ?? UNKNOWN_STATUS)
 }
 
 /** @internal */
@@ -88,8 +134,8 @@ export function signalName(signal: number): NodeJS.Signals {
   return (name ?? `SIG${signal}`) as NodeJS.Signals
 }
 
-/** @internal For whoever has reaped a child: its watchers still get the status. */
-export function announceExit(pid: number, status: number): void {
+/** For whoever has reaped a child: its watchers still get the status. */
+function announceExit(pid: number, status: number): void {
   remember(pid, status)
   native.childReportExit(pid, status)
 }
@@ -97,7 +143,7 @@ export function announceExit(pid: number, status: number): void {
 /** @internal Returns whether it has collected the process. */
 export function reap(pid: number): boolean {
   // The binding asks libuv as well, which Bun and Deno do not use.
-  for (const child of running) if (child.pid === pid) return false
+  if (currentChild(pid)) return false
   const status = native.childReap(pid)
   if (status !== null) announceExit(pid, status)
   return status !== null
@@ -107,17 +153,18 @@ export function reap(pid: number): boolean {
 export function follow(child: ChildProcess): void {
   if (followed.has(child)) return
   followed.set(child, null)
-  const onSpawn = (): void => {
-    remember(child.pid!, null)
-    native.childRenewStatus(child.pid!)
-  }
-  if (child.pid === undefined) child.prependOnceListener('spawn', onSpawn)
-  else remember(child.pid, encodeStatus(child))
-  if (encodeStatus(child) === null) running.add(child)
-  // One that has not started by then never will.
-  void Promise.resolve().then(() => child.pid === undefined && running.delete(child))
+  const earlier = encodeStatus(child)
+  if (earlier === null) starting.add(child)
+  else if (child.pid !== undefined) remember(child.pid, earlier)
+  if (child.pid === undefined) child.prependOnceListener('spawn', () => native.childRenewStatus(child.pid!))
+  void Promise.resolve().then(() => {
+    noteStarted()
+    // One that has not started by then never will.
+    starting.delete(child)
+  })
   child.prependOnceListener('exit', () => {
-    running.delete(child)
+    starting.delete(child)
+    if (running.get(child.pid!) === child) running.delete(child.pid!)
     const announced = encodeStatus(child)
     if (child.pid === undefined || announced === null) return
     // Node has no name for a real-time signal, and reports a death by one as exit code 0.

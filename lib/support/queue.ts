@@ -22,6 +22,19 @@ export class Queue<Item> {
     return ++this.#length
   }
 
+  peek(): Item | undefined {
+    return this.#first?.item
+  }
+
+  /** Moves the first item to the end. */
+  rotate(): void {
+    const link = this.#first
+    if (link?.next === undefined) return
+    this.#first = link.next
+    link.next = undefined
+    this.#last = this.#last!.next = link
+  }
+
   shift(): Item | undefined {
     const link = this.#first
     if (link === undefined) return undefined

@@ -1,27 +1,34 @@
 // Reads several children as one. They take turns, an event each, and a child is read again only once its events
 // are taken. So memory does not grow with the output, and a child that writes without pause holds up no other.
+// A quiet child is in no queue, and costs nothing until its watchers fire.
+import type { ChildCore } from '../children/child-core.js'
+import type { ExitEvent, OutputEvent, TimeoutEvent } from '../children/events.js'
+import type { StopOptions } from '../children/options.js'
+import { toStopSettings } from '../children/settings.js'
 import { native } from '../runtime/native.js'
 import { wrongType } from '../support/errors.js'
+import { Queue } from '../support/queue.js'
 import * as validate from '../support/validate.js'
-import { RunningChild, type SyncChild } from './child.js'
+import { blockOnChildren, childLoop } from './child-loop.js'
+import { BlockingChild, type SyncChild } from './child.js'
 import { type Options, deadlineOf } from './deadline.js'
 import { type RestartOptions, restartOf, restarting } from './restart.js'
-import type { ExitEvent, OutputEvent, Run } from './run.js'
-import { type Watchable, blockOn } from './standing.js'
 
 type AnyChild = SyncChild<Buffer | string>
 type DataOf<Child> = Child extends SyncChild<infer Given> ? Given : never
 
 export type MergedEvent<Child extends AnyChild = SyncChild> =
   | ((OutputEvent<DataOf<Child>> | ExitEvent) & { child: Child })
-  | { type: 'timeout' }
+  | TimeoutEvent
 
 /** The events of several children. Leaving a `for` over it, or its `using` block, kills them all. */
 export interface MergedChildren<Child extends AnyChild = SyncChild> extends IterableIterator<
   MergedEvent<Child>
 > {
-  /** Blocks until one of them has output or has ended. The input of all goes on flowing meanwhile. */
+  /** Blocks until one of them has output or has ended. */
   next(options?: Options): IteratorResult<MergedEvent<Child>, undefined>
+  /** `stop()` on each child. It returns at once: read on. */
+  stop(options?: StopOptions): void
   /** `return()` on each child. */
   return(): IteratorResult<MergedEvent<Child>, undefined>
   /** `return()`, for `using`. */
@@ -31,40 +38,54 @@ export interface MergedChildren<Child extends AnyChild = SyncChild> extends Iter
 
 interface Member {
   readonly child: AnyChild
-  readonly run: Run
+  readonly core: ChildCore
+  /** Puts it into the queue. */
+  readonly wake: () => void
 }
 
-/** While events are waiting, the other children get a look this often: seconds for each child, and at least. */
-const LOOK_EACH = 200e-6
-const LOOK_LEAST = 0.005
+/** While events are waiting, the quiet children are polled once in this many seconds. */
+const POLL_INTERVAL = 0.005
 /** Reading the clock costs as much as a line, so it is read once in this many events. */
 const STRIDE = 16
 
 class Merger implements MergedChildren<AnyChild> {
-  readonly #all: readonly Member[]
+  /** Those with events to come, or a tree that `stop` and `return` must reach. */
+  readonly #members = new Map<AnyChild, Member>()
+  /** Those that may have an event. Each other member that is not done has been asked to wake us. */
+  readonly #ready = new Queue<Member>()
+  /** How many members have events to come. */
+  #unfinished = 0
   readonly #restart: boolean
-  /** Those that may have further events. */
-  #members: readonly Member[]
-  #turn = 0
-  #nextLook = 0
+  #nextPoll = 0
   #calls = 0
 
-  constructor(members: readonly Member[], restart: boolean) {
-    this.#all = this.#members = members
+  constructor(children: Map<AnyChild, ChildCore>, restart: boolean) {
     this.#restart = restart
+    for (const [child, core] of children) {
+      const member: Member = { child, core, wake: () => void this.#ready.push(member) }
+      this.#members.set(child, member)
+      this.#unfinished++
+      member.wake()
+    }
   }
 
   next(options?: Options): IteratorResult<MergedEvent<AnyChild>, undefined> {
     const deadline = deadlineOf(options)
     const restart = restartOf(options, this.#restart)
     this.#calls = (this.#calls + 1) % STRIDE
-    const isLookDue = this.#calls === 0 && native.clock() >= this.#nextLook
-    const value = (isLookDue ? undefined : this.#take()) ?? restarting(restart, () => this.#await(deadline))
+    if (this.#calls === 0 && native.clock() >= this.#nextPoll) restarting(restart, () => this.#poll(0))
+    const value = this.#take() ?? restarting(restart, () => this.#awaitEvent(deadline))
     return value ? { done: false, value } : { done: true, value }
   }
 
+  stop(options?: StopOptions): void {
+    // Refused alike with no child left.
+    toStopSettings(options)
+    for (const child of this.#members.keys()) child.stop(options)
+  }
+
   return(): IteratorResult<MergedEvent<AnyChild>, undefined> {
-    for (const { child } of this.#all) child.return()
+    for (const child of this.#members.keys()) child.return()
     return { done: true, value: undefined }
   }
 
@@ -77,46 +98,40 @@ class Merger implements MergedChildren<AnyChild> {
   }
 
   #take(): MergedEvent<AnyChild> | undefined {
-    const members = this.#members
-    for (let left = members.length; left > 0; left--) {
-      if (this.#turn >= members.length) this.#turn = 0
-      const { child, run } = members[this.#turn++]!
-      if (!run.hasEvent) continue
-      const event = run.take()!
-      return event.type === 'exit' ? { ...event, child } : { type: event.type, data: event.data, child }
+    for (let member; (member = this.#ready.peek());) {
+      const { child, core } = member
+      const event = core.take()
+      if (event) {
+        this.#ready.rotate()
+        return event.type === 'exit' ? { ...event, child } : { type: event.type, data: event.data, child }
+      }
+      if (core.exit) {
+        this.#unfinished--
+        if (core.isFinished) this.#members.delete(child)
+      } else {
+        core.watch(childLoop())
+        core.wakeOnChange(member.wake)
+      }
+      // Only now, since `watch` throws if there is no descriptor for the loop.
+      this.#ready.shift()
     }
     return undefined
   }
 
   /** `undefined` once all are done. */
-  #await(deadline: number): MergedEvent<AnyChild> | undefined {
-    while (this.#dropFinished()) {
-      const hasMoved = this.#step(deadline)
+  #awaitEvent(deadline: number): MergedEvent<AnyChild> | undefined {
+    for (let hasTime = true; ; hasTime = this.#poll(deadline)) {
       const event = this.#take()
-      if (event) return event
-      if (!hasMoved && native.clock() >= deadline) return { type: 'timeout' }
+      if (event || this.#unfinished === 0) return event
+      if (!hasTime) return { type: 'timeout' }
     }
-    return undefined
   }
 
-  /** Returns whether any is left. The turn stays with the same child, or passes to the next. */
-  #dropFinished(): boolean {
-    const isLeft = ({ run }: Member): boolean => !run.hasEnded || run.hasEvent
-    if (!this.#members.every(isLeft)) {
-      this.#turn = this.#members.slice(0, this.#turn).filter(isLeft).length
-      this.#members = this.#members.filter(isLeft)
-    }
-    return this.#members.length > 0
-  }
-
-  #step(deadline: number): boolean {
-    const members = this.#members
-    const subjects: Watchable[] = []
-    const until = members.reduce((at, { run }) => Math.min(at, run.prepare(subjects)), deadline)
-    blockOn(subjects, members.some(({ run }) => run.hasEvent) ? 0 : until)
-    const hasMoved = members.reduce((any, { run }) => run.serve(!run.hasEvent) || any, false)
-    this.#nextLook = native.clock() + Math.max(LOOK_LEAST, LOOK_EACH * members.length)
-    return hasMoved
+  /** Returns whether there is time left. */
+  #poll(deadline: number): boolean {
+    const hasTime = blockOnChildren(deadline)
+    this.#nextPoll = native.clock() + POLL_INTERVAL
+    return hasTime
   }
 }
 
@@ -138,16 +153,16 @@ export function merge<Child extends AnyChild>(
   options?: RestartOptions,
 ): MergedChildren<Child> {
   // A lone child is iterable too, and would be read to its end.
-  if (typeof children?.[Symbol.iterator] !== 'function' || RunningChild.partsOf(children))
+  if (typeof children?.[Symbol.iterator] !== 'function' || BlockingChild.partsOf(children))
     throw wrongType('children', 'an array of SyncChild objects', children)
-  const members = Array.from(new Set(children), (child, index) => {
-    const parts = RunningChild.partsOf(child)
+  const cores = new Map<AnyChild, ChildCore>()
+  let allRestart = true
+  for (const [index, child] of [...children].entries()) {
+    const parts = BlockingChild.partsOf(child)
     if (!parts) throw wrongType(`children[${index}]`, 'a SyncChild', child)
-    return { child, ...parts }
-  })
-  const restart = restartOf(
-    validate.knownOptions(options, ['restart']),
-    members.every((member) => member.restart),
-  )
-  return new Merger(members, restart) as MergedChildren<AnyChild> as MergedChildren<Child>
+    cores.set(child, parts.core)
+    allRestart &&= parts.restart
+  }
+  const restart = restartOf(validate.knownOptions(options, ['restart']), allRestart)
+  return new Merger(cores, restart) as MergedChildren<AnyChild> as MergedChildren<Child>
 }

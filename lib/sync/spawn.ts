@@ -1,38 +1,30 @@
-import type { SpawnSettings } from '../../index.js'
-import { wrongType } from '../support/errors.js'
+import { type CommonOptions, type Formatted, OPTION_NAMES } from '../children/options.js'
+import { type SpawnArguments, splitArguments, startChild } from '../children/start.js'
+import { perThread } from '../runtime/per-thread.js'
+import { unknownOption } from '../support/errors.js'
 import * as validate from '../support/validate.js'
-import { RunningChild, type SyncChild } from './child.js'
-import type { Format } from '../children/decoding.js'
+import { BlockingChild, type SyncChild } from './child.js'
 import { expectSignals } from './private-loop.js'
-import { Run } from './run.js'
-import { toFormat, toInput, toSettings } from '../children/settings.js'
-import { startError } from '../children/errors.js'
-import type { SpawnOptions } from '../children/options.js'
-import { releaseEnded } from './unfinished.js'
 
-type Args = readonly (string | number)[] | null | undefined
-type Rest<Given extends Buffer | string> =
-  | [args?: Args, options?: SpawnOptions<Given> | undefined]
-  | [options: SpawnOptions<Given>]
-type AnyOptions = SpawnOptions<Buffer | string>
+/** The options of a child whose `data` is `Given`: `Buffer`, `string`, or either. */
+export type SpawnOptions<Given extends Buffer | string = Buffer> = CommonOptions &
+  Formatted<Given> & {
+    /** The default of `restart` for `next`, and so for a `for` loop. */
+    restart?: boolean | null | undefined
+  }
 
-function sorted(...[first, second]: Rest<Buffer | string>): [readonly unknown[], AnyOptions] {
-  const hasArgs = Array.isArray(first) || first === undefined || first === null
-  if (!hasArgs && (typeof first !== 'object' || second !== undefined))
-    throw wrongType('args', 'an array', first)
-  const options = validate.options((hasArgs ? second : first) as AnyOptions | undefined)
-  if (Array.isArray(options)) throw wrongType('options', 'of type object', options)
-  return [Array.isArray(first) ? first : [], options]
-}
+type Rest<Given extends Buffer | string> = SpawnArguments<SpawnOptions<Given>>
 
-function start(settings: SpawnSettings, format: Format): Run {
-  releaseEnded()
-  try {
-    // The child may send one at once.
-    expectSignals()
-    return new Run(settings, format)
-  } catch (error) {
-    throw startError(error, settings)
+const KNOWN_OPTIONS: readonly string[] = [...OPTION_NAMES, 'restart']
+const warnedOf = perThread('unknown options of spawn', () => new Set<string>())
+
+/** They were always ignored, as `spawnSync` ignores them, so they cannot be refused. */
+function warnOfUnknown(options: object): void {
+  for (const [name, value] of Object.entries(options)) {
+    if (value === undefined || KNOWN_OPTIONS.includes(name) || warnedOf.has(name)) continue
+    warnedOf.add(name)
+    const message = `spawn() of libev/sync ignores an option. ${unknownOption(name, KNOWN_OPTIONS).message}`
+    process.emitWarning(message, { code: 'EV_UNKNOWN_OPTION' })
   }
 }
 
@@ -56,12 +48,9 @@ export function spawn(command: string, ...rest: Rest<Buffer>): SyncChild
 export function spawn(command: string, ...rest: Rest<string>): SyncChild<string>
 export function spawn(command: string, ...rest: Rest<Buffer | string>): SyncChild<Buffer | string>
 export function spawn(command: string, ...rest: Rest<Buffer | string>): SyncChild<Buffer | string> {
-  const [args, options] = sorted(...rest)
-  const [settings, format] = [toSettings(command, args, options), toFormat(options)]
-  const input = toInput(options, format)
+  const [args, options] = splitArguments(rest)
   const restart = validate.boolean('options.restart', options.restart ?? false)
-  const child = new RunningChild(start(settings, format), restart)
-  if (input?.length) child.write(input)
-  if (input) child.end()
-  return child
+  warnOfUnknown(options)
+  // The child may send a signal at once.
+  return new BlockingChild(startChild(command, args, options, expectSignals), restart)
 }

@@ -1,24 +1,18 @@
 import {
+  type KnownChild,
   type ProcessSource,
   UNKNOWN_STATUS,
   announcedStatus,
+  currentChild,
   decodeStatus,
   follow,
+  forgetStatus,
   isChildProcess,
   isOwnChild,
   reap,
   rememberedStatus,
 } from '../runtime/children.js'
-import {
-  type Launcher,
-  activate,
-  coreOf,
-  describe,
-  handleOf,
-  launch,
-  observe,
-  replace,
-} from '../core/protocol.js'
+import { activate, coreOf, describe, handleOf, launch, observe, replace } from '../core/protocol.js'
 import { hasCode, systemError, wrongType } from '../support/errors.js'
 import { native } from '../runtime/native.js'
 import * as validate from '../support/validate.js'
@@ -35,24 +29,30 @@ function toTarget(pid: ProcessSource, trace: boolean): Target {
   validate.boolean('trace', trace)
   if (typeof pid === 'number') return { pid: validate.natural('pid', pid), trace, child: undefined }
   if (isOwnChild(pid)) return { pid: pid.pid, trace, child: pid }
-  if (!isChildProcess(pid)) throw wrongType('pid', 'a number, a ChildProcess or a SyncChild', pid)
+  if (!isChildProcess(pid)) throw wrongType('pid', 'a number, a ChildProcess or a child of this package', pid)
   if (!pid.pid) throw systemError('ESRCH', 'kill', '"pid" is a ChildProcess that did not spawn')
   follow(pid)
   return { pid: validate.natural('pid', pid.pid), trace, child: pid }
 }
 
-function launcher({ pid, trace, child }: Target): Launcher {
-  return (...slot) => {
-    const announced = child ? announcedStatus(child) : null
-    if (announced !== null)
-      return native.childStartExited(...slot, pid, announced === UNKNOWN_STATUS ? null : announced)
-    try {
-      return native.childStart(...slot, pid, trace)
-    } catch (error) {
-      const remembered = rememberedStatus(pid)
-      if (!hasCode(error, 'ESRCH') || remembered === undefined) throw error
-      return native.childStartExited(...slot, pid, remembered)
-    }
+function startWatching(
+  slot: [id: number, handle: number, options: number],
+  pid: number,
+  trace: boolean,
+  child: KnownChild | undefined,
+): number {
+  const startExited = (status: number | null): number =>
+    native.childStartExited(...slot, pid, status === UNKNOWN_STATUS ? null : status)
+  const announced = child ? announcedStatus(child) : null
+  if (announced !== null) return startExited(announced)
+  try {
+    const started = native.childStart(...slot, pid, trace)
+    forgetStatus(pid)
+    return started
+  } catch (error) {
+    const status = child ? announcedStatus(child) : rememberedStatus(pid)
+    if (!hasCode(error, 'ESRCH') || status === undefined) throw error
+    return startExited(status)
   }
 }
 
@@ -74,6 +74,8 @@ function launcher({ pid, trace, child }: Target): Launcher {
  */
 export class EvChild<Data = unknown> extends EvWatcher<Data> {
   #target: Target
+  /** The child that had the pid when the watcher started. Its owner knows the status where the system does not. */
+  #child: KnownChild | undefined
   #rpid = 0
   #rstatus = 0
 
@@ -127,13 +129,13 @@ export class EvChild<Data = unknown> extends EvWatcher<Data> {
   /** Changes what it watches. An active watcher restarts. */
   set(pid: ProcessSource, trace: boolean): void {
     const target = toTarget(pid, trace)
-    this[replace](launcher(target))
+    this[replace]((...slot) => this.#start(...slot, target))
     this.#target = target
   }
 
   /**
    * Collects the process that the last event was about, so that it is no zombie, and returns whether it did.
-   * It leaves alone what `child_process`, `libev/sync` or another thread has started.
+   * It leaves alone what `child_process`, our `spawn` or another thread has started.
    */
   reap(): boolean {
     return this.#rpid !== 0 && reap(this.#rpid)
@@ -141,7 +143,14 @@ export class EvChild<Data = unknown> extends EvWatcher<Data> {
 
   /** @internal */
   [launch](id: number, handle: number, options: number): number {
-    return launcher(this.#target)(id, handle, options)
+    return this.#start(id, handle, options, this.#target)
+  }
+
+  #start(id: number, handle: number, options: number, { pid, trace, child: given }: Target): number {
+    const child = given ?? currentChild(pid)
+    const started = startWatching([id, handle, options], pid, trace, child)
+    this.#child = child
+    return started
   }
 
   /** @internal */
@@ -149,7 +158,9 @@ export class EvChild<Data = unknown> extends EvWatcher<Data> {
     const change = native.childTakeChange(this[coreOf].id, this[handleOf])
     if (!change) return
     this.#rpid = change.pid
-    this.#rstatus = change.status ?? rememberedStatus(change.pid) ?? UNKNOWN_STATUS
+    // Asked in any case, so that the child has caught up with what the callback is told.
+    const announced = this.#child && announcedStatus(this.#child)
+    this.#rstatus = change.status ?? announced ?? UNKNOWN_STATUS
   }
 
   /** @internal */

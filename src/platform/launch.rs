@@ -1,5 +1,7 @@
 //! How a process is started and seen, on any system.
 
+use super::PipeEnd;
+
 /// How to start a program. No shell reads any of it.
 #[derive(Default)]
 pub struct Launch {
@@ -26,13 +28,27 @@ pub struct Launch {
     pub shares_descriptors: bool,
 }
 
+/// Our ends of the pipes to a child.
+#[derive(Default)]
+pub struct Pipes {
+    pub input: Option<PipeEnd>,
+    /// Standard output and standard error.
+    pub outputs: [Option<PipeEnd>; 2],
+}
+
 /// How a child has ended.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub struct Outcome {
     /// The wait status, or on Windows the exit code. `None` if something else has reaped the child.
     pub status: Option<i32>,
     /// The signal that stands for our having ended it, where the status cannot say.
     pub signal: Option<i32>,
+}
+
+impl Outcome {
+    pub fn is_success(self) -> bool {
+        self.status == Some(0) && self.signal.is_none()
+    }
 }
 
 /// It has this number on every system.

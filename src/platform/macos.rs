@@ -47,6 +47,8 @@ pub fn output_pipe() -> rustix::io::Result<(OwnedFd, OwnedFd)> {
     Ok((reader, writer))
 }
 
+pub fn widen_output(_reader: i32) {}
+
 pub fn forget_output(_reader: i32) {}
 
 /// Asked of a process that `kill` finds. xnu's `getpgid` looks only among the living.
@@ -122,11 +124,20 @@ impl ExitWatch {
 }
 
 pub fn children() -> Vec<i32> {
+    list_processes(libc::proc_listchildpids, rustix::process::getpid())
+}
+
+/// The members of a group, zombies included.
+pub fn group_candidates(group: Pid) -> Option<Vec<i32>> {
+    Some(list_processes(libc::proc_listpgrppids, group))
+}
+
+fn list_processes(list: unsafe extern "C" fn(i32, *mut libc::c_void, i32) -> i32, of: Pid) -> Vec<i32> {
     let mut pids = vec![0; 1024];
     loop {
         let bytes = size_of_val(&pids[..]) as i32;
-        // SAFETY: the call writes `bytes` at most.
-        let count = unsafe { libc::proc_listchildpids(libc::getpid(), pids.as_mut_ptr().cast(), bytes) };
+        // SAFETY: each of libproc's listing functions writes `bytes` at most.
+        let count = unsafe { list(of.as_raw_pid(), pids.as_mut_ptr().cast(), bytes) };
         if (count.max(0) as usize) < pids.len() {
             pids.truncate(count.max(0) as usize);
             return pids;

@@ -5,6 +5,7 @@
 
 mod agenda;
 mod engine;
+mod exit_reports;
 mod flags;
 mod fork;
 mod hosted;
@@ -23,6 +24,7 @@ use std::rc::{Rc, Weak};
 
 use engine::Engine;
 pub use engine::{Handle, INDEX_BITS, MockTime, clock, time, to_microsecond};
+pub use exit_reports::ExitReport;
 pub use flags::{effective_flags, embeddable_backends, recommended_backends, supported_backends};
 pub use hosted::HostedStep;
 pub use kinds::{ChildChange, Links, new_async_address, send_async};

@@ -67,7 +67,7 @@ pub fn child_report_exit(env: Env, pid: f64, status: f64) -> Result<()> {
 #[napi(catch_unwind)]
 pub fn child_reap(env: Env, pid: f64) -> Result<Option<i32>> {
     let (environment, pid) = (environment(env)?, throwing(env, || natural("pid", pid))?);
-    let has_owner = environment.runtime.has_child(pid) || crate::binding::spawn::is_ours(pid);
+    let has_owner = environment.runtime.has_child(pid) || crate::supervisor::owns(pid);
     Ok((!has_owner).then(|| platform::reap(pid)).flatten())
 }
 

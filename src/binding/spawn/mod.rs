@@ -1,105 +1,84 @@
-//! The children of `libev/sync`. JavaScript names each by an id that is never given out again, unlike a process id.
+//! Children. JavaScript names each by an id that is never given out again, unlike a process id.
 
-mod life;
 mod settings;
+mod table;
 
-use std::cell::RefCell;
-use std::collections::BTreeMap;
-use std::mem::ManuallyDrop;
-
-use life::{Shared, Stage};
 use napi::bindgen_prelude::{Uint8ArraySlice, Unknown};
-use napi::sys::napi_env;
 use napi::{Env, Result};
 use napi_derive::napi;
 use settings::SpawnSettings;
+use table::find;
 
-use super::arguments;
+use super::arguments::{self, identifier};
 use super::errors::throwing;
-use crate::error::Error;
-use crate::platform::{DEFAULT_SHELL, Outcome, PipeEnd};
+use crate::platform::DEFAULT_SHELL;
+use crate::supervisor::{Child, Phase, Status};
+
+/// Seconds from `stop()` to SIGKILL, unless it or `spawn` is given `forceKillAfter`.
+const USUAL_GRACE: f64 = 5.0;
 
 /// A child that has been started.
 #[napi(object)]
-pub struct Launched {
+pub struct StartedChild {
     /// For the other `spawn*` functions.
     pub id: i64,
     pub pid: i32,
-    /// Our end of each pipe, by the child's descriptor.
-    pub pipes: Vec<Option<i32>>,
+    /// Our ends of the pipes for its output and its errors. The binding closes them.
+    pub outputs: Vec<Option<i32>>,
+    /// As it was at the start.
+    pub state: ChildState,
 }
 
 /// How a child has ended.
 #[napi(object)]
-pub struct Collected {
-    /// Absent if something else has reaped it.
+pub struct ChildOutcome {
+    /// The wait status. Absent if something else has reaped the child.
     pub status: Option<u32>,
     /// The signal that it was killed with, where the status cannot say.
     pub signal: Option<i32>,
 }
 
-#[derive(Default)]
-struct Children {
-    by_id: BTreeMap<i64, (napi_env, Shared)>,
-    last_id: i64,
-    /// The environments that have our cleanup hook.
-    hooked: Vec<napi_env>,
+/// Where a child stands.
+#[napi(object)]
+pub struct ChildState {
+    /// Absent until it has been reaped.
+    pub outcome: Option<ChildOutcome>,
+    /// Whether no process holds the exit event back.
+    pub allows_exit: bool,
+    /// Whether the exit event also waits for the end of the output.
+    pub waits_for_pipes: bool,
+    /// Whether the stop sequence is under way.
+    pub is_stopping: bool,
+    /// Whether its tree has ended too, or is out of reach.
+    pub has_ended: bool,
+    /// Whether the timeout has run out while it ran or its pipes were open.
+    pub has_timed_out: bool,
+    /// The bytes that have yet to enter its input.
+    pub pending_input: f64,
 }
 
-thread_local! {
-    // Environments abandon their children themselves.
-    static CHILDREN: ManuallyDrop<RefCell<Children>> = ManuallyDrop::default();
-}
-
-fn children<T>(body: impl FnOnce(&mut Children) -> T) -> T {
-    CHILDREN.with(|all| body(&mut all.borrow_mut()))
-}
-
-fn find(env: Env, id: i64) -> Result<Shared> {
-    let found = children(|all| all.by_id.get(&id).map(|(_, life)| life.clone()));
-    throwing(env, || {
-        found.ok_or_else(|| Error::invalid_state(format_args!("No child of ours has the id {id}")))
-    })
-}
-
-/// Whether the process is a child that JavaScript has yet to reap.
-pub(super) fn is_ours(pid: i32) -> bool {
-    let is_it = |life: &Shared| life.with(|life| life.process.pid() == pid && !life.process.is_reaped());
-    children(|all| all.by_id.values().any(|(_, life)| is_it(life)))
-}
-
-fn abandon_all(env: napi_env) {
-    children(|all| {
-        let (ending, others): (BTreeMap<_, _>, _) =
-            std::mem::take(&mut all.by_id).into_iter().partition(|(_, (owner, _))| *owner == env);
-        all.by_id = others;
-        all.hooked.retain(|&other| other != env);
-        all.hooked.shrink_to_fit();
-        ending.into_values().for_each(|(_, life)| life.abandon());
-    });
-}
-
-fn abandon_all_at_end(env: Env) -> Result<()> {
-    if !children(|all| all.hooked.contains(&env.raw())) {
-        env.add_env_cleanup_hook(env.raw(), abandon_all)?;
-        children(|all| all.hooked.push(env.raw()));
+impl From<Status> for ChildState {
+    fn from(status: Status) -> Self {
+        Self {
+            outcome: status
+                .outcome
+                .map(|it| ChildOutcome { status: it.status.map(|status| status as u32), signal: it.signal }),
+            allows_exit: status.phase.allows_exit(),
+            waits_for_pipes: status.waits_for_pipes,
+            is_stopping: status.phase.is_stopping(),
+            has_ended: status.phase == Phase::Ended,
+            has_timed_out: status.has_timed_out,
+            pending_input: status.pending_input as f64,
+        }
     }
-    Ok(())
 }
 
-/// Starts a program. The caller must end with `spawnAbandon`.
+/// Starts a program. The caller must end with `spawnRelease`.
 #[napi(catch_unwind)]
-pub fn spawn_child(env: Env, settings: SpawnSettings) -> Result<Launched> {
-    abandon_all_at_end(env)?;
-    let life = throwing(env, || settings.start())?;
-    let (pid, pipes) = life.with(|life| {
-        (life.process.pid(), life.pipes.iter().map(|end| end.as_ref().map(PipeEnd::fd)).collect())
-    });
-    children(|all| {
-        all.last_id += 1;
-        all.by_id.insert(all.last_id, (env.raw(), life));
-        Ok(Launched { id: all.last_id, pid, pipes })
-    })
+pub fn spawn_child(env: Env, settings: SpawnSettings) -> Result<StartedChild> {
+    let child = table::add(env, || throwing(env, || settings.start()))?;
+    let (pid, outputs) = child.with(|child| (child.pid(), child.output_descriptors().into()));
+    Ok(StartedChild { id: child.id() as i64, pid, outputs, state: child.known_status().into() })
 }
 
 /// The system's shell.
@@ -114,59 +93,90 @@ pub fn spawn_signal_number(env: Env, name: String, signal: Unknown) -> Result<i3
     throwing(env, || arguments::kill_signal(&name, &signal))
 }
 
+/// Where the child stands, as far as the supervisor has seen.
+#[napi(catch_unwind)]
+pub fn spawn_state(env: Env, id: i64) -> Result<ChildState> {
+    Ok(find(env, id)?.status().into())
+}
+
+/// If the child has exited, waits the moment that the supervisor takes to see that.
+#[napi(catch_unwind)]
+pub fn spawn_await_reaping(env: Env, id: i64) -> Result<()> {
+    find(env, id).map(|child| child.await_reaping())
+}
+
+/// Has the async watcher at `address` woken whenever the state is not the last that `spawnState` gave.
+#[napi(catch_unwind)]
+pub fn spawn_listen(env: Env, id: i64, address: f64) -> Result<()> {
+    let address = throwing(env, || identifier("address", address))?;
+    find(env, id).map(|child| child.listen(address))
+}
+
+/// The ids of this thread's children that have been reaped.
+#[napi(catch_unwind)]
+pub fn spawn_reaped_ids() -> Vec<i64> {
+    table::reaped_ids()
+}
+
 /// Returns whether the signal has reached the child, or a member of its tree.
 #[napi(catch_unwind)]
 pub fn spawn_kill(env: Env, id: i64, signal: i32) -> Result<bool> {
-    Ok(find(env, id)?.with(|life| life.process.kill(signal)))
+    let child = find(env, id)?;
+    // Or its zombie would pass for a member of its group.
+    child.await_reaping();
+    Ok(child.request(|child| child.kill(signal)))
 }
 
-/// Does what its timeout asks for, or with `forces` what `forceKillAfter` does, unless that has been done.
+/// Begins the stop sequence. `grace` may be infinite. What is absent is as `spawnChild` was told.
 #[napi(catch_unwind)]
-pub fn spawn_expire(env: Env, id: i64, forces: bool) -> Result<()> {
-    find(env, id)
-        .map(|life| life.with(|life| life.advance(if forces { Stage::Forced } else { Stage::Expired })))
+pub fn spawn_stop(env: Env, id: i64, signal: Option<i32>, grace: Option<f64>) -> Result<()> {
+    find(env, id)?.request(|child| {
+        let policy = child.policy();
+        let grace = grace.or(policy.force_kill_after).unwrap_or(USUAL_GRACE);
+        child.stop(signal.unwrap_or(policy.kill_signal), grace.max(0.0));
+    });
+    Ok(())
 }
 
-/// Whether the timeout has run out while the child ran or its pipes were open.
-#[napi(catch_unwind)]
-pub fn spawn_has_timed_out(env: Env, id: i64) -> Result<bool> {
-    Ok(find(env, id)?.with(|life| life.has_timed_out))
-}
-
-/// Closes our end of the pipe that is the child's descriptor `number`.
-#[napi(catch_unwind)]
-pub fn spawn_close_pipe(env: Env, id: i64, number: u32) -> Result<()> {
-    find(env, id).map(|life| life.with(|life| drop(life.pipes.get_mut(number as usize).map(Option::take))))
-}
-
-/// Has a thread write `rest` to the child's input, and then close it.
-#[napi(catch_unwind)]
-pub fn spawn_end_input(env: Env, id: i64, rest: Uint8ArraySlice) -> Result<()> {
-    let life = find(env, id)?;
-    throwing(env, || life.with(|life| life.end_input(rest.to_vec())))
-}
-
-/// Has threads read and drop all further output.
-#[napi(catch_unwind)]
-pub fn spawn_discard_output(env: Env, id: i64) -> Result<()> {
-    find(env, id).map(|life| life.with(|life| life.discard_output()))
-}
-
-/// Kills the child and its tree, and waits until `spawnReap` can take the status.
+/// Kills the child and its tree, closes the pipes, and waits for what the signal has reached.
 #[napi(catch_unwind)]
 pub fn spawn_destroy(env: Env, id: i64) -> Result<()> {
-    find(env, id).map(|life| life.destroy())
+    find(env, id).map(|child| child.destroy())
 }
 
-/// Reaps the child, or returns null while it runs.
+/// Queues input, and returns the bytes that have yet to enter the pipe.
 #[napi(catch_unwind)]
-pub fn spawn_reap(env: Env, id: i64) -> Result<Option<Collected>> {
-    let outcome = find(env, id)?.reap();
-    Ok(outcome.map(|Outcome { status, signal }| Collected { status: status.map(|it| it as u32), signal }))
+pub fn spawn_write(env: Env, id: i64, bytes: Uint8ArraySlice) -> Result<f64> {
+    let child = find(env, id)?;
+    throwing(env, || child.write(&bytes)).map(|pending| pending as f64)
 }
 
-/// Ends the id. What still runs goes on: its output is dropped, its timeout holds, and it is reaped when it exits.
+/// Ends the input after the queue.
 #[napi(catch_unwind)]
-pub fn spawn_abandon(id: i64) {
-    children(|all| all.by_id.remove(&id)).into_iter().for_each(|(_, life)| life.abandon());
+pub fn spawn_end_input(env: Env, id: i64) -> Result<()> {
+    find(env, id).map(|child| child.request(|child| child.input.end()))
+}
+
+/// Closes one of `outputs`.
+#[napi(catch_unwind)]
+pub fn spawn_close_output(env: Env, id: i64, index: u32) -> Result<()> {
+    find(env, id).map(|child| child.with(|child| child.close_output(index as usize)))
+}
+
+/// Has the supervisor read and drop all further output.
+#[napi(catch_unwind)]
+pub fn spawn_discard_output(env: Env, id: i64) -> Result<()> {
+    find(env, id).map(|child| child.request(Child::discard_output))
+}
+
+/// Closes the pipes, for the exit event. Without `waitForPipes` a daemon's output is discarded.
+#[napi(catch_unwind)]
+pub fn spawn_finish(env: Env, id: i64) -> Result<()> {
+    find(env, id).map(|child| child.request(Child::finish))
+}
+
+/// Ends the id. What still runs goes on: its input ends, its output is discarded, and its timeout holds.
+#[napi(catch_unwind)]
+pub fn spawn_release(id: i64) {
+    table::release(id);
 }

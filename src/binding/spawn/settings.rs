@@ -2,10 +2,10 @@
 
 use napi_derive::napi;
 
-use super::life::{Shared, Stage};
 use crate::binding::arguments::integer;
 use crate::error::{Error, Result, duration};
-use crate::platform::{self, Launch, PipeEnd};
+use crate::platform::{self, Launch, PipeEnd, Pipes};
+use crate::supervisor::{Policy, Supervised};
 
 /// For `stdio`: the null device.
 #[napi]
@@ -36,18 +36,18 @@ pub struct SpawnSettings {
     /// After this many seconds the child gets `killSignal`, whatever this thread is doing.
     pub timeout: Option<f64>,
     pub kill_signal: i32,
-    /// This many seconds after the timeout, it gets SIGKILL.
+    /// With this, the timeout and `killSignal` begin the stop sequence, which sends SIGKILL after so many seconds.
     pub force_kill_after: Option<f64>,
     /// Whether signals, and the end of this process, reach its descendants.
     pub kill_tree: bool,
-    /// Whether a pipe that is open at the timeout makes it count as having run out.
+    /// Whether the exit event waits for the end of the output.
     pub wait_for_pipes: bool,
 }
 
 #[derive(Default)]
 struct Wiring {
     descriptors: Vec<Option<i32>>,
-    ours: Vec<Option<PipeEnd>>,
+    ours: Pipes,
     /// Open until the child has them.
     theirs: Vec<PipeEnd>,
 }
@@ -59,31 +59,37 @@ fn wire(stdio: &[f64]) -> Result<Wiring> {
     }
     let mut wiring = Wiring::default();
     for (number, &choice) in stdio.iter().enumerate() {
-        let (own, source) = match integer("stdio", choice, STDIO_OUTPUT.into(), i32::MAX.into())? as i32 {
-            STDIO_IGNORE => (None, None),
-            STDIO_OUTPUT => (None, wiring.descriptors.get(1).copied().flatten()),
+        let source = match integer("stdio", choice, STDIO_OUTPUT.into(), i32::MAX.into())? as i32 {
+            STDIO_IGNORE => None,
+            STDIO_OUTPUT => wiring.descriptors.get(1).copied().flatten(),
             STDIO_PIPE => {
+                let slot = match number {
+                    0 => &mut wiring.ours.input,
+                    1 | 2 => &mut wiring.ours.outputs[number - 1],
+                    _ => return Err(Error::out_of_range("stdio", "no pipe after the third", number)),
+                };
                 let (own, theirs) = PipeEnd::pair(number == 0)?;
+                *slot = Some(own);
                 let source = theirs.fd();
                 wiring.theirs.push(theirs);
-                (Some(own), Some(source))
+                Some(source)
             }
-            fd => (None, Some(fd)),
+            fd => Some(fd),
         };
-        wiring.ours.push(own);
         wiring.descriptors.push(source);
     }
     Ok(wiring)
 }
 
 impl SpawnSettings {
-    fn stages(&self) -> Result<Vec<(Stage, f64)>> {
-        [(Stage::Expired, "timeout", self.timeout), (Stage::Forced, "forceKillAfter", self.force_kill_after)]
-            .into_iter()
-            .map_while(|(stage, name, seconds)| {
-                Some(duration(name, seconds?).map(|seconds| (stage, seconds)))
-            })
-            .collect()
+    fn policy(&self) -> Result<Policy> {
+        let seconds = |name, value: Option<f64>| value.map(|value| duration(name, value)).transpose();
+        Ok(Policy {
+            timeout: seconds("timeout", self.timeout)?,
+            kill_signal: self.kill_signal,
+            force_kill_after: seconds("forceKillAfter", self.force_kill_after)?,
+            waits_for_pipes: self.wait_for_pipes,
+        })
     }
 
     fn into_launch(self, descriptors: Vec<Option<i32>>) -> Result<Launch> {
@@ -109,18 +115,15 @@ impl SpawnSettings {
         })
     }
 
-    pub(super) fn start(self) -> Result<Shared> {
-        let (stages, kill_signal, waits_for_pipes) = (self.stages()?, self.kill_signal, self.wait_for_pipes);
+    pub(super) fn start(self) -> Result<Supervised> {
+        let policy = self.policy()?;
+        // Before the supervisor opens descriptors too, one of which could take the number of a closed one.
         let Wiring { descriptors, ours, theirs } = wire(&self.stdio)?;
-        let process = platform::spawn(&self.into_launch(descriptors)?)?;
-        drop(theirs);
-        let life = Shared::new(process, ours, kill_signal, waits_for_pipes);
-        if !stages.is_empty() {
-            life.keep_time(stages).inspect_err(|_| {
-                life.destroy();
-                life.reap();
-            })?;
-        }
-        Ok(life)
+        let launch = self.into_launch(descriptors)?;
+        Supervised::start(policy, || {
+            let process = platform::spawn(&launch)?;
+            drop(theirs);
+            Ok((process, ours))
+        })
     }
 }

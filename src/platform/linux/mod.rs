@@ -10,8 +10,9 @@ use std::os::fd::OwnedFd;
 pub use libc::__errno_location as errno_location;
 #[cfg(rich_linux)]
 pub use means::ExitWatch;
-pub use output_pipes::{forget_output, output_pipe};
-pub use procfs::{children, is_zombie};
+pub use output_pipes::{forget_output, widen_output};
+pub use pipe as output_pipe;
+pub use procfs::{children, group_candidates, is_zombie};
 use rustix::net::{AddressFamily, SocketFlags, SocketType};
 use rustix::pipe::PipeFlags;
 use rustix::time::ClockId;

@@ -5,7 +5,6 @@
 //! So the width is a loan: when the kernel refuses more, the oldest pipes give theirs back.
 
 use std::collections::VecDeque;
-use std::os::fd::{AsRawFd, OwnedFd};
 use std::sync::Mutex;
 
 use crate::lock::lock;
@@ -26,7 +25,8 @@ fn resize(fd: i32, bytes: i32) -> bool {
     unsafe { libc::fcntl(fd, libc::F_SETPIPE_SZ, bytes) >= 0 }
 }
 
-fn widen(fd: i32) {
+/// `forget_output` must come before the reading end is closed.
+pub fn widen_output(fd: i32) {
     let mut widened = lock(&WIDENED);
     if widened.len() >= FEW || !resize(fd, WIDEST) {
         while !resize(fd, WIDE) {
@@ -35,11 +35,6 @@ fn widen(fd: i32) {
         }
     }
     widened.push_back(fd);
-}
-
-/// `forget_output` must come before the reading end is closed.
-pub fn output_pipe() -> rustix::io::Result<(OwnedFd, OwnedFd)> {
-    super::pipe().inspect(|(reader, _)| widen(reader.as_raw_fd()))
 }
 
 pub fn forget_output(reader: i32) {

@@ -19,15 +19,23 @@ fn depth() -> Option<usize> {
     status_of("self").map(|status| field(&status, "NSpid:").count().saturating_sub(1))
 }
 
+fn entries(folder: &str) -> impl Iterator<Item = fs::DirEntry> + use<> {
+    fs::read_dir(folder).into_iter().flatten().flatten()
+}
+
+/// By the numbers of /proc.
+fn listed_processes() -> Vec<i32> {
+    entries("/proc").filter_map(|entry| entry.file_name().to_str()?.parse().ok()).collect()
+}
+
 /// By the numbers of /proc.
 fn listed_children() -> Vec<i32> {
-    let entries = |folder| fs::read_dir(folder).into_iter().flatten().flatten();
     let lists: Vec<_> = entries("/proc/self/task")
         .filter_map(|task| fs::read_to_string(task.path().join("children")).ok())
         .collect();
     if lists.is_empty() {
         // A kernel built without those lists.
-        return entries("/proc").filter_map(|entry| entry.file_name().to_str()?.parse().ok()).collect();
+        return listed_processes();
     }
     lists.iter().flat_map(|list| list.split_whitespace()).filter_map(|pid| pid.parse().ok()).collect()
 }
@@ -44,6 +52,11 @@ pub fn children() -> Vec<i32> {
     pids.sort_unstable();
     pids.dedup();
     pids
+}
+
+/// Process ids that include all members of a group. `None` without a /proc of our own namespace, or a free descriptor.
+pub fn group_candidates(_group: Pid) -> Option<Vec<i32>> {
+    (depth()? == 0).then(listed_processes).filter(|pids| !pids.is_empty())
 }
 
 /// A process whose first thread has ended shows as a zombie too, though the others go on.

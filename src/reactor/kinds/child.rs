@@ -1,7 +1,7 @@
 //! Child watchers. They observe and never reap, so the process's owner gets its status too.
-//! The owner may be faster, and then passes the status on with `report_exit`.
+//! The owner may be faster, and then passes the status on: the runtime with `report_exit`, the supervisor with an `ExitReport`.
 
-use std::collections::{BTreeMap, HashMap, HashSet, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet, VecDeque};
 use std::rc::{Rc, Weak};
 use std::sync::Arc;
 
@@ -12,6 +12,7 @@ use crate::platform::{
     CHILD_SIGNAL, CONTINUED_STATUS, Process, ProcessState, TELLS_OF_CONTINUES, Waker, child_states,
 };
 use crate::reactor::engine::Index;
+use crate::reactor::exit_reports::ExitSubscription;
 use crate::reactor::internal::Purpose;
 use crate::reactor::signal_hub::Subscription;
 use crate::reactor::watcher::Role;
@@ -79,6 +80,12 @@ impl ChildWatch {
         self.changes.push_back(ChildChange { pid, status });
     }
 
+    fn observe_reaped(&mut self, pid: i32, status: i32) {
+        self.observe(pid, ProcessState::Exited(Some(status)));
+        // The number may now go to another child.
+        self.seen.remove(&pid);
+    }
+
     /// Whether a traced process is stopped, and nothing will say when it goes on.
     fn awaits_continue(&self) -> bool {
         !TELLS_OF_CONTINUES
@@ -105,8 +112,10 @@ pub struct Children {
     listeners: HashSet<Index>,
     /// The one that the watchers share.
     subscription: Weak<Subscription>,
+    /// Of the watchers of every child.
+    exit_subscriptions: BTreeMap<Index, ExitSubscription>,
     /// Watchers to look at in the next poll.
-    due: Vec<Index>,
+    due: BTreeSet<Index>,
 }
 
 impl Children {
@@ -126,15 +135,30 @@ impl Reactor {
         if CHILD_SIGNAL.is_none() && (pid == 0 || trace) {
             return Err(Error::unsupported("This system cannot watch \"pid\" 0, nor \"trace\" a process"));
         }
+        self.start_child_watch(start, pid, trace, true)
+    }
+
+    /// For a child that the caller reaps, so that its status cannot get lost.
+    pub fn start_own_child(&mut self, start: Start, pid: i32) -> Result<Handle> {
+        self.start_child_watch(start, pid, false, false)
+    }
+
+    fn start_child_watch(
+        &mut self,
+        start: Start,
+        pid: i32,
+        trace: bool,
+        has_other_owner: bool,
+    ) -> Result<Handle> {
         self.activate(start, Role::Child, |reactor, index| {
             let waker = reactor.waker()?;
             let process = (pid != 0).then(|| Process::open(pid, &waker)).transpose()?;
             let listens = trace || process.as_ref().is_none_or(Process::needs_signal);
             let subscription = if listens {
-                reactor.children.subscribe(waker)?
-            } else if process.as_ref().is_some_and(Process::may_lose_status) {
+                reactor.children.subscribe(waker.clone())?
+            } else if has_other_owner && process.as_ref().is_some_and(Process::may_lose_status) {
                 // Only a rare status is lost without it, so that is no reason to refuse.
-                reactor.children.subscribe(waker).unwrap_or(None)
+                reactor.children.subscribe(waker.clone()).unwrap_or(None)
             } else {
                 None
             };
@@ -143,6 +167,9 @@ impl Reactor {
             let target = process.map_or(Target::Any, |process| Target::One { pid, process });
             if listens {
                 reactor.children.listeners.insert(index);
+            }
+            if pid == 0 {
+                reactor.children.exit_subscriptions.insert(index, ExitSubscription::new(waker));
             }
             reactor
                 .add_child_watch(index, ChildWatch { trace, prompt, subscription, ..ChildWatch::of(target) });
@@ -174,14 +201,14 @@ impl Reactor {
 
     fn add_child_watch(&mut self, index: Index, watch: ChildWatch) {
         self.children.watches.insert(index, watch);
-        self.children.due.push(index);
+        self.children.due.insert(index);
         self.wake();
     }
 
     pub(in crate::reactor) fn end_child(&mut self, index: Index) {
         self.let_go_of_process(index);
         self.children.watches.remove(&index);
-        self.children.due.retain(|&other| other != index);
+        self.children.due.remove(&index);
     }
 
     fn let_go_of_process(&mut self, index: Index) {
@@ -190,6 +217,7 @@ impl Reactor {
         let prompt = watch.prompt.take();
         self.remove_internal(prompt);
         self.children.listeners.remove(&index);
+        self.children.exit_subscriptions.remove(&index);
     }
 
     /// The owner of a child has reaped it. Its watchers fire after the next poll.
@@ -197,11 +225,7 @@ impl Reactor {
         let mut concerned = Vec::new();
         for (&index, watch) in &mut self.children.watches {
             match &watch.target {
-                Target::Any => {
-                    watch.observe(pid, ProcessState::Exited(Some(status)));
-                    // The number may now go to another child.
-                    watch.seen.remove(&pid);
-                }
+                Target::Any => watch.observe_reaped(pid, status),
                 Target::One { pid: watched, process } if *watched == pid => {
                     // The system's own status also says whether there was a core dump.
                     let known =
@@ -213,15 +237,22 @@ impl Reactor {
             concerned.push(index);
         }
         for index in concerned.into_iter().filter(|index| !self.children.watches[index].changes.is_empty()) {
-            if !self.children.due.contains(&index) {
-                self.children.due.push(index);
-            }
+            self.children.due.insert(index);
             self.wake();
         }
     }
 
     pub(in crate::reactor) fn collect_children(&mut self) {
         let mut due = std::mem::take(&mut self.children.due);
+        for (index, subscription) in &self.children.exit_subscriptions {
+            let (exits, Some(watch)) = (subscription.take(), self.children.watches.get_mut(index)) else {
+                continue;
+            };
+            due.extend((!exits.is_empty()).then_some(index));
+            for (pid, status) in exits {
+                watch.observe_reaped(pid, status);
+            }
+        }
         if CHILD_SIGNAL.is_none() {
             // There, an exit wakes the loop without saying whose it is.
             due.extend(self.children.watches.keys());

@@ -1,6 +1,7 @@
 //! Starts a program as libuv does, with every signal at its default and unblocked, and owns it until it is reaped.
 
 mod forking;
+mod group;
 mod guardian;
 mod pipes;
 mod posix;
@@ -8,15 +9,16 @@ mod sources;
 
 use std::io;
 
-use guardian::{GuardedGroup, ensure_guardian};
+use group::{Group, send};
+use guardian::ensure_guardian;
 pub use pipes::PipeEnd;
 use rustix::io::retry_on_intr;
-use rustix::process::{Pid, WaitId, WaitIdOptions, WaitOptions, getpgid, waitid, waitpid};
+use rustix::process::{Pid, WaitOptions, waitpid};
 
-use super::process::{exists, peek};
-use super::signal_number;
+use super::process::peek;
+use super::{renew_death, signal_number};
 use crate::error::{Error, Result};
-use crate::platform::{Launch, Outcome, ProcessState, SIGKILL, flavour};
+use crate::platform::{Launch, Outcome, ProcessState, flavour};
 
 pub const DEFAULT_SHELL: &str = "/bin/sh";
 
@@ -24,7 +26,7 @@ pub struct Spawned {
     pid: Pid,
     outcome: Option<Outcome>,
     /// While it leads a process group that may have members.
-    tree: Option<GuardedGroup>,
+    tree: Option<Group>,
 }
 
 /// The number of a signal that can be sent.
@@ -45,13 +47,8 @@ pub fn spawn(launch: &Launch) -> Result<Spawned> {
         ensure_guardian().map_err(failed)?;
     }
     let pid = start(launch).map_err(failed)?;
-    let tree = launch.leads_tree.then(|| GuardedGroup::new(pid));
+    let tree = launch.leads_tree.then(|| Group::new(pid));
     Ok(Spawned { pid, outcome: None, tree })
-}
-
-fn send(target: i32, signal: i32) -> bool {
-    // SAFETY: the call takes only numbers.
-    unsafe { libc::kill(target, signal) == 0 }
 }
 
 impl Spawned {
@@ -59,53 +56,71 @@ impl Spawned {
         self.pid.as_raw_pid()
     }
 
-    pub fn is_reaped(&self) -> bool {
-        self.outcome.is_some()
+    /// `None` until it has been reaped.
+    pub fn outcome(&self) -> Option<Outcome> {
+        self.outcome
     }
 
     pub fn has_exited(&self) -> bool {
-        self.is_reaped() || matches!(peek(self.pid()), None | Some(ProcessState::Exited(_)))
+        self.outcome.is_some() || matches!(peek(self.pid()), None | Some(ProcessState::Exited(_)))
     }
 
-    /// Whether its process group may still have members. One that has none is forgotten, since its number may be
-    /// given out again. A process that has that number after the reaping shows that this has happened.
-    pub fn has_tree(&mut self) -> bool {
-        let pid = self.pid;
-        let is_reaped = self.is_reaped();
-        self.tree.take_if(|_| is_reaped && (exists(pid) || !send(-pid.as_raw_pid(), 0)));
-        self.tree.is_some()
+    /// Call it once, after `has_exited`.
+    pub fn reap(&mut self) -> Outcome {
+        // For the watchers of its pid, which may look too late.
+        renew_death(self.pid());
+        let status = retry_on_intr(|| waitpid(Some(self.pid), WaitOptions::NOHANG)).ok().flatten();
+        *self.outcome.insert(Outcome { status: status.map(|(_, it)| it.as_raw()), signal: None })
+    }
+
+    /// Asked before it has been reaped.
+    pub fn may_signal(&self) -> bool {
+        group::may_signal(self.pid)
+    }
+
+    /// Its group, unless the number has passed to a stranger.
+    fn tree(&mut self) -> Option<&mut Group> {
+        self.tree.take_if(|group| self.outcome.is_some() && group.is_recycled());
+        self.tree.as_mut()
+    }
+
+    /// Zombies do not count; with `only_reachable`, nor does what we may not signal.
+    pub fn tree_has_members(&mut self, only_reachable: bool) -> bool {
+        let is_reaped = self.outcome.is_some();
+        let Some(group) = self.tree() else { return false };
+        let has_orphans = is_reaped && group.reap_orphans();
+        // Where zombies cannot be told from the living, SIGKILL is trusted, except for those that we must reap.
+        let unlisted = |group: &Group| !only_reachable || (has_orphans && group.send(0));
+        let has_members = group.has_members(only_reachable).unwrap_or_else(|| unlisted(group));
+        if has_orphans && !has_members {
+            group.reap_orphans();
+        }
+        has_members
+    }
+
+    /// No signal goes to its group after this.
+    pub fn forget_tree(&mut self) {
+        self.tree = None;
     }
 
     /// Gives whether anything was reached.
     pub fn kill(&mut self, signal: i32) -> bool {
-        let is_group_reached = self.has_tree() && send(-self.pid(), signal);
-        self.tree.take_if(|_| signal == SIGKILL);
+        let (pid, has_exited) = (self.pid, self.has_exited());
+        let reached_group = self.tree().filter(|group| group.send(signal));
         // The child may have joined another group.
-        let is_left_out =
-            !self.has_exited() && (!is_group_reached || getpgid(Some(self.pid)) != Ok(self.pid));
-        (is_left_out && send(self.pid(), signal)) || is_group_reached
+        let is_left_out = !has_exited && !reached_group.as_ref().is_some_and(|group| group.contains(pid));
+        (is_left_out && send(pid.as_raw_pid(), signal)) || reached_group.is_some()
+    }
+
+    /// Sends SIGCONT wherever `kill` would send a signal.
+    pub fn resume(&mut self) {
+        self.kill(libc::SIGCONT);
     }
 
     /// A group in the background is stopped when it reads the terminal, and would not act on a signal.
     pub fn resume_tree(&mut self) {
-        if self.has_tree() {
-            send(-self.pid(), libc::SIGCONT);
+        if let Some(group) = self.tree() {
+            group.send(libc::SIGCONT);
         }
-    }
-
-    /// A function that waits for the exit and does not reap, so that it needs no hold on this.
-    pub fn exit_waiter(&self) -> impl FnOnce() + use<> {
-        let pid = Some(self.pid).filter(|_| !self.is_reaped());
-        let options = WaitIdOptions::EXITED | WaitIdOptions::NOWAIT;
-        move || _ = pid.map(|pid| retry_on_intr(|| waitid(WaitId::Pid(pid), options)))
-    }
-
-    /// `None` while it runs.
-    pub fn reap(&mut self) -> Option<Outcome> {
-        if !self.is_reaped() && self.has_exited() {
-            let status = retry_on_intr(|| waitpid(Some(self.pid), WaitOptions::empty())).ok().flatten();
-            self.outcome = Some(Outcome { status: status.map(|(_, it)| it.as_raw()), signal: None });
-        }
-        self.outcome
     }
 }

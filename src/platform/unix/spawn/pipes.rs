@@ -1,14 +1,13 @@
 //! The pipes between us and a child.
 
-use std::fs::File;
-use std::io;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
-use rustix::io::{ioctl_fionbio, retry_on_intr};
+use rustix::io::{Errno, ioctl_fionbio, retry_on_intr};
 
 use crate::error::{Error, Result};
 use crate::platform::flavour;
+use crate::platform::unix::above_standard_io;
 
 /// Whether the last writer of a pipe has left.
 pub fn has_hung_up(reader: BorrowedFd) -> bool {
@@ -17,16 +16,19 @@ pub fn has_hung_up(reader: BorrowedFd) -> bool {
     entry[0].revents().contains(PollFlags::HUP)
 }
 
-pub struct PipeEnd(File);
+pub struct PipeEnd(OwnedFd);
 
 impl PipeEnd {
     /// Our end, which does not block, and the child's.
     pub fn pair(is_input: bool) -> Result<(Self, Self)> {
         let open = || {
             let (reader, writer) = if is_input { flavour::pipe() } else { flavour::output_pipe() }?;
-            let ends: [OwnedFd; 2] = if is_input { [writer, reader] } else { [reader, writer] };
-            let [ours, theirs] = ends.map(|end| Self(end.into()));
-            ioctl_fionbio(&theirs.0, false).map(|()| (ours, theirs))
+            let (ours, theirs) = if is_input { (writer, reader) } else { (reader, writer) };
+            let ours = Self(above_standard_io(ours)?);
+            if !is_input {
+                flavour::widen_output(ours.fd());
+            }
+            ioctl_fionbio(&theirs, false).map(|()| (ours, Self(theirs)))
         };
         open().map_err(|error| Error::system(error.raw_os_error(), "pipe", ""))
     }
@@ -40,10 +42,14 @@ impl PipeEnd {
         !has_hung_up(self.0.as_fd())
     }
 
-    /// Calls `body` with reads and writes that wait, and closes the pipe.
-    pub fn finish_with(self, body: impl FnOnce(&File) -> io::Result<()>) -> io::Result<()> {
-        ioctl_fionbio(&self.0, false)?;
-        body(&self.0)
+    /// Gives 0 if the pipe is full.
+    pub fn write(&self, bytes: &[u8]) -> Result<usize> {
+        Ok(crate::platform::write(self.fd(), bytes)?.unwrap_or(0))
+    }
+
+    /// Reads once into `scratch`, and gives whether more may come.
+    pub fn skip_input(&self, scratch: &mut [u8]) -> bool {
+        matches!(rustix::io::read(&self.0, scratch), Ok(1..) | Err(Errno::AGAIN | Errno::INTR))
     }
 }
 

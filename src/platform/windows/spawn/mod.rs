@@ -7,14 +7,11 @@ mod search;
 mod texts;
 
 use std::os::windows::io::{AsRawHandle, OwnedHandle};
-use std::sync::Arc;
 
 use job::Job;
 pub use pipes::PipeEnd;
 use windows_sys::Win32::Foundation::{ERROR_NOT_SUPPORTED, WAIT_OBJECT_0};
-use windows_sys::Win32::System::Threading::{
-    GetExitCodeProcess, INFINITE, TerminateProcess, WaitForSingleObject,
-};
+use windows_sys::Win32::System::Threading::{GetExitCodeProcess, TerminateProcess, WaitForSingleObject};
 
 use crate::error::{Error, Result};
 use crate::platform::{Launch, Outcome};
@@ -25,7 +22,7 @@ const KILLED: u32 = 1;
 
 pub struct Spawned {
     pid: i32,
-    process: Arc<OwnedHandle>,
+    process: OwnedHandle,
     job: Option<Job>,
     leads_tree: bool,
     killed_with: Option<i32>,
@@ -61,8 +58,7 @@ pub fn spawn(launch: &Launch) -> Result<Spawned> {
         return Err(failed(error));
     }
     let (pid, process) = suspended.resume();
-    let (process, leads_tree) = (Arc::new(process), launch.leads_tree);
-    Ok(Spawned { pid, process, job, leads_tree, killed_with: None, outcome: None })
+    Ok(Spawned { pid, process, job, leads_tree: launch.leads_tree, killed_with: None, outcome: None })
 }
 
 fn terminate(process: &OwnedHandle) -> bool {
@@ -70,56 +66,60 @@ fn terminate(process: &OwnedHandle) -> bool {
     unsafe { TerminateProcess(process.as_raw_handle(), KILLED) != 0 }
 }
 
-fn has_exited_within(process: &OwnedHandle, milliseconds: u32) -> bool {
-    // SAFETY: the handle is open.
-    unsafe { WaitForSingleObject(process.as_raw_handle(), milliseconds) == WAIT_OBJECT_0 }
-}
-
 impl Spawned {
     pub fn pid(&self) -> i32 {
         self.pid
     }
 
-    pub fn is_reaped(&self) -> bool {
-        self.outcome.is_some()
+    /// `None` until it has been reaped.
+    pub fn outcome(&self) -> Option<Outcome> {
+        self.outcome
     }
 
     pub fn has_exited(&self) -> bool {
-        has_exited_within(&self.process, 0)
+        // SAFETY: the handle is open.
+        unsafe { WaitForSingleObject(self.process.as_raw_handle(), 0) == WAIT_OBJECT_0 }
     }
 
-    /// Whether its job holds its descendants, and still has members.
-    pub fn has_tree(&mut self) -> bool {
-        self.leads_tree && self.job.as_ref().is_some_and(Job::has_members)
+    /// Call it once, after `has_exited`.
+    pub fn reap(&mut self) -> Outcome {
+        let mut code = 0;
+        // SAFETY: the handle is open, and the code is written to a local.
+        let is_known = unsafe { GetExitCodeProcess(self.process.as_raw_handle(), &mut code) != 0 };
+        *self.outcome.insert(Outcome { status: is_known.then_some(code as i32), signal: self.killed_with })
+    }
+
+    /// Our handle has the right, whoever the child becomes.
+    pub fn may_signal(&self) -> bool {
+        true
+    }
+
+    /// Its job, if that holds its descendants and still has members.
+    fn tree(&self) -> Option<&Job> {
+        self.job.as_ref().filter(|job| self.leads_tree && job.has_members())
+    }
+
+    pub fn tree_has_members(&mut self, _only_reachable: bool) -> bool {
+        self.tree().is_some()
+    }
+
+    pub fn forget_tree(&mut self) {
+        self.job = None;
     }
 
     /// Gives whether anything was reached.
     pub fn kill(&mut self, signal: i32) -> bool {
         let is_reached = !self.has_exited() && (signal == 0 || terminate(&self.process));
         self.killed_with = self.killed_with.or((is_reached && signal != 0).then_some(signal));
-        let has_tree = self.has_tree();
-        self.job.take_if(|_| has_tree && signal != 0).inspect(|job| job.terminate(KILLED));
-        is_reached || has_tree
+        let Some(job) = self.tree() else { return is_reached };
+        if signal != 0 {
+            job.terminate(KILLED);
+        }
+        true
     }
 
     /// Nothing stops a process here.
+    pub fn resume(&mut self) {}
+
     pub fn resume_tree(&mut self) {}
-
-    /// A function that waits for the exit, and needs no hold on this.
-    pub fn exit_waiter(&self) -> impl FnOnce() + use<> {
-        let process = self.process.clone();
-        move || _ = has_exited_within(&process, INFINITE)
-    }
-
-    /// `None` while it runs.
-    pub fn reap(&mut self) -> Option<Outcome> {
-        if !self.is_reaped() && self.has_exited() {
-            let mut code = 0;
-            // SAFETY: the handle is open, and the code is written to a local.
-            let is_known = unsafe { GetExitCodeProcess(self.process.as_raw_handle(), &mut code) != 0 };
-            self.outcome =
-                Some(Outcome { status: is_known.then_some(code as i32), signal: self.killed_with });
-        }
-        self.outcome
-    }
 }

@@ -1,7 +1,5 @@
 //! The pipes between us and a child. Node writes to a pipe synchronously here, so the usual size loses nothing.
 
-use std::fs::File;
-use std::io;
 use std::os::windows::io::{BorrowedHandle, OwnedHandle};
 
 use windows_sys::Win32::Foundation::HANDLE;
@@ -9,7 +7,7 @@ use windows_sys::Win32::Foundation::HANDLE;
 use crate::error::{Error, Result};
 use crate::platform::windows::channel::Channel;
 use crate::platform::windows::pipe::has_peer;
-use crate::platform::{close, pipe};
+use crate::platform::{Input, Medium, close, pipe, stream_read, stream_write};
 
 pub struct PipeEnd(i32);
 
@@ -36,13 +34,14 @@ impl PipeEnd {
         Channel::with(self.0, |handle, _| Ok(has_peer(handle))).unwrap_or(false)
     }
 
-    /// Calls `body` with reads and writes that wait, and closes the pipe.
-    pub fn finish_with(self, body: impl FnOnce(&File) -> io::Result<()>) -> io::Result<()> {
-        // SAFETY: the channel's handle is open.
-        let own = Channel::with(self.0, |handle, _| unsafe { duplicate(handle) });
-        // Now, so that no number of the C runtime's is in use while `body` waits.
-        drop(self);
-        body(&own.map_err(|error| io::Error::other(error.message()))?.into())
+    /// Gives 0 if the pipe is full.
+    pub fn write(&self, bytes: &[u8]) -> Result<usize> {
+        Ok(stream_write(self.0, bytes, Medium::Channel)?.unwrap_or(0))
+    }
+
+    /// Reads once into `scratch`, and gives whether more may come.
+    pub fn skip_input(&self, scratch: &mut [u8]) -> bool {
+        matches!(stream_read(self.0, scratch, Medium::Channel), Ok(Input::Bytes(_) | Input::Nothing))
     }
 }
 
