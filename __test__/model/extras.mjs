@@ -2,11 +2,23 @@
 import assert from 'node:assert/strict'
 import { text } from 'node:stream/consumers'
 
-import { Ev, closeFd, pipe, setNonBlocking, socketpair, tryRead, tryWrite } from 'libev'
+import {
+  Ev,
+  closeFd,
+  flushTerminal,
+  getTerminal,
+  openPty,
+  pipe,
+  setNonBlocking,
+  setTerminal,
+  socketpair,
+  tryRead,
+  tryWrite,
+} from 'libev'
 import * as promises from 'libev/promises'
 import * as sync from 'libev/sync'
 
-import { isLinux, isUnix } from '../support/features.mjs'
+import { firstLacking, isLinux, isUnix } from '../support/features.mjs'
 import { pick } from './kinds.mjs'
 
 export function useHelpers(number, junk) {
@@ -17,6 +29,31 @@ export function useHelpers(number, junk) {
   const calls = [setNonBlocking, closeFd, Ev.sleep, (it) => tryRead(reader, it), (it) => tryWrite(it, 'x')]
   assert.throws(() => pick(calls, number >> 1)(junk), { code: /^ERR_(INVALID_ARG_TYPE|OUT_OF_RANGE)$/ })
   for (const fd of [reader, writer]) closeFd(fd)
+}
+
+const TERMINAL_CHANGES = [{ raw: true }, { baudRate: 9600 }, { hupcl: true, utf8: false }, { columns: 80 }]
+const TERMINAL_OPTIONS = ['raw', 'baudRate', 'xonxoff', 'hupcl', 'utf8', 'exclusive', 'dtr', 'rts', 'break']
+
+export function useTerminal(world, number, junk) {
+  if (firstLacking(['FIFOs', 'Node', 'real kernel'])) return
+  const pty = openPty()
+  const fd = pick(pty, number)
+  const before = getTerminal(fd)
+  const change = setTerminal(fd, pick(TERMINAL_CHANGES, number >> 1))
+  const refused = [
+    getTerminal,
+    flushTerminal,
+    sync.drained,
+    (it) => sync.drained(fd, { timeout: it }),
+    (it) => setTerminal(it, {}),
+    (it) => setTerminal(fd, { rows: 3, [pick(TERMINAL_OPTIONS, number)]: it }),
+  ]
+  assert.throws(() => pick(refused, number >> 3)(junk), { code: /^ERR_(INVALID_ARG_TYPE|OUT_OF_RANGE)$/ })
+  flushTerminal(fd)
+  world.unlessInterrupted(() => assert.equal(sync.drained(fd), true))
+  change.restore()
+  assert.deepEqual(getTerminal(fd), before)
+  for (const side of pty) closeFd(side)
 }
 
 function useChild(number) {

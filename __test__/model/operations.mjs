@@ -5,7 +5,7 @@ import { inspect } from 'node:util'
 
 import * as libev from 'libev'
 
-import { useHelpers, useOnce, usePromises, useSync } from './extras.mjs'
+import { useHelpers, useOnce, usePromises, useSync, useTerminal } from './extras.mjs'
 import { abort, beginRun, defer, errand, hog } from './host.mjs'
 import { KINDS, pick, signalFor } from './kinds.mjs'
 import { PLANNED } from './world.mjs'
@@ -290,6 +290,7 @@ export const OPERATIONS = {
   ],
   helpers: [1, (_, a, b) => useHelpers(a, pick(JUNK, b))],
   sync: [1, (world, a, b) => useSync(world, a, pick(JUNK, b))],
+  terminal: [1, (world, a, b) => useTerminal(world, a, pick(JUNK, b))],
   once: [2, onLoop(useOnce)],
   defer: [6, defer],
   beginRun: [1, onLoop(beginRun)],

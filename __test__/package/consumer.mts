@@ -16,9 +16,11 @@ import {
   EvStat,
   EvTimer,
   EvWatcher,
+  getTerminal,
   pipe,
+  setTerminal,
 } from 'libev'
-import { changes, createFdStream, exited, readable, sleep, ticks, until } from 'libev/promises'
+import { changes, createFdStream, drained, exited, readable, sleep, ticks, until } from 'libev/promises'
 import * as sync from 'libev/sync'
 import { mockClock } from 'libev/testing'
 
@@ -72,6 +74,10 @@ typeOf((await exited(child)).exitCode).is<number | null>()
 for await (const time of ticks(1, { offset: 0.5, ref: false })) typeOf(time).is<number>()
 for await (const { attr } of changes('.')) typeOf(attr?.size).is<number | undefined>()
 export const stream: Duplex = createFdStream(0, { autoClose: false })
+typeOf(setTerminal(file, { dtr: false, break: true }).restore()).is<void>()
+typeOf(getTerminal(file).cts).is<boolean | undefined>()
+typeOf(await drained(file, { timeout: 1 })).is<void>()
+typeOf(sync.drained(file)).is<boolean>()
 
 // @ts-expect-error the check itself can fail
 typeOf(1).is<string>()
@@ -85,6 +91,8 @@ new EvTimer(1, 0, noop, null, 0, undefined)
 new EvTimer(1, 0, (w) => w.fd)
 // @ts-expect-error a path is no descriptor
 new EvIo('/dev/null', Ev.READ, noop)
+// @ts-expect-error an input cannot be set
+setTerminal(file, { cts: true })
 // @ts-expect-error no such signal
 new EvSignal('SIGNOPE', noop)
 // @ts-expect-error reschedule must return a number
