@@ -193,6 +193,34 @@ withOwners('an EvIo that is set to another descriptor outlives its first socket'
   t.deepEqual([watcher.isActive, watcher.isPending], [true, false])
 })
 
+for (const call of ['read', 'write', 'readable']) {
+  const withSignals = testWith(...OWNER_FEATURES, 'catchable kill()')
+  withSignals(`a blocking ${call} fails when a signal's listener closes its socket`, async (t) => {
+    const main = ({ require, socketpair, sync, tryRead, tryWrite, data: call }) => {
+      const [fd] = socketpair()
+      const socket = new (require('node:net').Socket)({ fd })
+      while (tryWrite(fd, Buffer.alloc(4096)) !== null);
+      let next, peer, code
+      process.on('SIGTERM', () => {
+        socket.destroy()
+        ;[next, peer] = socketpair()
+        tryWrite(peer, 'private')
+      })
+      sync.sleep(0)
+      sync.spawn('sleep 0.1; kill $PPID', { shell: true, stdio: 'ignore' })
+      const data = call === 'readable' ? [] : [Buffer.alloc(64)]
+      try {
+        sync[call](socket, ...data, { restart: true })
+      } catch (error) {
+        code = error.code
+      }
+      const unread = [next, peer].map((end) => tryRead(end, Buffer.alloc(64)))
+      console.log(JSON.stringify([code, next === fd, unread]))
+    }
+    t.deepEqual(await resultOf(t, main, { data: call }), ['EBADF', true, ['private'.length, null]])
+  })
+}
+
 test('a destroyed stream is refused even if its descriptor is open', async (t) => {
   const borrowing = createFdStream(openPair(t)[0], { autoClose: false }).destroy()
   t.throws(() => tryWrite(borrowing, 'text'), EBADF)

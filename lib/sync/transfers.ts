@@ -31,8 +31,9 @@ export function read(fd: Descriptor, buffer: Uint8Array, options?: Options): num
   const { canRead, medium } = native.streamTraits(number)
   if (!canRead) throw systemError('EBADF', 'read', `"fd" ${number}`)
   if (buffer.length === 0) return 0
-  while (awaitEvents(number, READ, deadline, restart)) {
-    const length = native.streamRead(number, buffer, medium)
+  // A signal's listener may close `fd` during a wait, so its number is asked for anew after each.
+  while (awaitEvents(fd, READ, deadline, restart)) {
+    const length = native.streamRead(descriptorNumber(fd), buffer, medium)
     // Another reader may have been quicker, or the message was empty.
     if (length !== INPUT_NOTHING && length !== 0) return Math.max(length, 0)
     if (native.clock() >= deadline) break
@@ -59,14 +60,10 @@ export function write(fd: Descriptor, data: Uint8Array | string, options?: Optio
     const { canWrite, medium } = native.streamTraits(number)
     if (!canWrite) throw systemError('EBADF', 'write', `"fd" ${number}`)
     // The first wait only looks for a signal: a socket may take data before it counts as writable.
-    awaitEvents(number, WRITE, 0, restart)
+    awaitEvents(fd, WRITE, 0, restart)
     for (;;) {
-      written += native.streamWrite(number, bytes.subarray(written), medium) ?? 0
-      if (
-        written >= bytes.length ||
-        native.clock() >= deadline ||
-        !awaitEvents(number, WRITE, deadline, restart)
-      )
+      written += native.streamWrite(descriptorNumber(fd), bytes.subarray(written), medium) ?? 0
+      if (written >= bytes.length || native.clock() >= deadline || !awaitEvents(fd, WRITE, deadline, restart))
         return written
     }
   } catch (error) {
