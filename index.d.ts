@@ -336,23 +336,26 @@ export declare const MEDIUM_MESSAGES: number
 /** A medium: a terminal. */
 export declare const MEDIUM_TERMINAL: number
 
-/** Stops time at `wall`. */
-export declare function mockBegin(wall: number): void
+/** Begins an `advance`. */
+export declare function mockAdvance(seconds: number): void
 
-/** What the mock's monotonic clock will show in `seconds`, or null without a mock. */
-export declare function mockDeadline(seconds: number): number | null
+/** Stops time at `wall`, and returns the new mock's id. */
+export declare function mockBegin(wall: number): number
 
-/** Lets time pass again. */
+/** Lets time pass again, if it stands still. */
 export declare function mockEnd(): void
 
-/** Moves the clock to a `mockDeadline` at once, as a sleep does. */
-export declare function mockJump(deadline: number): void
+/** The id of this thread's mock, or null. */
+export declare function mockId(): number | null
 
 /** Steps the wall clock. */
 export declare function mockSetWall(wall: number): void
 
-/** Moves it no further than the attached loops' next deadline, and only if they have caught up. Returns whether it was there already. */
-export declare function mockStep(deadline: number): boolean
+/** Moves the clock at once, in place of a blocking sleep. Returns false without a mock. */
+export declare function mockSleep(seconds: number): boolean
+
+/** Goes on with it after a turn of the host, and returns whether it is over. `hasImmediates` is null if nobody can tell. */
+export declare function mockStep(hasImmediates?: boolean | undefined | null): boolean
 
 /** Blocks this thread for `seconds`, or for `TERMINATION_CHECK` if that is less. */
 export declare function nap(seconds: number): void

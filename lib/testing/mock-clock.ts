@@ -1,19 +1,18 @@
-import { scheduler } from 'node:timers/promises'
-
 import { native } from '../runtime/native.js'
 import { refusal } from '../support/errors.js'
 import * as validate from '../support/validate.js'
+import { takeTurn } from './turns.js'
 
 export interface MockClockOptions {
   /** What the wall clock shows at first. A number is seconds since the epoch. Default: the real time. */
   now?: Date | number | undefined
 }
 
-/** A clock that moves only when told to. It is exact to a microsecond. */
+/** A clock that moves only when told to. It shows whole microseconds, and never drifts. */
 export interface MockClock {
   /**
    * Fires the timers and periodics of attached loops that fall due within `seconds`, in order and each at its own time.
-   * Promise jobs run in between.
+   * Promise jobs and immediates run in between.
    */
   advance(seconds: number): Promise<void>
   /** Steps the wall clock, either way. Periodics react as to a real step; timers do not. */
@@ -41,26 +40,26 @@ export interface MockClock {
  */
 export function mockClock(options?: MockClockOptions): MockClock {
   const { now = native.Ev.time() } = validate.knownOptions(options, ['now'])
-  native.mockBegin(validate.moment('options.now', now))
-  let [isRestored, isAdvancing] = [false, false]
+  const id = native.mockBegin(validate.moment('options.now', now))
+  let isAdvancing = false
 
+  const isRestored = (): boolean => native.mockId() !== id
   const refuseIfRestored = (): void => {
-    if (isRestored) throw refusal('ERR_EV_INVALID_STATE', 'The mock clock has been restored')
+    if (isRestored()) throw refusal('ERR_EV_INVALID_STATE', 'The mock clock has been restored')
   }
   const restore = (): void => {
-    if (!isRestored) native.mockEnd()
-    isRestored = true
+    if (!isRestored()) native.mockEnd()
   }
   return {
     async advance(seconds) {
       refuseIfRestored()
       if (isAdvancing) throw refusal('ERR_EV_INVALID_STATE', 'advance() is under way: await it first')
-      const deadline = native.mockDeadline(validate.duration('seconds', seconds))!
+      native.mockAdvance(validate.duration('seconds', seconds))
       isAdvancing = true
       try {
-        // The loops fire their timers themselves, in their usual turns. No fake timers replace this way to wait for those.
-        do await scheduler.yield()
-        while (!isRestored && !native.mockStep(deadline))
+        let hasImmediates: boolean | null
+        do hasImmediates = await takeTurn()
+        while (!isRestored() && !native.mockStep(hasImmediates))
       } finally {
         isAdvancing = false
       }

@@ -6,7 +6,7 @@ use napi_derive::napi;
 use super::arguments;
 use super::errors::throwing;
 use super::mock;
-use super::registry::{Borrowed, borrowing, change, query};
+use super::registry::{self, Borrowed, borrowing, change, query};
 use crate::reactor::{Delivery, INDEX_BITS, Reactor, Step};
 
 /// How long a thread that may be terminated blocks at a time. Nothing tells an addon of a termination.
@@ -49,19 +49,21 @@ pub fn run_enter(env: Env, id: f64, flags: f64, may_be_terminated: bool) -> Resu
 /// The next events of the innermost run. It may block.
 #[napi(catch_unwind)]
 pub fn run_next(env: Env, id: f64) -> Result<i32> {
-    let mut jump = None;
-    let outcome = borrowing(env, id, |reactor| {
-        Ok(match reactor.next()? {
-            Step::Deliver(first) => hand_over(reactor, first),
-            Step::Again => STEP_AGAIN,
-            Step::Jump(time) => {
-                jump = Some(time);
-                STEP_AGAIN
+    throwing(env, || {
+        let entry = registry::find(id)?;
+        let mut reactor = entry.borrow()?;
+        match reactor.next()? {
+            Step::Deliver(first) => Ok(hand_over(&reactor, first)),
+            Step::Again => Ok(STEP_AGAIN),
+            Step::Done => Ok(STEP_DONE),
+            step => {
+                // The mock clock asks every loop, this one too.
+                drop(reactor);
+                if step == Step::Jump { mock::jump() } else { mock::count_busy_iteration(id) }?;
+                Ok(STEP_AGAIN)
             }
-            Step::Done => STEP_DONE,
-        })
-    })?;
-    throwing(env, || jump.map_or(Ok(()), |time| mock::move_to(time, false)).map(|()| outcome))
+        }
+    })
 }
 
 /// Ends a run, finished or not.

@@ -51,6 +51,8 @@ pub struct Hosting {
     bell: Option<Rc<dyn Fn()>>,
     /// It outlasts a host: a program that attaches the loop again and again within a turn is still within that turn.
     turn_ends: Option<f64>,
+    /// For a mock clock: see `begin_round`.
+    pub steps_left_in_round: u32,
 }
 
 impl Reactor {
@@ -78,12 +80,10 @@ impl Reactor {
         self.hosting.progress.iter_mut().for_each(|progress| progress.state = State::Paused);
     }
 
-    /// `None` unless a host is driving the loop.
-    pub(super) fn owes_hosted_iteration(&self) -> Option<bool> {
-        self.hosting
-            .progress
-            .filter(|it| it.state != State::Paused && !self.suspended)
-            .map(|it| it.owes_iteration)
+    /// Whether the loop is in a turn, or has asked for one. `None` unless a host is driving it.
+    pub(super) fn is_awake_in_host(&self) -> Option<bool> {
+        let progress = self.hosting.progress.filter(|it| it.state != State::Paused && !self.suspended);
+        progress.map(|it| it.state != State::Asleep)
     }
 
     /// Whether to give `Done`, once.
@@ -186,6 +186,7 @@ impl Reactor {
     }
 
     fn step_hosted(&mut self, progress: &mut Progress, turn_ends: f64) -> Result<HostedStep> {
+        self.hosting.steps_left_in_round = self.hosting.steps_left_in_round.saturating_sub(1);
         loop {
             if self.suspended {
                 return Ok(HostedStep::Pause);
@@ -211,6 +212,11 @@ impl Reactor {
                     }
                     wait => return Ok(HostedStep::Wait(wait)),
                 },
+                // How many iterations fit into a turn is chance, and nothing under a mock may depend on that.
+                Phase::End if self.engine.is_mocked() => {
+                    (progress.phase, progress.owes_poll) = (Phase::Fork, true);
+                    return Ok(HostedStep::Yield);
+                }
                 Phase::End => Phase::Fork,
             };
         }

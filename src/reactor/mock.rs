@@ -1,23 +1,27 @@
-//! The same loop on a clock that stands still. Its owner moves that clock, and asks here where to.
+//! The same loop on a clock that stands still. Its owner moves that clock, and asks here when and where to.
 
 use super::Reactor;
-use super::engine::{LEEWAY, MockTime};
+use super::engine::{ExactTime, MockTime};
 use crate::error::Result;
 
-/// A mock clock goes no further, in seconds, so that nothing overflows.
-pub const END_OF_MOCK_TIME: f64 = 1e13;
-
-/// The time at which a deadline has passed.
-pub fn time_after(deadline: f64) -> f64 {
-    (deadline + LEEWAY).max(deadline.next_up())
+/// What a loop that a host drives is doing. The later, the more it holds the clock back.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Activity {
+    /// It waits, and nothing is due.
+    Resting,
+    /// It has done what it had to at `begin_round`, and has more to do.
+    Busy,
+    /// It has yet to do what it had to at `begin_round`.
+    Behind,
 }
 
 impl Reactor {
     /// With `None`, the system's clocks count again. Timers keep the time that they have left; periodics see a step.
     pub fn set_mock(&mut self, mock: Option<MockTime>) {
         let distance = self.engine.set_mock(mock);
+        self.update_clocks();
         if distance != 0.0 {
-            self.last_timer_call = f64::NEG_INFINITY;
+            self.runs.busy_time = Default::default();
             self.pace.shift(distance);
             self.periodics.shift(distance);
             self.recheck_embeds();
@@ -30,18 +34,37 @@ impl Reactor {
         Ok(self.sync()?.timed.min(self.engine.next_timer()))
     }
 
-    /// As `next_timed`, if a host drives the loop. It is in the past while the loop has yet to catch up with the clock.
-    pub fn next_hosted_deadline(&mut self) -> Result<f64> {
-        let Some(owes_iteration) = self.owes_hosted_iteration() else { return Ok(f64::INFINITY) };
-        let deadline = self.next_timed()?;
-        if owes_iteration
-            || deadline < self.engine.clock()
-            || self.engine.pending_count() > 0
-            || self.periodics.have_questions()
-        {
+    /// The first deadline of the loop's own that is later than `now`.
+    pub fn deadline_after(&mut self, now: ExactTime) -> Option<ExactTime> {
+        if self.suspended { None } else { self.engine.first_mocked_deadline(Some(now)) }
+    }
+
+    /// Whether a host has yet to deliver something that was due by `time`.
+    pub fn has_undelivered(&mut self, time: ExactTime) -> bool {
+        self.is_awake_in_host().is_some()
+            && (self.engine.pending_count() > 0
+                || self.engine.first_mocked_deadline(None).is_some_and(|it| it.rounded() <= time.rounded()))
+    }
+
+    /// A round is over for a hosted loop once it has delivered what is pending now, and taken one more step. So the
+    /// number of rounds does not depend on how many turns of the host that takes.
+    pub fn begin_round(&mut self) {
+        self.hosting.steps_left_in_round = self.engine.pending_count() + 1;
+    }
+
+    pub fn activity(&mut self) -> Result<Activity> {
+        let Some(is_awake) = self.is_awake_in_host() else { return Ok(Activity::Resting) };
+        if !is_awake {
+            if self.next_timed()? >= self.engine.clock() && !self.has_news() {
+                return Ok(Activity::Resting);
+            }
             self.notify_change();
-            return Ok(f64::NEG_INFINITY);
         }
-        Ok(deadline)
+        Ok(if self.hosting.steps_left_in_round > 0 { Activity::Behind } else { Activity::Busy })
+    }
+
+    /// Answers `Step::Busy`, as `BusyTime::count_round` does.
+    pub fn count_busy_iteration(&mut self, now: ExactTime, deadline: Option<ExactTime>) -> Option<ExactTime> {
+        self.runs.busy_time.count_round(now, deadline)
     }
 }

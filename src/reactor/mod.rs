@@ -4,6 +4,7 @@
 //! anything to the reactor between two pulls.
 
 mod agenda;
+mod busy_time;
 mod engine;
 mod exit_reports;
 mod flags;
@@ -22,13 +23,14 @@ mod watcher;
 use std::cell::RefCell;
 use std::rc::{Rc, Weak};
 
+pub use busy_time::BusyTime;
 use engine::Engine;
-pub use engine::{Handle, INDEX_BITS, MockTime, clock, time, to_microsecond};
+pub use engine::{ExactTime, Handle, INDEX_BITS, MockTime, clock, time};
 pub use exit_reports::ExitReport;
 pub use flags::{effective_flags, embeddable_backends, recommended_backends, supported_backends};
 pub use hosted::HostedStep;
 pub use kinds::{ChildChange, Links, new_async_address, send_async};
-pub use mock::{END_OF_MOCK_TIME, time_after};
+pub use mock::Activity;
 pub use run::{Delivery, Step};
 pub use signal_hub::{Arrivals, Subscription, feed_signal, renew_interception, set_signal_host};
 pub use wait::Wait;

@@ -4,10 +4,9 @@ use std::time::Duration;
 
 use libev_sys::{EVBREAK_ALL, EVBREAK_CANCEL, EVBREAK_ONE, EVRUN_NOWAIT, EVRUN_ONCE};
 
-use super::engine::Index;
-use super::mock::{END_OF_MOCK_TIME, time_after};
+use super::engine::{ExactTime, Index};
 use super::watcher::{MIN_PRIORITY, Role};
-use super::{Reactor, Wait};
+use super::{BusyTime, Reactor, Wait};
 use crate::error::{Error, Result};
 
 /// Runs of one loop nest this deep at most.
@@ -27,8 +26,10 @@ pub enum Step {
     Deliver(Delivery),
     /// Nothing has happened; pull again. It gives the owner's thread a chance to be terminated.
     Again,
-    /// Nothing is ready, and the mock clock is to be moved to this time.
-    Jump(f64),
+    /// Nothing is ready, and the mock clock is to be moved to the next deadline.
+    Jump,
+    /// There has been an iteration under a mock clock, for `count_busy_iteration`.
+    Busy,
     /// The run is over.
     Done,
 }
@@ -53,6 +54,8 @@ pub struct Runs {
     frames: Vec<Frame>,
     pub breaking: u32,
     pub iteration: u64,
+    /// Under a mock clock. Runs of one iteration share it, since a program can poll with those.
+    pub busy_time: BusyTime,
 }
 
 impl Runs {
@@ -82,6 +85,9 @@ impl Reactor {
         self.refuse_if_suspended()?;
         if self.runs.frames.len() == MAX_DEPTH {
             return Err(Error::invalid_state(format_args!("run() nests {MAX_DEPTH} deep at most")));
+        }
+        if flags == 0 && !self.runs.is_blocking() {
+            self.runs.busy_time = BusyTime::default();
         }
         self.runs.breaking = EVBREAK_CANCEL;
         self.runs.frames.push(Frame { flags, longest_wait, phase: Phase::Fork });
@@ -131,6 +137,11 @@ impl Reactor {
             if let Some(frame) = self.runs.frames.last_mut() {
                 frame.phase = next;
             }
+            // A sweep is part of the outer loop's iteration.
+            if self.engine.is_mocked() && next == Phase::End && !(flags == EVRUN_NOWAIT && self.is_embedded())
+            {
+                return Ok(Step::Busy);
+            }
         }
     }
 
@@ -157,8 +168,8 @@ impl Reactor {
 
     /// What `next_pending` will give if nothing else is done to the reactor, as far as it can tell, and `limit` at most.
     pub fn forecast(&self, limit: usize) -> impl Iterator<Item = Delivery> {
-        // An outer loop looks at this one, and changes it, without the owner.
-        let limit = if self.is_embedded() { 0 } else { limit };
+        // An outer loop looks at this one, and changes it, without the owner. A mock clock's rounds count each step.
+        let limit = if self.is_embedded() || self.engine.is_mocked() { 0 } else { limit };
         self.engine.upcoming(limit).into_iter().map_while(|[index, revents]| {
             let released = self.role(index) == Role::Inactive || self.has_stopped_by_itself(index);
             (self.role(index) != Role::Internal).then_some(Delivery::Event { index, revents, released })
@@ -184,9 +195,13 @@ impl Reactor {
     fn wait_for_news(&mut self, longest_wait: f64) -> Result<Option<Step>> {
         if self.engine.is_mocked() {
             self.poll_now()?;
-            let time = time_after(self.next_timed()?.max(self.engine.clock()));
-            if self.has_news() || time <= END_OF_MOCK_TIME {
-                return Ok((!self.has_news()).then_some(Step::Jump(time)));
+            let deadline = self.next_timed()?;
+            if self.has_news() {
+                return Ok(None);
+            }
+            self.runs.busy_time = BusyTime::default();
+            if deadline < ExactTime::LIMIT.seconds() {
+                return Ok(Some(Step::Jump));
             }
         }
         match self.plan_wait()? {

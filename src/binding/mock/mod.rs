@@ -1,52 +1,57 @@
 //! This thread's mock clock. Each loop that follows it has a copy of its time, which every move brings up to date.
 
+pub mod advance;
+
 use std::cell::Cell;
 
-use napi::{Env, Result};
+use napi::Env;
 use napi_derive::napi;
 
 use super::errors::throwing;
 use super::registry;
-use crate::error::{Error, as_javascript};
-use crate::reactor::{self, END_OF_MOCK_TIME, MockTime, time_after, to_microsecond};
+use crate::error::{Error, Result, as_javascript};
+use crate::reactor::{self, BusyTime, ExactTime, MockTime};
+use advance::Advance;
 
 #[derive(Clone, Copy)]
 struct Mock {
-    /// It begins near 0, where doubles are finest.
-    monotonic: f64,
-    /// Both clocks when the wall clock was last set.
-    set_at: MockTime,
+    id: u32,
+    time: MockTime,
+    /// The latest one.
+    advance: Advance,
+    /// Of a program that polls with blocking sleeps of no time.
+    empty_sleeps: BusyTime,
 }
 
 thread_local! {
     static MOCK: Cell<Option<Mock>> = const { Cell::new(None) };
+    static LAST_ID: Cell<u32> = const { Cell::new(0) };
 }
 
 pub(super) fn current() -> Option<MockTime> {
-    MOCK.get().map(|Mock { monotonic, set_at }| MockTime {
-        monotonic,
-        wall: set_at.wall + (monotonic - set_at.monotonic),
-    })
+    MOCK.get().map(|mock| mock.time)
 }
 
 /// The wall clock that this thread goes by.
 pub(super) fn time() -> f64 {
-    current().map_or_else(reactor::time, |mock| to_microsecond(mock.wall))
+    current().map_or_else(reactor::time, |time| time.wall().seconds())
 }
 
-fn running() -> crate::error::Result<Mock> {
+fn running() -> Result<Mock> {
     MOCK.get().ok_or_else(|| Error::invalid_state("The mock clock has been restored"))
 }
 
-fn in_range(name: &str, value: f64) -> crate::error::Result<f64> {
-    let refusal = || {
-        Error::out_of_range(name, format_args!("within {END_OF_MOCK_TIME:e} seconds"), as_javascript(value))
-    };
-    Some(value).filter(|it| it.abs() <= END_OF_MOCK_TIME).ok_or_else(refusal)
+fn in_range(name: &str, seconds: f64) -> Result<f64> {
+    let limit = ExactTime::LIMIT.seconds();
+    if seconds.abs() <= limit {
+        Ok(seconds)
+    } else {
+        Err(Error::out_of_range(name, format_args!("within {limit:e} seconds"), as_javascript(seconds)))
+    }
 }
 
 /// With `is_seen`, `now()` shows it at once, and not only after a loop's next poll.
-fn publish(mock: Option<Mock>, is_seen: bool) -> crate::error::Result<()> {
+fn publish(mock: Option<Mock>, is_seen: bool) -> Result<()> {
     MOCK.set(mock);
     registry::each_mockable(|reactor| {
         reactor.set_mock(current());
@@ -57,64 +62,108 @@ fn publish(mock: Option<Mock>, is_seen: bool) -> crate::error::Result<()> {
     })
 }
 
-/// It never goes back.
-pub(super) fn move_to(monotonic: f64, is_seen: bool) -> crate::error::Result<()> {
-    let mock = running()?;
-    publish(Some(Mock { monotonic: in_range("seconds", monotonic.max(mock.monotonic))?, ..mock }), is_seen)
+impl Mock {
+    fn now(&self) -> ExactTime {
+        self.time.monotonic
+    }
+
+    /// What the monotonic clock will show in `seconds`.
+    fn time_in(&self, seconds: f64) -> Result<ExactTime> {
+        in_range("seconds", self.now().seconds() + seconds)?;
+        Ok(self.now() + self.time.delay(seconds))
+    }
+
+    fn with_wall(self, name: &str, wall: f64) -> Result<Self> {
+        let wall_offset = ExactTime::from_seconds(in_range(name, wall)?).rounded() - self.now().rounded();
+        Ok(Self { time: MockTime { wall_offset, ..self.time }, ..self })
+    }
+
+    /// The first time ahead at which a loop has something due, or `advance` is to end.
+    fn next_deadline(&self) -> Result<Option<ExactTime>> {
+        let mut next = Some(self.advance.end).filter(|end| end.rounded() > self.now().rounded());
+        registry::each_mockable(|reactor| {
+            let own = reactor.deadline_after(self.now()).filter(|&it| it <= ExactTime::LIMIT);
+            next = own.into_iter().chain(next).min_by_key(|it| it.rounded());
+            Ok(())
+        })?;
+        Ok(next)
+    }
+
+    /// Stores the mock, and moves its clock if `time` is ahead.
+    fn move_to(self, time: Option<ExactTime>, is_seen: bool) -> Result<()> {
+        match time.filter(|&time| time > self.now()) {
+            Some(monotonic) => {
+                publish(Some(Self { time: MockTime { monotonic, ..self.time }, ..self }), is_seen)
+            }
+            None => {
+                MOCK.set(Some(self));
+                Ok(())
+            }
+        }
+    }
 }
 
-/// Stops time at `wall`.
+/// Answers `Step::Jump`.
+pub(super) fn jump() -> Result<()> {
+    let mock = running()?;
+    mock.move_to(mock.next_deadline()?, false)
+}
+
+/// Answers `Step::Busy`.
+pub(super) fn count_busy_iteration(id: f64) -> Result<()> {
+    let mock = running()?;
+    let deadline = mock.next_deadline()?;
+    let time = registry::find(id)?.borrow()?.count_busy_iteration(mock.now(), deadline);
+    mock.move_to(time, false)
+}
+
+/// Stops time at `wall`, and returns the new mock's id.
 #[napi(catch_unwind)]
-pub fn mock_begin(env: Env, wall: f64) -> Result<()> {
-    throwing(env, || match MOCK.get() {
-        Some(_) => {
-            Err(Error::invalid_state("This thread has a mock clock already: call its restore() first"))
+pub fn mock_begin(env: Env, wall: f64) -> napi::Result<u32> {
+    throwing(env, || {
+        if MOCK.get().is_some() {
+            return Err(Error::invalid_state(
+                "This thread has a mock clock already: call its restore() first",
+            ));
         }
-        None => publish(
-            Some(Mock { monotonic: 1.0, set_at: MockTime { monotonic: 1.0, wall: in_range("now", wall)? } }),
-            true,
-        ),
+        let id = LAST_ID.get().wrapping_add(1);
+        LAST_ID.set(id);
+        let time = MockTime { monotonic: ExactTime::ZERO, wall_offset: ExactTime::ZERO };
+        let mock = Mock { id, time, advance: Advance::default(), empty_sleeps: BusyTime::default() };
+        publish(Some(mock.with_wall("now", wall)?), true).map(|()| id)
     })
 }
 
-/// Lets time pass again.
+/// The id of this thread's mock, or null.
 #[napi(catch_unwind)]
-pub fn mock_end(env: Env) -> Result<()> {
-    throwing(env, || publish(None, true))
+pub fn mock_id() -> Option<u32> {
+    MOCK.get().map(|mock| mock.id)
+}
+
+/// Lets time pass again, if it stands still.
+#[napi(catch_unwind)]
+pub fn mock_end(env: Env) -> napi::Result<()> {
+    throwing(env, || if MOCK.get().is_some() { publish(None, true) } else { Ok(()) })
 }
 
 /// Steps the wall clock.
 #[napi(catch_unwind)]
-pub fn mock_set_wall(env: Env, wall: f64) -> Result<()> {
-    throwing(env, || {
-        let Mock { monotonic, .. } = running()?;
-        publish(Some(Mock { monotonic, set_at: MockTime { monotonic, wall: in_range("date", wall)? } }), true)
-    })
+pub fn mock_set_wall(env: Env, wall: f64) -> napi::Result<()> {
+    throwing(env, || publish(Some(running()?.with_wall("date", wall)?), true))
 }
 
-/// What the mock's monotonic clock will show in `seconds`, or null without a mock.
+/// Moves the clock at once, in place of a blocking sleep. Returns false without a mock.
 #[napi(catch_unwind)]
-pub fn mock_deadline(env: Env, seconds: f64) -> Result<Option<f64>> {
+pub fn mock_sleep(env: Env, seconds: f64) -> napi::Result<bool> {
+    let Some(mut mock) = MOCK.get() else { return Ok(false) };
     throwing(env, || {
-        MOCK.get().map(|mock| in_range("seconds", mock.monotonic + seconds.max(0.0))).transpose()
-    })
-}
-
-/// Moves the clock to a `mockDeadline` at once, as a sleep does.
-#[napi(catch_unwind)]
-pub fn mock_jump(env: Env, deadline: f64) -> Result<()> {
-    throwing(env, || move_to(deadline, false))
-}
-
-/// Moves it no further than the attached loops' next deadline, and only if they have caught up. Returns whether it was there already.
-#[napi(catch_unwind)]
-pub fn mock_step(env: Env, deadline: f64) -> Result<bool> {
-    throwing(env, || {
-        let (now, mut next) = (running()?.monotonic, f64::INFINITY);
-        registry::each_mockable(|reactor| reactor.next_hosted_deadline().map(|it| next = next.min(it)))?;
-        if next >= now && now < deadline {
-            move_to(time_after(next).min(deadline), true)?;
-        }
-        Ok(next >= now && now >= deadline)
+        let time = if seconds > 0.0 {
+            mock.empty_sleeps = BusyTime::default();
+            Some(mock.time_in(seconds)?)
+        } else {
+            let deadline = mock.next_deadline()?;
+            mock.empty_sleeps.count_round(mock.now(), deadline)
+        };
+        mock.move_to(time, false).map(|()| true)
     })
 }

@@ -2,11 +2,7 @@
 
 use libev_sys::*;
 
-use super::{Engine, setup};
-
-/// libev fires what is due before now. A clock that stands still must fire what is due at now too, whatever rounding
-/// has done. So under a mock, timers and periodics are due this many seconds early.
-pub const LEEWAY: f64 = 1e-6;
+use super::{Engine, MockTime, setup};
 
 /// The wall clock, in seconds since the epoch.
 pub fn time() -> f64 {
@@ -21,22 +17,11 @@ pub fn clock() -> f64 {
     evx_clock()
 }
 
-/// What both clocks show while they stand still.
-#[derive(Clone, Copy)]
-pub struct MockTime {
-    pub monotonic: f64,
-    pub wall: f64,
-}
-
-pub fn to_microsecond(seconds: f64) -> f64 {
-    Some((seconds * 1e6).round() / 1e6).filter(|it| it.is_finite()).unwrap_or(seconds)
-}
-
 impl Engine {
     /// The monotonic clock that timers go by.
     #[inline]
     pub fn clock(&self) -> f64 {
-        self.mock.map_or_else(|| evx_clock(), |mock| mock.monotonic)
+        self.mock.as_ref().map_or_else(|| evx_clock(), |mock| mock.time.monotonic.seconds())
     }
 
     #[inline]
@@ -48,34 +33,49 @@ impl Engine {
     #[inline]
     pub fn now(&self) -> f64 {
         // SAFETY: rule 1.
-        let now = unsafe { ev_now(self.ev) };
-        if self.is_mocked() { to_microsecond(now - LEEWAY) } else { now }
+        unsafe { ev_now(self.ev) }
     }
 
     #[inline]
     pub fn update_clocks(&mut self) {
-        let (monotonic, wall) =
-            (self.clock(), self.mock.map_or_else(|| ev_time(), |mock| mock.wall + LEEWAY));
+        let (monotonic, wall) = match &mut self.mock {
+            None => (evx_clock(), ev_time()),
+            Some(mock) => {
+                mock.cached = mock.time.monotonic;
+                (mock.cached.seconds(), mock.time.wall().seconds())
+            }
+        };
         // SAFETY: rule 1.
         unsafe { evx_set_clocks(self.ev, monotonic, wall) }
     }
 
     /// Puts every timer off by the time since the clocks were last updated.
     pub fn resume(&mut self) {
+        self.resume_mocked_timers();
         self.shift(self.clock() - self.cached_clock());
     }
 
     /// Gives how far the monotonic clock has been moved without time passing, as it is when a mock begins or ends.
-    pub fn set_mock(&mut self, mock: Option<MockTime>) -> f64 {
-        if mock.is_some() == self.is_mocked() {
-            self.mock = mock;
-            return 0.0;
+    pub fn set_mock(&mut self, time: Option<MockTime>) -> f64 {
+        match (&mut self.mock, time) {
+            (None, None) => 0.0,
+            (Some(mock), Some(time)) => {
+                mock.time = time;
+                0.0
+            }
+            (None, Some(time)) => {
+                let distance = time.monotonic.seconds() - evx_clock();
+                self.shift(distance);
+                self.begin_mock(time);
+                distance
+            }
+            (Some(mock), None) => {
+                let distance = evx_clock() - mock.time.monotonic.seconds();
+                self.shift(distance);
+                self.end_mock();
+                distance
+            }
         }
-        let before = self.clock();
-        self.mock = mock;
-        let distance = self.clock() - before;
-        self.shift(distance);
-        distance
     }
 
     /// Moves the cached clock, and every timer with it.

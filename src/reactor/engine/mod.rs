@@ -7,6 +7,9 @@
 
 mod calendar;
 mod clocks;
+mod deadline_queue;
+mod exact_time;
+mod mocked;
 mod parking;
 mod slab;
 mod slot;
@@ -16,8 +19,10 @@ mod watchers;
 use std::ffi::CStr;
 use std::sync::Once;
 
-pub use clocks::{LEEWAY, MockTime, clock, time, to_microsecond};
+pub use clocks::{clock, time};
+pub use exact_time::ExactTime;
 use libev_sys::*;
+pub use mocked::MockTime;
 pub use parking::{CROWD, LONG};
 pub use slab::{Handle, INDEX_BITS};
 pub use slot::{Index, Kind, Role, Slot};
@@ -43,7 +48,7 @@ pub struct Engine {
     poller: Option<Poller>,
     slab: slab::Slab,
     parking: parking::Parking,
-    mock: Option<MockTime>,
+    mock: Option<Box<mocked::Mocked>>,
     /// At least 1 if the pending queue may hold entries of cancelled watchers.
     cancelled: u32,
     /// The count of forks when the backend descriptor was made. After another, that is the parent's too.
@@ -145,8 +150,12 @@ impl Engine {
         // SAFETY: rule 1.
         let errno = unsafe { evx_poll(self.ev, timeout) };
         self.update_clocks();
-        self.queue_timers();
-        self.queue_periodics();
+        if self.is_mocked() {
+            self.queue_mocked();
+        } else {
+            self.queue_timers();
+            self.queue_periodics();
+        }
         match errno {
             0 => Ok(()),
             errno => Err(Error::system(errno, self.backend_name(), "")),

@@ -10,7 +10,11 @@ impl Engine {
     }
 
     /// When the first timer is due by the monotonic clock, or infinity. A distant time may be too early.
+    /// Under a mock, periodics count too.
     pub fn next_timer(&mut self) -> f64 {
+        if self.is_mocked() {
+            return self.next_mocked_deadline();
+        }
         self.admit_near().min(self.heap_top())
     }
 
@@ -43,6 +47,11 @@ impl Engine {
                 (*timer).repeat = repeat;
             }
         }
+    }
+
+    pub(super) fn repeat(&self, index: Index) -> f64 {
+        // SAFETY: the slot holds a timer.
+        unsafe { (*self.listed_timer(index)).repeat }
     }
 
     pub fn set_repeat(&mut self, index: Index, repeat: f64) {

@@ -172,6 +172,8 @@ impl Engine {
     /// Starts a periodic for its next time only: when the clock jumps, libev moves
     /// a repeating one past the time that it missed, without an event.
     pub fn start_periodic(&mut self, index: Index, offset: f64, interval: f64) {
+        let exact = self.next_mocked_period(offset, interval);
+        let (offset, interval) = exact.map_or((offset, interval), |time| (time.seconds(), 0.0));
         // libev steps by `interval` from its estimate, which a far offset makes useless.
         let offset = if interval > 0.0 { offset % interval } else { offset };
         let fill = |watcher| ev_periodic { watcher, at: 0.0, offset, interval, reschedule_cb: None };
@@ -180,6 +182,7 @@ impl Engine {
         let periodic = self.raw::<ev_periodic>(index);
         // SAFETY: the slot holds a periodic, and libev lets both fields be written at any time.
         unsafe { ((*periodic).offset, (*periodic).interval) = ((*periodic).at, 0.0) }
+        self.note_mocked_periodic(index, exact);
     }
 
     /// Starts an idle, prepare, check or fork watcher.

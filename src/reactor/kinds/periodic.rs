@@ -168,14 +168,12 @@ impl Reactor {
         self.engine.now() - self.engine.cached_clock()
     }
 
-    /// The monotonic time by which the periodics need a poll.
+    /// The monotonic time by which the periodics need a poll. Under a mock, the engine counts them among its timers.
     #[inline]
     pub(in crate::reactor) fn sync_periodics(&mut self) -> f64 {
         match (self.engine.periodic_count(), &self.periodics.clock_watch) {
-            (0, _) => f64::INFINITY,
-            (_, None) if !self.engine.is_mocked() => {
-                self.engine.next_periodic().min(self.engine.cached_clock() + STEP_CHECK_INTERVAL)
-            }
+            (count, _) if count == 0 || self.engine.is_mocked() => f64::INFINITY,
+            (_, None) => self.engine.next_periodic().min(self.engine.cached_clock() + STEP_CHECK_INTERVAL),
             _ => self.engine.next_periodic(),
         }
     }

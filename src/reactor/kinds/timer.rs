@@ -1,7 +1,7 @@
 //! Relative timers. They count from the call, not from the loop's cached time, and so are never early.
 
 use crate::error::{Error, Result, duration, finite};
-use crate::reactor::engine::{Index, LEEWAY, to_microsecond};
+use crate::reactor::engine::Index;
 use crate::reactor::watcher::Role;
 use crate::reactor::{Handle, Reactor, Start};
 
@@ -18,13 +18,8 @@ impl Reactor {
     fn delay_from(&mut self, moment: f64, after: f64) -> f64 {
         let next = self.last_timer_call
             + (4.0 * f64::EPSILON * (self.engine.cached_clock() + after.abs())).min(1e-8);
-        if !self.engine.is_mocked() {
-            self.last_timer_call = moment.max(next);
-            return after + self.lag_at(self.last_timer_call);
-        }
-        let now = self.engine.clock();
-        self.last_timer_call = next.clamp(now, now + 0.4 * LEEWAY);
-        after + self.lag_at(now) + (self.last_timer_call - now - LEEWAY)
+        self.last_timer_call = moment.max(next);
+        after + self.lag_at(self.last_timer_call)
     }
 
     pub fn start_timer(&mut self, start: Start, after: f64, repeat: f64) -> Result<Handle> {
@@ -39,6 +34,10 @@ impl Reactor {
     #[inline]
     fn start_timer_from(&mut self, moment: f64, start: Start, after: f64, repeat: f64) -> Result<Handle> {
         self.activate(start, Role::Timer, |reactor, index| {
+            if reactor.engine.is_mocked() {
+                reactor.engine.start_mocked_timer(index, after, repeat);
+                return Ok(());
+            }
             let delay = reactor.delay_from(moment, after);
             reactor.engine.start_timer(index, delay, repeat);
             reactor.pace.note_timer(after, reactor.engine.due(index));
@@ -53,6 +52,11 @@ impl Reactor {
         let handle = start.handle.ok_or_else(|| Error::out_of_range("handle", "> 0", 0))?;
         if !self.take_reserved(handle, start.priority) {
             if let Some(index) = self.resolve_active(handle, Role::Timer)? {
+                if self.engine.is_mocked() {
+                    self.engine.stop(index);
+                    self.engine.start_mocked_timer(index, after, repeat);
+                    return Ok(());
+                }
                 let delay = self.delay_from(moment, after).max(f64::MIN_POSITIVE);
                 self.engine.move_timer(index, delay, repeat);
                 self.pace.note_timer(after, self.engine.due(index));
@@ -83,10 +87,11 @@ impl Reactor {
     #[inline]
     pub fn timer_remaining(&mut self, handle: Handle) -> Result<Option<f64>> {
         let index = self.resolve_active(handle, Role::Timer)?;
-        let left = index.map(|index| {
-            self.engine.due(index) - self.engine.cached_clock() - self.lag_at(self.engine.clock())
-        });
-        Ok(left.map(|left| if self.engine.is_mocked() { to_microsecond(left + LEEWAY) } else { left }))
+        Ok(index.map(|index| {
+            self.engine.mocked_time_left(index).unwrap_or_else(|| {
+                self.engine.due(index) - self.engine.cached_clock() - self.lag_at(self.engine.clock())
+            })
+        }))
     }
 
     /// As `stop`, and gives what `timer_remaining` would have.

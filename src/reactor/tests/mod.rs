@@ -28,7 +28,7 @@ fn run(reactor: &mut Reactor, flags: u32) -> Vec<u32> {
         match reactor.next().unwrap() {
             Step::Deliver(Delivery::Event { revents, .. }) => events.push(revents),
             Step::Deliver(Delivery::Reschedule(_)) | Step::Again => {}
-            Step::Jump(_) => unreachable!("no test has a mock clock"),
+            Step::Jump | Step::Busy => unreachable!("no test has a mock clock"),
             Step::Done => break,
         }
     }
