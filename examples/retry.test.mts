@@ -2,11 +2,11 @@
 // Install: npm install tsx
 // Run: node --import tsx retry.test.mts
 import assert from 'node:assert/strict'
-import { test } from 'node:test'
+import { afterEach, test } from 'node:test'
 
 import { Ev } from 'libev'
 import { sleep, ticks } from 'libev/promises'
-import { mockClock } from 'libev/testing'
+import { mockClock, restoreClock } from 'libev/testing'
 
 const [HOUR, DAY] = [3600, 86_400]
 
@@ -21,8 +21,11 @@ async function retry<Result>(attempt: () => Result): Promise<Result> {
   }
 }
 
+// Unlike `using`, this also works after a test that has timed out.
+afterEach(restoreClock)
+
 test('retries slow down to three a day', async () => {
-  using clock = mockClock({ now: 0 })
+  const clock = mockClock({ now: 0 })
   const minutes: number[] = []
   const result = retry(() => {
     minutes.push(Ev.time() / 60)
@@ -36,7 +39,7 @@ test('retries slow down to three a day', async () => {
 })
 
 test('a nightly job runs once for the nights that a sleeping laptop has missed', async () => {
-  using clock = mockClock({ now: new Date('2030-01-01T12:00Z') })
+  const clock = mockClock({ now: new Date('2030-01-01T12:00Z') })
   await using nights = ticks(DAY)
   const runs: string[] = []
   void (async () => {

@@ -4,7 +4,7 @@ import { writeFileSync } from 'node:fs'
 import { Ev, EvTimer, tryWrite } from 'libev'
 import { changes, readable, sleep, ticks, until } from 'libev/promises'
 import * as sync from 'libev/sync'
-import { mockClock } from 'libev/testing'
+import { mockClock, restoreClock } from 'libev/testing'
 
 import {
   clock as realClock,
@@ -16,16 +16,7 @@ import {
   temporaryFolder,
 } from '../support/fixtures.mjs'
 import { everyAttachedMode, everyMode, newLoop, test, testWith } from '../support/test.mjs'
-
-const [HOUR, DAY, START] = [3600, 86_400, 1_800_000_000]
-
-function mock(t, now = START) {
-  const clock = mockClock({ now })
-  t.teardown(() => clock.restore())
-  return clock
-}
-
-const since = () => Ev.time() - START
+import { DAY, HOUR, START, mock, since } from './helpers.mjs'
 
 test('time stands still at the given moment, and is real again afterwards', async (t) => {
   const loop = newLoop(t)
@@ -98,11 +89,7 @@ test('a repeating timer does not drift, and after an overrun makes up for one fi
     log.push(since()) === 6 ? timer.stop() : Ev.sleep([3, 35][log.length - 1] ?? 0),
   )
   loop.run()
-  // To a microsecond.
-  t.deepEqual(
-    log.map((time) => Math.floor(time * 1e5) / 1e5),
-    [10, 20, 55, 55, 65, 75],
-  )
+  t.deepEqual(log, [10, 20, 55, 55, 65, 75])
 })
 
 test('advance leaves a loop alone that nobody drives, which then finds its timers overdue', async (t) => {
@@ -254,6 +241,57 @@ test('misuse is refused, and changes nothing', async (t) => {
   t.throws(() => clock.setTime(0), { code: 'ERR_EV_INVALID_STATE' })
   await t.throwsAsync(clock.advance(1), { code: 'ERR_EV_INVALID_STATE' })
   t.is(since(), 0)
+})
+
+test('restoreClock ends the clock that a test has left behind, and its advance', async (t) => {
+  restoreClock()
+  const [forgotten, loop] = [mock(t), newLoop(t)]
+  loop.attach()
+  loop.timer(1, 1, noop)
+  const advancing = forgotten.advance(1e12)
+  await sleep(5)
+  restoreClock()
+  restoreClock()
+  t.true(Math.abs(Ev.time() - Date.now() / 1000) < 5)
+
+  mock(t)
+  await advancing
+  forgotten.restore()
+  t.throws(() => forgotten.setTime(0), { code: 'ERR_EV_INVALID_STATE' })
+  t.is(since(), 0)
+})
+
+testWith('Node')('restoreClock ends the clock of an earlier copy of the package', async (t) => {
+  const main = ({ Ev, require, data }) => {
+    const clock = require(data).mockClock({ now: 0 })
+    for (const path of Object.keys(require.cache)) delete require.cache[path]
+    const copy = require(data)
+    copy.restoreClock()
+    copy.mockClock({ now: 5 })
+    clock.restore()
+    console.log(Ev.time())
+  }
+  t.is(await resultOf(t, main, { data: `${root}dist/testing/index.js` }), 5)
+})
+
+test("a callback's exception goes where it does in real time, and advance goes on", async (t) => {
+  const main = async ({ Ev, EvLoop, require, data }) => {
+    const [clock, log] = [require(data).mockClock({ now: 0 }), []]
+    const [attached, running] = [new EvLoop(), new EvLoop()]
+    process.on('uncaughtException', () => log.push(`uncaught at ${Ev.time()}`))
+    attached.timer(1, 0, () => null.fails)
+    running.timer(2, 0, () => null.fails)
+    attached.timer(3, 0, () => log.push(`fired at ${Ev.time()}`))
+    attached.attach()
+    running.runAsync().catch(() => log.push(`rejected at ${Ev.time()}`))
+    await clock.advance(4)
+    console.log(JSON.stringify(log))
+  }
+  t.deepEqual(await resultOf(t, main, { data: `${root}dist/testing/index.js` }), [
+    'uncaught at 1',
+    'rejected at 2',
+    'fired at 3',
+  ])
 })
 
 testWith('Node')('another thread keeps real time', async (t) => {

@@ -1,3 +1,3 @@
 /// <reference types="node" preserve="true" />
 
-export { type MockClock, type MockClockOptions, mockClock } from './mock-clock.js'
+export { type MockClock, type MockClockOptions, mockClock, restoreClock } from './mock-clock.js'

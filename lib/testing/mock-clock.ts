@@ -48,7 +48,7 @@ export function mockClock(options?: MockClockOptions): MockClock {
     if (isRestored()) throw refusal('ERR_EV_INVALID_STATE', 'The mock clock has been restored')
   }
   const restore = (): void => {
-    if (!isRestored()) native.mockEnd()
+    if (!isRestored()) restoreClock()
   }
   return {
     async advance(seconds) {
@@ -71,4 +71,23 @@ export function mockClock(options?: MockClockOptions): MockClock {
     restore,
     [Symbol.dispose]: restore,
   }
+}
+
+/**
+ * Restores this thread's mock clock, if there is one. It is for an `afterEach`: a test that times out never gets to
+ * restore its own.
+ *
+ * @example
+ * ```ts
+ * import { Ev } from 'libev'
+ * import { mockClock, restoreClock } from 'libev/testing'
+ *
+ * mockClock({ now: 0 })
+ * restoreClock()
+ * console.log(Ev.time() > 0)
+ * // Prints: true
+ * ```
+ */
+export function restoreClock(): void {
+  native.mockEnd()
 }

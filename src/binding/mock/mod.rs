@@ -123,7 +123,7 @@ pub fn mock_begin(env: Env, wall: f64) -> napi::Result<u32> {
     throwing(env, || {
         if MOCK.get().is_some() {
             return Err(Error::invalid_state(
-                "This thread has a mock clock already: call its restore() first",
+                "This thread has a mock clock already: call its restore(), or restoreClock(), first",
             ));
         }
         let id = LAST_ID.get().wrapping_add(1);
