@@ -1,9 +1,11 @@
 // The mock clock drives the real scheduler: a random program's firings come in the same order under both clocks.
 import fc from 'fast-check'
-import { Ev, EvLoop } from 'libev'
-import { mockClock } from 'libev/testing'
+import { Ev, EvLoop, closeFd, socketpair, tryRead, tryWrite } from 'libev'
+import { sleep } from 'libev/promises'
+import { mockClock, restoreClock } from 'libev/testing'
 
 import { test } from '../support/test.mjs'
+import { immediates } from './helpers.mjs'
 
 const STEPS = 12
 
@@ -73,33 +75,125 @@ async function play(plans, slot, drive) {
   return { log, wasPunctual }
 }
 
-async function underMock(plans, isBlocking) {
+/** Each passes `seconds` in its own way, and then calls `done`. Most never let the loop rest meanwhile. */
+const WORK = {
+  sleeps: (loop, seconds, done) => loop.timer(seconds, 0, done),
+  'polls a timer'(loop, seconds, done) {
+    const alarm = loop.timer(seconds, 0, () => {})
+    loop.timer(0, 0, (timer) => (alarm.isActive ? timer.start() : done()))
+  },
+  'polls the time'(loop, seconds, done) {
+    const end = Ev.time() + seconds
+    // At a lower priority the other tasks would starve it.
+    loop.idle((idle) => Ev.time() >= end && done(idle.stop()), null, Ev.MAXPRI)
+  },
+  'overruns its period'(loop, seconds, done, slot) {
+    const timer = loop.timer(0, slot / 200, () => Ev.sleep(slot / 100))
+    loop.timer(seconds, 0, () => done(timer.stop()))
+  },
+  'writes in every iteration'(loop, seconds, done) {
+    const [[near, far], buffer] = [socketpair(), Buffer.alloc(64)]
+    const writer = loop.io(near, Ev.WRITE, () => tryWrite(near, 'x'))
+    const reader = loop.io(far, Ev.READ, () => tryRead(far, buffer))
+    loop.timer(seconds, 0, () => {
+      for (const watcher of [writer, reader]) watcher.stop()
+      for (const fd of [near, far]) closeFd(fd)
+      done()
+    })
+  },
+}
+
+/** These need Node's loop. */
+const ASYNC_WORK = {
+  async 'polls with sleep(0)'(loop, seconds, done) {
+    const alarm = loop.timer(seconds, 0, () => {})
+    while (alarm.isActive) await sleep(0)
+    done()
+  },
+  async 'writes in every turn'(loop, seconds, done) {
+    const [[near, far], buffer] = [socketpair(), Buffer.alloc(64)]
+    const reader = loop.io(far, Ev.READ, () => tryRead(far, buffer))
+    for (const alarm = loop.timer(seconds, 0, () => {}); alarm.isActive; await immediates(1))
+      tryWrite(near, 'x')
+    reader.stop()
+    for (const fd of [near, far]) closeFd(fd)
+    done()
+  },
+  async 'has immediates between two sleeps'(_, seconds, done) {
+    await sleep(seconds / 2)
+    await immediates(5)
+    await sleep(seconds / 2)
+    done()
+  },
+}
+
+const SLOTS = 6
+
+/** Each task works until a slot of its own, and then in another way for `SLOTS` more. */
+function tasksOf(work) {
+  const kind = fc.constantFrom(...Object.keys(work))
+  const task = fc.record({ end: fc.integer({ min: 1, max: SLOTS }), first: kind, second: kind })
+  return fc.uniqueArray(task, { minLength: 2, maxLength: 4, selector: ({ end }) => end })
+}
+
+/** As `play`. */
+async function playTasks(tasks, slot, drive) {
+  const [loop, log, work] = [new EvLoop(), [], { ...WORK, ...ASYNC_WORK }]
+  const [origin, keepalive] = [Ev.time(), loop.async(() => {})]
+  let wasPunctual = true
+  const note = (end) => {
+    wasPunctual &&= Math.abs(Ev.time() - origin - end * slot) < slot / 2
+    if (log.push(end) === 2 * tasks.length) keepalive.stop()
+  }
+  for (const { end, first, second } of tasks) {
+    const goOn = () => {
+      note(end)
+      work[second](loop, SLOTS * slot, () => note(end + SLOTS), slot)
+    }
+    work[first](loop, end * slot, goOn, slot)
+  }
+  await drive(loop)
+  loop.close()
+  return { log, wasPunctual }
+}
+
+async function underMock(player, program, isBlocking) {
   const clock = mockClock()
   const advance = (loop) => [loop.attach(), clock.advance(1e5)][1]
-  return play(plans, 60, isBlocking ? (loop) => loop.run() : advance).finally(() => clock.restore())
+  return player(program, 60, isBlocking ? (loop) => loop.run() : advance).finally(restoreClock)
 }
 
 /** A run in which the machine was late says nothing about the order, and is repeated more slowly. */
-async function forReal(plans, isBlocking) {
+async function forReal(player, program, isBlocking) {
   for (let slot = 0.0006; slot < 1; slot *= 1.5) {
-    const run = await play(plans, slot, (loop) => (isBlocking ? loop.run() : loop.runAsync()))
+    const run = await player(program, slot, (loop) => (isBlocking ? loop.run() : loop.runAsync()))
     if (run.wasPunctual) return run
   }
   throw new Error('No real run was on time')
 }
 
+/** `cases` gives a program, and whether it is run blocking. Returns how many events were compared. */
+async function compareClocks(player, cases, numRuns) {
+  let events = 0
+  const property = fc.asyncProperty(cases, async (settings) => {
+    const [mocked, real] = [await underMock(player, ...settings), await forReal(player, ...settings)]
+    events += real.log.length
+    if (!mocked.wasPunctual || `${mocked.log}` !== `${real.log}`)
+      throw new Error(`mock: ${mocked.log}\nreal: ${real.log}`)
+  })
+  await fc.assert(property, { seed: Number(process.env.LIBEV_TEST_SEED ?? 1), numRuns })
+  return events
+}
+
 test('a program fires in the same order under the mock clock as under the real one', async (t) => {
-  let firings = 0
-  const property = fc.asyncProperty(
-    fc.array(plan, { minLength: 2, maxLength: 5 }),
-    fc.boolean(),
-    async (plans, isBlocking) => {
-      const [mocked, real] = [await underMock(plans, isBlocking), await forReal(plans, isBlocking)]
-      firings += real.log.length
-      if (!mocked.wasPunctual || `${mocked.log}` !== `${real.log}`)
-        throw new Error(`mock: ${mocked.log}\nreal: ${real.log}`)
-    },
-  )
-  await fc.assert(property, { seed: Number(process.env.LIBEV_TEST_SEED ?? 1), numRuns: 40 })
+  const plans = fc.array(plan, { minLength: 2, maxLength: 5 })
+  const firings = await compareClocks(play, fc.tuple(plans, fc.boolean()), 40)
   t.true(firings > 200, `${firings} firings`)
+})
+
+test('so does one that polls, overruns, keeps writing or uses immediates', async (t) => {
+  const blocking = fc.tuple(tasksOf(WORK), fc.constant(true))
+  const attached = fc.tuple(tasksOf({ ...WORK, ...ASYNC_WORK }), fc.constant(false))
+  const ends = await compareClocks(playTasks, fc.oneof(blocking, attached, attached), 20)
+  t.true(ends >= 20 * 4, `${ends} ends`)
 })
