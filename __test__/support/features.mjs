@@ -86,6 +86,7 @@ const FEATURES = {
   FIFOs: () => isUnix,
   'Unix sockets': () => isUnix,
   ptys: hasPython,
+  'serial ports of like-xnu.c': () => Boolean(process.env.LIBEV_TEST_PORTABLE),
   'Unix datagram sockets': hasPython,
   'Linux message sockets': () => isLinux && hasPython(),
   'descriptors in net.Socket': () => isUnix && !process.versions.deno,

@@ -1,15 +1,17 @@
 /* Preloaded, it gives Linux those traits of macOS's kernel that a library can imitate. */
 #define _GNU_SOURCE
-#include <asm/ioctls.h>
+#include <asm/termios.h>
 #include <dlfcn.h>
 #include <errno.h>
 #include <poll.h>
 #include <signal.h>
 #include <stdarg.h>
+#include <stdint.h>
 #include <string.h>
 #include <sys/select.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
+#include <sys/sysmacros.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -79,14 +81,94 @@ int select(int limit, fd_set *reads, fd_set *writes, fd_set *failures, struct ti
   return count + 1;
 }
 
+/* The C library's termios begins as the kernel's does. */
+void cfmakeraw(struct termios *modes) {
+  ((void (*)(struct termios *))dlsym(RTLD_NEXT, "cfmakeraw"))(modes);
+  modes->c_lflag &= ~(ECHOE | ECHOK);
+}
+
+/* A pty's terminal with the sticky bit stands for a port of macOS's serial driver. A byte counts as sent once it has
+ * been read from the controller, which must be open in the same process. Its modem lines are wired as in a loopback
+ * plug. */
+#define IOSSIOSPEED 0x80085402
+enum { DRIVER_BUFFER = 16, HIGHEST_SPEED = 3000000 };
+
+static int is_serial_port(int fd) {
+  struct stat file;
+  return fstat(fd, &file) == 0 && S_ISCHR(file.st_mode) && file.st_mode & S_ISVTX && !is_hung_up_device(fd);
+}
+
+static int unsent_bytes(int port) {
+  struct stat file;
+  int count = 0;
+  if (fstat(port, &file) != 0) return 0;
+  for (int fd = 0; fd < FD_SETSIZE; fd++) {
+    unsigned index;
+    if (syscall(SYS_ioctl, fd, TIOCGPTN, &index) != 0 || index != minor(file.st_rdev)) continue;
+    /* This brings in what is still on its way. */
+    poll(&(struct pollfd){fd, POLLIN, 0}, 1, 0);
+    syscall(SYS_ioctl, fd, FIONREAD, &count);
+    break;
+  }
+  return count;
+}
+
+/* Only this sees the bytes that the driver has taken from the queue. */
+int tcdrain(int fd) {
+  while (is_serial_port(fd) && unsent_bytes(fd) > 0) usleep(1000);
+  return syscall(SYS_ioctl, fd, TCSBRK, 1);
+}
+
+static int is_in_speed_table(speed_t speed) {
+  static const speed_t table[] = {0,    50,    75,    110,   134,   150,   200,    300,    600,
+                                  1200, 1800,  2400,  4800,  7200,  9600,  14400,  19200,  28800,
+                                  38400, 57600, 76800, 115200, 230400, 460800, 921600, 1843200};
+  for (size_t index = 0; index < sizeof table / sizeof *table; index++)
+    if (table[index] == speed) return 1;
+  return 0;
+}
+
+static int refuse(void) {
+  errno = EINVAL;
+  return -1;
+}
+
+static int serial_ioctl(int fd, unsigned request, void *argument) {
+  static int lines;
+  struct termios2 modes;
+  int unsent;
+  switch (request) {
+  case TIOCMGET:
+    *(int *)argument = lines | (lines & TIOCM_RTS ? TIOCM_CTS : 0) | (lines & TIOCM_DTR ? TIOCM_DSR | TIOCM_CD : 0);
+    return 0;
+  case TIOCMSET:
+    lines = *(int *)argument & (TIOCM_DTR | TIOCM_RTS);
+    return 0;
+  case TIOCOUTQ:
+    unsent = unsent_bytes(fd);
+    *(int *)argument = unsent > DRIVER_BUFFER ? unsent - DRIVER_BUFFER : 0;
+    return 0;
+  case TCSETS2:
+    if (!is_in_speed_table(((struct termios2 *)argument)->c_ospeed)) return refuse();
+    break;
+  case IOSSIOSPEED:
+    if (*(uint64_t *)argument > HIGHEST_SPEED || syscall(SYS_ioctl, fd, TCGETS2, &modes) != 0) return refuse();
+    modes.c_cflag = (modes.c_cflag & ~(CBAUD | CIBAUD)) | BOTHER;
+    modes.c_ispeed = modes.c_ospeed = *(uint64_t *)argument;
+    return syscall(SYS_ioctl, fd, TCSETS2, &modes);
+  }
+  return syscall(SYS_ioctl, fd, request, argument);
+}
+
 int ioctl(int fd, unsigned long request, ...) {
-  const unsigned long get_modes_2 = 0x802c542a;
   va_list arguments;
   va_start(arguments, request);
   void *argument = va_arg(arguments, void *);
   va_end(arguments);
+  if (is_serial_port(fd)) return serial_ioctl(fd, request, argument);
   int status = syscall(SYS_ioctl, fd, request, argument);
-  int asks_for_modes = request == TCGETS || (unsigned)request == get_modes_2;
+  if (status < 0 && errno == EIO && request == TCSETS2 && is_hung_up_device(fd)) return 0;
+  int asks_for_modes = request == TCGETS || (unsigned)request == TCGETS2;
   if (status == 0 || !asks_for_modes || errno != EIO) return status;
   memset(argument, 0, request == TCGETS ? 36 : 44);
   return 0;
