@@ -21,6 +21,7 @@ import { setTimeout as delay } from 'node:timers/promises'
 
 import test from 'ava'
 
+import { preloadable } from '../../scripts/support/preload.mjs'
 import { typeErrors } from '../support/compiler.mjs'
 import { fakeClock } from '../support/fake-clock.mjs'
 import { eventually, root, start, temporaryFolder } from '../support/fixtures.mjs'
@@ -146,6 +147,26 @@ print('echo:', bool(select.select([device], [], [], 0)[0]))`
   device.child.stdin.end()
   t.regex(await device.ended, /echo: False/)
   t.is(await reader.ended, 'got: reading\nThe other end has closed.\n')
+})
+
+test('serialport-binding sends a command, and prints the answer', async (t) => {
+  const script = `
+import os, sys
+device, port = os.openpty()
+print(os.ttyname(port), flush=True)
+os.write(device, os.read(device, 99).upper())
+sys.stdin.read()`
+  const device = follow(start(t, 'python3', ['-c', script], { stdio: ['pipe', 'pipe', 'inherit'] }))
+  await device.prints(/\n/)
+  t.is(await example(t, 'serialport-binding', [device.output().trim(), 'ping']).ended, 'got: PING\n')
+})
+
+test('serialport-binding serves every call of @serialport/stream', async (t) => {
+  const env = { ...process.env, LD_PRELOAD: preloadable('like-xnu') }
+  const args = ['--import', 'tsx', '--test-reporter=tap', 'serialport.mjs']
+  const options = { cwd, env, stdio: ['ignore', 'pipe', 'inherit'] }
+  const output = await follow(start(t, process.execPath, args, options)).ended
+  t.deepEqual(output.match(/^# (pass|fail) .*/gm), ['# pass 9', '# fail 0'], output)
 })
 
 test('drive-pty answers the prompt, and passes the status on', async (t) => {
