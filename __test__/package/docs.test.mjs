@@ -98,7 +98,7 @@ test('links lead to a file and a heading', (t) => {
 test('the reference names every export and member', (t) => {
   const members = Object.values(libev).flatMap((it) => Object.getOwnPropertyNames(it.prototype ?? {}))
   const names = [...members, ...[libev, promises, sync, testing, libev.Ev].flatMap(Object.keys)]
-  const code = ['api', 'promises', 'sync', 'testing', 'descriptors']
+  const code = ['api', 'promises', 'sync', 'testing', 'descriptors', 'terminals']
     .map((page) => read(`docs/${page}.md`))
     .join('\n')
     .match(/`[^`\n]+`|^#.*/gm)
