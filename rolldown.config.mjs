@@ -20,7 +20,13 @@ export default defineConfig({
     dir: 'dist',
     format: 'cjs',
     chunkFileNames: '[name].js',
-    codeSplitting: { groups: [{ name: 'core', minShareCount: 2 }] },
+    // The main entry point has no use for the code of children.
+    codeSplitting: {
+      groups: [
+        { name: 'core', test: (path) => !/[\\/]lib[\\/]children[\\/]/.test(path), minShareCount: 2 },
+        { name: 'children', minShareCount: 2 },
+      ],
+    },
     strict: true,
   },
 })

@@ -146,6 +146,10 @@ export class ChildCore {
     this.#waker = waker
   }
 
+  forgetWaker(): void {
+    this.#waker = undefined
+  }
+
   /** Asks the supervisor where the child stands. */
   refresh(): void {
     if (this.isFinished) return
@@ -211,6 +215,11 @@ export class ChildCore {
     this.#endOutputs()
     if (!this.isFinished) native.spawnDiscardOutput(this.#id)
     this.refresh()
+  }
+
+  /** Drops what has been read. A line that has not ended stays whole. */
+  dropOutput(): void {
+    for (const output of this.#unread.splice(0)) while (output.hasData) output.take()
   }
 
   /** The exit too, whether or not it is due. */

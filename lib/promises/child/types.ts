@@ -1,0 +1,33 @@
+import type { ChildEvent, ExitEvent, OutputEvent } from '../../children/events.js'
+import type { IteratorOptions } from '../../children/iterating.js'
+import type { KillSignal, StopOptions } from '../../children/options.js'
+
+export interface NextOptions {
+  /** Seconds after which the event is `{ type: 'timeout' }`. Default: no end. */
+  timeout?: number | undefined
+}
+
+/** A child that is read while Node goes on. Leaving a `for await` over it, or its `await using` block, stops it. */
+export interface AsyncChild<Given = Buffer> extends AsyncIterable<OutputEvent<Given> | ExitEvent> {
+  readonly pid: number
+  /** The next output, or the exit, which comes last. */
+  next(): Promise<IteratorResult<OutputEvent<Given> | ExitEvent, undefined>>
+  next(options?: NextOptions): Promise<IteratorResult<ChildEvent<Given>, undefined>>
+  /** The exit. Meanwhile output is dropped, unless a pending `next()` or an open `for await` takes it. */
+  wait(): Promise<ExitEvent>
+  /** Asks the child and its tree to end, kills what is left after a while, and then gives what `wait()` gives. */
+  stop(options?: StopOptions): Promise<ExitEvent>
+  /** Queues input. Resolves once that has entered the pipe, or the child reads no more. */
+  write(data: Uint8Array | string): Promise<void>
+  /** Ends the child's input after the queue. */
+  end(): void
+  /** Returns whether the signal has reached the child, or with `killTree` a descendant. Default: `'SIGTERM'`. */
+  kill(signal?: KillSignal): boolean
+  /** With `destroyOnReturn: false`, for a loop that may be left while the child goes on. */
+  iterator(options?: IteratorOptions): AsyncIterableIterator<OutputEvent<Given> | ExitEvent>
+  /** `stop()`, after which there are no more events. An abort does not make it reject. */
+  return(): Promise<IteratorResult<OutputEvent<Given> | ExitEvent, undefined>>
+  /** `return()`, for `await using`. */
+  [Symbol.asyncDispose](): Promise<void>
+  [Symbol.asyncIterator](): AsyncIterableIterator<OutputEvent<Given> | ExitEvent>
+}
