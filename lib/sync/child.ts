@@ -1,12 +1,14 @@
 import type { ChildCore } from '../children/child-core.js'
 import type { Data } from '../children/decoding.js'
 import type { ChildEvent } from '../children/events.js'
+import type { IteratorOptions } from '../children/iterating.js'
 import type { KillSignal, StopOptions } from '../children/options.js'
 import { abandonWhenCollected } from '../children/unfinished.js'
 import { reapedStatus } from '../runtime/children.js'
 import { native } from '../runtime/native.js'
 import { blockOnChildren, blockOnChildrenUninterrupted, childLoop, expectAnswer } from './child-loop.js'
 import { type Options, deadlineOf } from './deadline.js'
+import { iteratorOver } from './iterator.js'
 import { deliverInputBeforeExit } from './natural-end.js'
 import { restartOf, restarting } from './restart.js'
 
@@ -23,6 +25,8 @@ export interface SyncChild<Given = Buffer> extends IterableIterator<ChildEvent<G
   kill(signal?: KillSignal): boolean
   /** Asks the child and its tree to end, and kills what is left after a while. It returns at once: read on. */
   stop(options?: StopOptions): void
+  /** With `destroyOnReturn: false`, for a loop that may be left while the child goes on. */
+  iterator(options?: IteratorOptions): IterableIterator<ChildEvent<Given>>
   /** Kills the child if it runs, and with `killTree` its descendants. Waits for that, and closes the pipes. */
   return(): IteratorResult<ChildEvent<Given>, undefined>
   /** `return()`, for `using`. */
@@ -89,6 +93,10 @@ export class BlockingChild implements SyncChild<Data> {
 
   stop(options?: StopOptions): void {
     this.#core.stop(options)
+  }
+
+  iterator(options?: IteratorOptions): IterableIterator<ChildEvent<Data>> {
+    return iteratorOver(this, options)
   }
 
   return(): IteratorResult<ChildEvent<Data>, undefined> {

@@ -3,6 +3,7 @@
 // A quiet child is in no queue, and costs nothing until its watchers fire.
 import type { ChildCore } from '../children/child-core.js'
 import type { ExitEvent, OutputEvent, TimeoutEvent } from '../children/events.js'
+import type { IteratorOptions } from '../children/iterating.js'
 import type { StopOptions } from '../children/options.js'
 import { toStopSettings } from '../children/settings.js'
 import { native } from '../runtime/native.js'
@@ -12,6 +13,7 @@ import * as validate from '../support/validate.js'
 import { blockOnChildren, childLoop } from './child-loop.js'
 import { BlockingChild, type SyncChild } from './child.js'
 import { type Options, deadlineOf } from './deadline.js'
+import { iteratorOver } from './iterator.js'
 import { type RestartOptions, restartOf, restarting } from './restart.js'
 
 type AnyChild = SyncChild<Buffer | string>
@@ -27,6 +29,10 @@ export interface MergedChildren<Child extends AnyChild = SyncChild> extends Iter
 > {
   /** Blocks until one of them has output or has ended. */
   next(options?: Options): IteratorResult<MergedEvent<Child>, undefined>
+  /** One more child, also during a loop. */
+  add(child: Child): void
+  /** With `destroyOnReturn: false`, for a loop that may be left while the children go on. */
+  iterator(options?: IteratorOptions): IterableIterator<MergedEvent<Child>>
   /** `stop()` on each child. It returns at once: read on. */
   stop(options?: StopOptions): void
   /** `return()` on each child. */
@@ -55,27 +61,43 @@ class Merger implements MergedChildren<AnyChild> {
   readonly #ready = new Queue<Member>()
   /** How many members have events to come. */
   #unfinished = 0
-  readonly #restart: boolean
+  /** `undefined` leaves it to the children. */
+  readonly #restart: boolean | undefined
+  #allRestart = true
   #nextPoll = 0
   #calls = 0
 
-  constructor(children: Map<AnyChild, ChildCore>, restart: boolean) {
+  constructor(restart: boolean | undefined) {
     this.#restart = restart
-    for (const [child, core] of children) {
-      const member: Member = { child, core, wake: () => void this.#ready.push(member) }
-      this.#members.set(child, member)
-      this.#unfinished++
-      member.wake()
-    }
+  }
+
+  /** `name` is for the error. */
+  addAs(name: string, child: AnyChild): void {
+    const parts = BlockingChild.partsOf(child)
+    if (!parts) throw wrongType(name, 'a SyncChild', child)
+    if (this.#members.has(child)) return
+    const member: Member = { child, core: parts.core, wake: () => void this.#ready.push(member) }
+    this.#members.set(child, member)
+    this.#allRestart &&= parts.restart
+    this.#unfinished++
+    member.wake()
+  }
+
+  add(child: AnyChild): void {
+    this.addAs('child', child)
   }
 
   next(options?: Options): IteratorResult<MergedEvent<AnyChild>, undefined> {
     const deadline = deadlineOf(options)
-    const restart = restartOf(options, this.#restart)
+    const restart = restartOf(options, this.#restart ?? this.#allRestart)
     this.#calls = (this.#calls + 1) % STRIDE
     if (this.#calls === 0 && native.clock() >= this.#nextPoll) restarting(restart, () => this.#poll(0))
     const value = this.#take() ?? restarting(restart, () => this.#awaitEvent(deadline))
     return value ? { done: false, value } : { done: true, value }
+  }
+
+  iterator(options?: IteratorOptions): IterableIterator<MergedEvent<AnyChild>> {
+    return iteratorOver(this, options)
   }
 
   stop(options?: StopOptions): void {
@@ -155,14 +177,8 @@ export function merge<Child extends AnyChild>(
   // A lone child is iterable too, and would be read to its end.
   if (typeof children?.[Symbol.iterator] !== 'function' || BlockingChild.partsOf(children))
     throw wrongType('children', 'an array of SyncChild objects', children)
-  const cores = new Map<AnyChild, ChildCore>()
-  let allRestart = true
-  for (const [index, child] of [...children].entries()) {
-    const parts = BlockingChild.partsOf(child)
-    if (!parts) throw wrongType(`children[${index}]`, 'a SyncChild', child)
-    cores.set(child, parts.core)
-    allRestart &&= parts.restart
-  }
-  const restart = restartOf(validate.knownOptions(options, ['restart']), allRestart)
-  return new Merger(cores, restart) as MergedChildren<AnyChild> as MergedChildren<Child>
+  const { restart = null } = validate.knownOptions(options, ['restart'])
+  const merger = new Merger(restart === null ? undefined : restartOf(options))
+  for (const [index, child] of [...children].entries()) merger.addAs(`children[${index}]`, child)
+  return merger as MergedChildren<AnyChild> as MergedChildren<Child>
 }
