@@ -1,14 +1,13 @@
 // From the chunks of a pipe to the `data` of events.
 import { Characters } from './characters.js'
-import { Lines } from './lines.js'
+import { type LineFormat, Lines } from './lines.js'
 
 export type Data = Buffer | string
 
 /** How output is given. Without `encoding`, as bytes. */
 export interface Format {
   encoding: BufferEncoding | undefined
-  /** Present for lines: the most bytes that one has. */
-  longestLine: number | undefined
+  lines: LineFormat | undefined
 }
 
 /** Holds what has been read until it is taken. */
@@ -70,7 +69,7 @@ class Text implements Decoder {
   }
 }
 
-export function newDecoder({ encoding, longestLine }: Format): Decoder {
-  if (longestLine !== undefined) return new Lines(encoding ?? 'utf8', longestLine)
+export function newDecoder({ encoding, lines }: Format): Decoder {
+  if (lines) return new Lines(encoding ?? 'utf8', lines)
   return encoding === undefined ? new Bytes() : new Text(encoding)
 }

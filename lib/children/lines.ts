@@ -2,6 +2,7 @@
 import { constants } from 'node:buffer'
 
 import { Characters, isLeadSurrogate } from './characters.js'
+import type { Separator } from './options.js'
 
 /** No string is longer, and the rest leaves room for what is read beyond a line's limit. */
 const LONGEST_POSSIBLE = constants.MAX_STRING_LENGTH - 2 ** 24
@@ -9,12 +10,21 @@ const LONGEST_POSSIBLE = constants.MAX_STRING_LENGTH - 2 ** 24
 const MOST_BYTES_IN_A_UNIT = 3
 const RETURN = 0x0d
 
+export interface LineFormat {
+  separator: Separator
+  /** A line of more bytes comes in pieces. */
+  longest: number
+}
+
 export class Lines {
   readonly keepsChunks = false
   readonly #encoding: BufferEncoding
   readonly #longest: number
+  readonly #separator: Separator
+  /** With the separator `\r`, each ending is stored as `\n`. */
+  readonly #ending: '\n' | '\0'
   readonly #characters: Characters
-  /** Whole lines, each with its `\n`, from `#start` on. */
+  /** Whole lines, each with its ending, from `#start` on. */
   #whole = ''
   #start = 0
   /** Where the first of them ends, or -1 if that has not been looked for. */
@@ -22,10 +32,12 @@ export class Lines {
   /** The line that has not ended yet, and its size in bytes. */
   #partial = ''
   #partialSize = 0
-  #partialEndsInReturn = false
+  /** Whether the text so far ends in `\r`, which a `\n` may yet follow. */
+  #endsInReturn = false
 
-  /** A line of more than `longest` bytes comes in pieces. */
-  constructor(encoding: BufferEncoding, longest: number) {
+  constructor(encoding: BufferEncoding, { separator, longest }: LineFormat) {
+    this.#separator = separator
+    this.#ending = separator === '\0' ? '\0' : '\n'
     this.#encoding = encoding
     this.#longest = Math.min(longest, LONGEST_POSSIBLE)
     this.#characters = new Characters(encoding)
@@ -38,7 +50,7 @@ export class Lines {
   /** A last `\r` may yet turn out to be part of the ending, and a piece must leave something of its line. */
   #overflows(): boolean {
     if (this.#partialSize <= this.#longest) return false
-    const held = Number(this.#partialEndsInReturn)
+    const held = this.#separator === '\n' && this.#endsInReturn ? 1 : 0
     if (this.#partial.length - held <= 2) return this.#cut(this.#partial, 0, 2) < this.#partial.length - held
     return this.#partialSize - held * this.#sizeOf('\r') > this.#longest
   }
@@ -50,15 +62,18 @@ export class Lines {
   end(): void {
     this.#addText(this.#characters.end())
     // With a `\r` of our own, one that the child wrote is kept.
-    if (this.#partial !== '') this.#addText('\r\n')
+    if (this.#partial !== '') this.#addText(this.#ending === '\n' ? '\r\n' : '\0')
   }
 
   take(): string {
     return this.#start < this.#whole.length ? this.#takeWhole() : this.#takePartial()
   }
 
-  #addText(text: string): void {
-    const split = text.lastIndexOf('\n') + 1
+  #addText(given: string): void {
+    if (given === '') return
+    const text = this.#separator === '\r' ? this.#withNewlines(given) : given
+    this.#endsInReturn = given.endsWith('\r')
+    const split = text.lastIndexOf(this.#ending) + 1
     if (split > 0) {
       this.#whole = this.#whole.slice(this.#start) + this.#partial + text.slice(0, split)
       this.#start = this.#partialSize = 0
@@ -68,14 +83,19 @@ export class Lines {
     const rest = text.slice(split)
     this.#partial += rest
     this.#partialSize += this.#sizeOf(rest)
-    if (text !== '') this.#partialEndsInReturn = text.endsWith('\r')
+  }
+
+  #withNewlines(text: string): string {
+    const completesEnding = this.#endsInReturn && text.startsWith('\n')
+    return (completesEnding ? text.slice(1) : text).replaceAll(/\r\n?/g, '\n')
   }
 
   #takeWhole(): string {
     const text = this.#whole
     const start = this.#start
-    const newline = this.#end < 0 ? text.indexOf('\n', start) : this.#end
-    const end = newline > start && text.charCodeAt(newline - 1) === RETURN ? newline - 1 : newline
+    const newline = this.#end < 0 ? text.indexOf(this.#ending, start) : this.#end
+    const hasReturn = newline > start && text.charCodeAt(newline - 1) === RETURN && this.#ending === '\n'
+    const end = hasReturn ? newline - 1 : newline
     const cut = this.#cut(text, start, end)
     this.#start = cut < end ? cut : newline + 1
     this.#end = cut < end ? newline : -1

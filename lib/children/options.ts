@@ -51,11 +51,15 @@ export interface CommonOptions {
   maxBuffer?: Optional<number>
 }
 
+export type Separator = '\n' | '\r' | '\0'
+
 export interface FormatOptions {
   /** Gives `data` as a string, and splits no character. It is also that of `input`. */
   encoding?: Optional<BufferEncoding | 'buffer'>
   /** Gives one line in each event, as a string without its ending. */
   lines?: Optional<boolean>
+  /** With `lines`. `'\0'` splits only at NUL, and `'\r'` at a lone carriage return too. Default: `'\n'`. */
+  separator?: Optional<Separator>
 }
 
 interface AsBytes extends FormatOptions {
@@ -86,6 +90,7 @@ export const OPTION_NAMES: readonly (keyof (CommonOptions & FormatOptions))[] = 
   'killTree',
   'lines',
   'maxBuffer',
+  'separator',
   'shell',
   'stdio',
   'timeout',

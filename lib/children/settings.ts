@@ -9,7 +9,7 @@ import { hasCode, outOfRange, refusal, wrongType } from '../support/errors.js'
 import * as validate from '../support/validate.js'
 import type { Format } from './decoding.js'
 import { invalidValue, unknownName } from './errors.js'
-import type { CommonOptions, FormatOptions, KillSignal, Stdio, StopOptions } from './options.js'
+import type { CommonOptions, FormatOptions, KillSignal, Separator, Stdio, StopOptions } from './options.js'
 
 type Options = CommonOptions & FormatOptions
 type Program = Pick<SpawnSettings, 'command' | 'args' | 'windowsVerbatimArguments'>
@@ -17,6 +17,7 @@ type Program = Pick<SpawnSettings, 'command' | 'args' | 'windowsVerbatimArgument
 const SHELL = native.spawnDefaultShell()
 const CMD = /^(?:.*\\)?cmd(?:\.exe)?$/i
 const isWindows = CMD.test(SHELL)
+const SEPARATORS: readonly Separator[] = ['\n', '\r', '\0']
 const LONGEST_LINE = 64 * 1024 * 1024
 
 const isAbsent = (value: unknown): boolean => (value ?? false) === false
@@ -166,15 +167,25 @@ export function toStopSettings(options: StopOptions | undefined): {
   }
 }
 
-export function toFormat({ encoding: given, lines, maxBuffer }: Options): Format {
+function toSeparator({ separator, lines }: Options): Separator {
+  if (separator === undefined || separator === null) return '\n'
+  if (!SEPARATORS.includes(separator))
+    throw invalidValue('options.separator', String.raw`must be '\n', '\r' or '\0'`, separator)
+  if (!lines) throw invalidValue('options.separator', 'needs the option lines', separator)
+  return separator
+}
+
+export function toFormat(options: Options): Format {
+  const { encoding: given, lines, maxBuffer } = options
+  const separator = toSeparator(options)
   const encoding = given && given !== 'buffer' ? given : undefined
   if (encoding !== undefined && !Buffer.isEncoding(encoding)) throw unknownName('encoding', encoding)
   const longest = maxBuffer ?? LONGEST_LINE
   if (typeof longest !== 'number' || !(longest >= 0))
     throw outOfRange('options.maxBuffer', 'a positive number', longest)
-  if (!validate.boolean('options.lines', lines ?? false)) return { encoding, longestLine: undefined }
+  if (!validate.boolean('options.lines', lines ?? false)) return { encoding, lines: undefined }
   if (/^(hex|base64)/i.test(encoding ?? '')) throw invalidValue('options.encoding', 'has no lines', encoding)
-  return { encoding, longestLine: longest || LONGEST_LINE }
+  return { encoding, lines: { separator, longest: longest || LONGEST_LINE } }
 }
 
 /** `undefined` if the input is left open. */
