@@ -5,4 +5,4 @@ if (!readFileSync('/proc/cmdline', 'utf8').includes('libev_test_guest'))
   throw new Error('This is not the guest.')
 
 // The clock's come last: the devices need not outlive a suspend.
-for (const name of ['devices', 'events', 'children', 'clock']) await import(`./${name}.mjs`)
+for (const name of ['serial', 'devices', 'events', 'children', 'clock']) await import(`./${name}.mjs`)
