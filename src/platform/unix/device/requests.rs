@@ -61,6 +61,11 @@ pub fn is_exclusive(_fd: BorrowedFd) -> Option<bool> {
 #[cfg(rich_linux)]
 pub fn is_transmitter_empty(fd: BorrowedFd) -> Option<bool> {
     const TIOCSER_TEMT: c_int = 1;
+    const USB_SERIAL_MAJOR: u32 = 188;
+    // FTDI's driver repeats what the adapter said with its last input, which may be from before the write.
+    if rustix::fs::major(rustix::fs::fstat(fd).ok()?.st_rdev) == USB_SERIAL_MAJOR {
+        return None;
+    }
     // SAFETY: the request writes one `int`.
     unsafe { request(fd, libc::TIOCSERGETLSR as _, 0) }.ok().map(|status| status & TIOCSER_TEMT != 0)
 }
