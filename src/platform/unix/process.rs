@@ -134,8 +134,24 @@ pub(super) fn state_from(found: i32, code: i32, value: i32) -> ProcessState {
         libc::CLD_CONTINUED => ProcessState::Continued,
         _ if found == 0 => ProcessState::Running,
         libc::CLD_EXITED => ProcessState::Exited(Some((value & 0xff) << 8)),
+        // gVisor before March 2026 reads the wait status of a stop or a continue as a death by this signal, which does
+        // not exist. Which signal stopped the child is lost.
+        libc::CLD_KILLED if value == 0x7f => ProcessState::Stopped(libc::SIGSTOP << 8 | 0x7f),
+        libc::CLD_DUMPED if value == 0x7f => ProcessState::Continued,
         libc::CLD_KILLED => ProcessState::Exited(Some(value)),
         libc::CLD_DUMPED => ProcessState::Exited(Some(value | 0x80)),
         _ => ProcessState::Stopped(value << 8 | 0x7f),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_stop_or_a_continue_of_an_older_gvisor_is_no_exit() {
+        assert!(state_from(1, libc::CLD_KILLED, 127) == state_from(1, libc::CLD_STOPPED, libc::SIGSTOP));
+        assert!(state_from(1, libc::CLD_DUMPED, 127) == ProcessState::Continued);
+        assert!(state_from(1, libc::CLD_EXITED, 127) == ProcessState::Exited(Some(127 << 8)));
     }
 }
