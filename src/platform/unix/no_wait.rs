@@ -12,7 +12,9 @@ use rustix::net::{RecvFlags, SendFlags, SocketType, sockopt::socket_type};
 use rustix::termios::isatty;
 
 use super::descriptor::file_type;
-use super::sharing::{SEND_HEEDS_DONTWAIT, TERMINAL_ROOM, is_readable, is_writable, terminal_twin, twin};
+use super::sharing::{
+    SEND_HEEDS_DONTWAIT, TERMINAL_ROOM, is_readable, is_writable, pipe_room, terminal_twin, twin,
+};
 use crate::platform::{Medium, means};
 
 enum Road {
@@ -76,7 +78,7 @@ pub fn write(fd: BorrowedFd, bytes: &[u8], medium: Medium) -> Result<usize> {
     {
         return outcome;
     }
-    let by_twin_or = |twin: Option<OwnedFd>, piece| match twin {
+    let by_twin_or = |twin: Option<OwnedFd>, piece: Piece| match twin {
         Some(twin) => rustix::io::write(twin, bytes),
         None => write_pieces(fd, bytes, piece),
     };
@@ -84,32 +86,35 @@ pub fn write(fd: BorrowedFd, bytes: &[u8], medium: Medium) -> Result<usize> {
         Road::Direct => rustix::io::write(fd, bytes),
         Road::Socket if SEND_HEEDS_DONTWAIT => rustix::net::send(fd, bytes, SendFlags::DONTWAIT),
         Road::Socket if socket_type(fd)? == SocketType::STREAM => write_pieces(fd, bytes, pipe_piece),
-        Road::Socket => write_pieces(fd, bytes, <[u8]>::len),
+        Road::Socket => write_pieces(fd, bytes, |_, rest| rest.len()),
         Road::Pipe => by_twin_or(twin(fd), pipe_piece),
         Road::Terminal => by_twin_or(terminal_twin(fd), terminal_piece),
         Road::Flagged(flags) => with_flag(fd, flags, || rustix::io::write(fd, bytes)),
     }
 }
 
-/// How many of the bytes a pipe or socket takes once it is writable.
-fn pipe_piece(bytes: &[u8]) -> usize {
-    bytes.len().min(libc::PIPE_BUF)
+/// How many of the bytes a descriptor takes once it is writable.
+type Piece = fn(BorrowedFd, &[u8]) -> usize;
+
+/// Also for a stream socket.
+fn pipe_piece(fd: BorrowedFd, bytes: &[u8]) -> usize {
+    bytes.len().min(pipe_room(fd))
 }
 
-/// The same for a terminal. It looks for room anew at each control character, which it may have to translate.
-fn terminal_piece(bytes: &[u8]) -> usize {
+/// A terminal looks for room anew at each control character, which it may have to translate.
+fn terminal_piece(_fd: BorrowedFd, bytes: &[u8]) -> usize {
     let plain = bytes.iter().take(TERMINAL_ROOM).take_while(|byte| !byte.is_ascii_control()).count();
     plain.max(1).min(bytes.len())
 }
 
 /// Stops after about as much as a pipe holds, so that a quick reader cannot keep the caller from its other work.
-fn write_pieces(fd: BorrowedFd, bytes: &[u8], piece: fn(&[u8]) -> usize) -> Result<usize> {
+fn write_pieces(fd: BorrowedFd, bytes: &[u8], piece: Piece) -> Result<usize> {
     const ENOUGH: usize = 64 * 1024;
     let mut written = 0;
     loop {
         let rest = &bytes[written..];
         let outcome = is_writable(fd).and_then(|has_room| {
-            if has_room { rustix::io::write(fd, &rest[..piece(rest)]) } else { Err(Errno::AGAIN) }
+            if has_room { rustix::io::write(fd, &rest[..piece(fd, rest)]) } else { Err(Errno::AGAIN) }
         });
         match outcome {
             Ok(count @ 1..) if count < rest.len() && written < ENOUGH => written += count,

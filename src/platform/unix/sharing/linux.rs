@@ -23,6 +23,14 @@ pub fn is_writable(fd: BorrowedFd) -> Result<bool> {
     look(fd, PollFlags::OUT).map(|events| events.contains(PollFlags::OUT))
 }
 
+/// What a writable pipe is sure to take. To Linux that is `PIPE_BUF`, but to gVisor one free byte is enough.
+pub fn pipe_room(fd: BorrowedFd) -> usize {
+    match (rustix::pipe::fcntl_getpipe_size(fd), rustix::io::ioctl_fionread(fd)) {
+        (Ok(size), Ok(queued)) => size.saturating_sub(queued as usize).clamp(1, libc::PIPE_BUF),
+        _ => libc::PIPE_BUF,
+    }
+}
+
 pub fn path_of(fd: BorrowedFd) -> Option<String> {
     Some(format!("/proc/self/fd/{}", fd.as_raw_fd()))
 }

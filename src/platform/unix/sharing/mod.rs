@@ -7,7 +7,7 @@ mod system;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
 
 use rustix::fs::{Mode, OFlags, fcntl_getfl, fstat};
-pub use system::{SEND_HEEDS_DONTWAIT, TERMINAL_ROOM, is_readable, is_writable};
+pub use system::{SEND_HEEDS_DONTWAIT, TERMINAL_ROOM, is_readable, is_writable, pipe_room};
 
 /// Opening a serial port raises its DTR and RTS lines.
 fn has_modem_lines(fd: BorrowedFd) -> bool {

@@ -12,6 +12,11 @@ pub const SEND_HEEDS_DONTWAIT: bool = false;
 /// What a writable terminal is sure to take.
 pub const TERMINAL_ROOM: usize = 1;
 
+/// What a writable pipe is sure to take.
+pub fn pipe_room(_fd: BorrowedFd) -> usize {
+    libc::PIPE_BUF
+}
+
 fn is_ready(fd: BorrowedFd, for_writing: bool) -> Result<bool> {
     let limit = fd.as_raw_fd() + 1;
     let mut set = vec![FdSetElement::default(); fd_set_num_elements(1, limit)];
