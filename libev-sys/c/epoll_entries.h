@@ -18,7 +18,7 @@ static int await_entries(struct ev_loop *loop, struct epoll_event *events, int r
 #undef epoll_ctl
 #undef epoll_wait
 
-/* What we last knew of an entry, in `eflags`. If it has gone since, libev follows ENOENT with an EPOLL_CTL_ADD. */
+/* What we last knew of an entry, in `eflags`. It may have gone since, with its file. */
 enum { ABSENT, ONE_SHOT, SPENT, SPENT_AND_UNWATCHED, LASTING };
 
 static int control_entry(EV_P_ int op, int fd, struct epoll_event event) {
@@ -28,6 +28,11 @@ static int control_entry(EV_P_ int op, int fd, struct epoll_event event) {
   if (op == EPOLL_CTL_ADD && *state != ABSENT) op = EPOLL_CTL_MOD;
   if (is_first) event.events |= EPOLLONESHOT;
   status = epoll_ctl(backend_fd, op, fd, &event);
+  /* For a file that cannot be polled, gVisor says EPERM only to an ADD. libev's own ADD would give up at that. */
+  if (status < 0 && errno == ENOENT && op == EPOLL_CTL_MOD) {
+    *state = ABSENT;
+    return control_entry(EV_A_ EPOLL_CTL_ADD, fd, event);
+  }
   /* libev would take an entry that is there for an armed one. */
   if (status < 0 && errno == EEXIST) status = epoll_ctl(backend_fd, EPOLL_CTL_MOD, fd, &event);
   *state = status < 0 || op == EPOLL_CTL_DEL ? ABSENT : is_first ? ONE_SHOT : LASTING;
