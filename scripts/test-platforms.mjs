@@ -98,7 +98,7 @@ const checkOnGvisor = () => {
   return runSuite({
     name: 'gvisor',
     command: ['runsc', '--network=none', '--ignore-cgroups', ...rootless, 'do', ...node],
-    env: { LIBEV_TEST_GVISOR: '1', LIBEV_TEST_RUNTIME: JSON.stringify(node) },
+    env: { LIBEV_TEST_RUNTIME: JSON.stringify(node) },
   })
 }
 

@@ -42,7 +42,7 @@ testWith('inotify')('FLAG_NOINOTIFY polls instead', (t) => {
 })
 
 testWith(
-  'timerfd',
+  'TFD_TIMER_CANCEL_ON_SET',
   '/proc',
   'plain build',
 )('FLAG_NOTIMERFD does without timerfds', (t) => {

@@ -10,7 +10,7 @@ import {
   rmdirSync,
   symlinkSync,
 } from 'node:fs'
-import { tmpdir } from 'node:os'
+import { release, tmpdir, version } from 'node:os'
 
 import { Ev } from 'libev'
 
@@ -24,6 +24,8 @@ export const isSanitized = Boolean(process.env.LIBEV_TEST_SANITIZED)
 export const isEmulated = Boolean(process.env.LIBEV_TEST_EMULATED) || isSanitized
 /** Whether /proc tells the truth about a Node process. */
 export const hasProc = isLinux && isNode && !process.env.LIBEV_TEST_EMULATED
+/** It reports a fixed version of Linux, and newer ones their name too. */
+const isGvisor = /gvisor|Sun Jan 10 15:06:54 PST 2016/.test(`${release()} ${version()}`)
 
 const works = (program, ...args) => spawnSync(program, args).status === 0
 
@@ -70,10 +72,15 @@ const FEATURES = {
   'wait statuses': () => isUnix,
   ptrace: () => hasProc && hasPython(),
   '/proc': () => hasProc,
+  'counts of context switches': () => hasProc && !isGvisor,
+  'epoll entries in /proc': () => hasProc && !isGvisor,
+  'events of the mount table': () => isLinux && !isGvisor,
+  '/proc/sys/fs/inotify': () => existsSync('/proc/sys/fs/inotify'),
   epoll: () => isLinux,
   'epoll or kqueue': () => Ev.embeddableBackends() !== 0,
   inotify: () => isLinux,
   timerfd: () => isLinux,
+  TFD_TIMER_CANCEL_ON_SET: () => isLinux && !isGvisor,
   signalfd: () => isLinux,
   'resizable pipes': () => isLinux,
   '/proc/self/fdinfo': () => isLinux,

@@ -123,7 +123,7 @@ for (const [step, direction] of [
 
 // A test may not set the machine's clock, so this checks what the kernel was asked for.
 testWith(
-  'timerfd',
+  'TFD_TIMER_CANCEL_ON_SET',
   '/proc',
   'plain build',
 )('a loop with a periodic has a timerfd that a real step or a wake from sleep cancels', (t) => {

@@ -241,11 +241,7 @@ const armedEvents = (watched) =>
 
 // What can fire for a file that a child keeps open could be taken out only by building the set anew.
 for (const [events, polls] of [Ev.READ, Ev.WRITE].flatMap((it) => [1, 2, 3].map((count) => [it, count]))) {
-  testWith(
-    'epoll',
-    '/proc/self/fdinfo',
-    '/proc',
-  )(
+  testWith('epoll', 'epoll entries in /proc')(
     `nothing can fire for a descriptor once its last watcher has stopped (events ${events}, ${polls} polls)`,
     (t) => {
       const [loop, [near]] = [newLoop(t, Ev.BACKEND_EPOLL), openPair(t)]

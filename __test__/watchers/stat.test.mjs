@@ -143,16 +143,19 @@ everyMode('two watchers share a folder, and one stops', async (t, mode) => {
   t.deepEqual(await sizes(mode, `${folder}/file`, [() => writeFileSync(`${folder}/file`, 'x')]), [[null, 1]])
 })
 
-testWith('inotify')('a change is found after the inotify queue has overflowed', (t) => {
-  const [folder, loop] = [temporaryFolder(t), newLoop(t)]
-  loop.stat(`${folder}/file`, 0, (watcher) => watcher.stop())
-  const limit = Number(readFileSync('/proc/sys/fs/inotify/max_queued_events', 'utf8'))
-  writeFileSync(`${folder}/0`, '')
-  for (let count = 0; count < Math.min(limit, 50_000); count++)
-    renameSync(`${folder}/${count}`, `${folder}/${count + 1}`)
-  writeFileSync(`${folder}/file`, '')
-  t.false(loop.run())
-})
+testWith('inotify', '/proc/sys/fs/inotify')(
+  'a change is found after the inotify queue has overflowed',
+  (t) => {
+    const [folder, loop] = [temporaryFolder(t), newLoop(t)]
+    loop.stat(`${folder}/file`, 0, (watcher) => watcher.stop())
+    const limit = Number(readFileSync('/proc/sys/fs/inotify/max_queued_events', 'utf8'))
+    writeFileSync(`${folder}/0`, '')
+    for (let count = 0; count < Math.min(limit, 50_000); count++)
+      renameSync(`${folder}/${count}`, `${folder}/${count + 1}`)
+    writeFileSync(`${folder}/file`, '')
+    t.false(loop.run())
+  },
+)
 
 test('attr agrees with lstat, and times carry their fraction', (t) => {
   const path = `${temporaryFolder(t)}/file`
