@@ -108,18 +108,21 @@ testWith('catchable kill()', 'Node')(
 test("a Worker sees the exit of the main thread's child", async (t) => {
   const worker = startWorker(t, ({ Ev, EvChild, require }) => {
     const { parentPort } = require('node:worker_threads')
-    parentPort.once('message', (pid) => {
+    parentPort.once('message', ({ pid, gate }) => {
       new EvChild(pid, false, (watcher) => [parentPort.postMessage(watcher.exitCode), watcher.stop()]).start()
       Ev.run()
-      require('node:worker_threads').parentPort.close()
+      Atomics.store(gate, 0, 1)
+      Atomics.notify(gate, 0)
+      parentPort.close()
     })
     parentPort.postMessage('ready')
   })
   await once(worker, 'message')
   const answer = once(worker, 'message')
-  worker.postMessage(exiter(t, 6).pid)
+  const gate = new Int32Array(new SharedArrayBuffer(4))
+  worker.postMessage({ pid: exiter(t, 6).pid, gate })
   // Blocking keeps Node from reaping the child before the Worker has looked.
-  Ev.sleep(isEmulated ? 3 : 0.5)
+  Atomics.wait(gate, 0, 0, 60_000)
   t.deepEqual(await answer, [6])
 })
 

@@ -104,12 +104,24 @@ everyAttachedMode(
 )
 
 everyAttachedMode('a blocking run works on an attached loop, which then goes on', async (t, { loop }) => {
+  const [[near, far], depths] = [openPair(t), []]
+  const note = (watcher) => {
+    depths.push(loop.depth)
+    watcher.stop()
+  }
+  const leave = () => {
+    loop.timer(0.002, 0, note)
+    loop.stop()
+  }
+  loop.io(near, Ev.READ, note)
   loop.attach()
   await delay(5)
-  const later = new Promise((resolve) => loop.timer(0.2, 0, () => resolve(loop.depth)))
-  loop.timer(0.002, 0, () => [loop.loopFork(), loop.timer(0.002, 0, () => loop.stop())])
+  loop.timer(0.002, 0, () => [loop.loopFork(), loop.timer(0.002, 0, leave)])
   t.true(loop.run())
-  t.is(await later, 1)
+  await eventually(() => depths.length === 1)
+  tryWrite(far, 'x')
+  await eventually(() => depths.length === 2)
+  t.deepEqual(depths, [1, 1])
 })
 
 everyAttachedMode('runAsync ends with stop, an abort or close, from outside', async (t, { loop }) => {
@@ -237,6 +249,7 @@ everyEnvironment(
     t.deepEqual(await resultOf(t, main, { env, data: '/usr/lib/no-such-file' }), [0, true])
   },
   '/proc',
+  'events of the mount table',
   'native speed',
 )
 

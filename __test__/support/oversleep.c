@@ -1,8 +1,11 @@
-/* Preloaded, it makes a thread wake 200 ms late from half of its sleeps, as on a shared CI runner. */
+/* Preloaded, it makes a thread wake 200 ms late from half of its sleeps, as on a shared CI runner.
+ * With LIBEV_TEST_OVERSLEEP=always, from all of them. */
 #define _GNU_SOURCE
 #include <dlfcn.h>
 #include <errno.h>
 #include <poll.h>
+#include <stdlib.h>
+#include <string.h>
 #include <sys/epoll.h>
 #include <sys/select.h>
 #include <sys/syscall.h>
@@ -13,6 +16,13 @@ static const long LATENESS_NS = 200000000;
 /* A shorter wait is left alone, so that a quick exchange of many messages still ends. */
 static const long SHORTEST_SLEEP_NS = 900000;
 
+static int is_always;
+
+__attribute__((constructor)) static void setup(void) {
+  const char *setting = getenv("LIBEV_TEST_OVERSLEEP");
+  is_always = setting && strcmp(setting, "always") == 0;
+}
+
 static long long now(void) {
   struct timespec time;
   clock_gettime(CLOCK_MONOTONIC, &time);
@@ -22,7 +32,7 @@ static long long now(void) {
 static void oversleep(long long began) {
   long long slept = now() - began;
   /* The low digits of the time are random enough. */
-  if (slept < SHORTEST_SLEEP_NS || slept / 1000 % 2) return;
+  if (slept < SHORTEST_SLEEP_NS || (!is_always && slept / 1000 % 2)) return;
   int error = errno;
   struct timespec rest = {0, LATENESS_NS};
   while (syscall(SYS_nanosleep, &rest, &rest) < 0 && errno == EINTR) continue;

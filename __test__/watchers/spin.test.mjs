@@ -14,16 +14,21 @@ const SPIN = 0.02
 const naps = () =>
   Number(/^voluntary_ctxt_switches:\s*(\d+)/m.exec(readFileSync('/proc/thread-self/status'))[1])
 
-/** The fewest naps of several waits, since a thread may also sleep for the garbage collector. */
-async function fewestNaps(wait) {
+/** The naps of each of several waits, fewest first. */
+async function napCounts(wait) {
   const counts = []
   for (let round = 0; round < 8; round++) {
     const before = naps()
     await wait()
     counts.push(naps() - before)
   }
-  return Math.min(...counts)
+  return counts.sort((a, b) => a - b)
 }
+
+/** A thread may also sleep for the garbage collector. */
+const fewestNaps = async (wait) => (await napCounts(wait))[0]
+/** A thread that is held up may find its wait over before it could sleep. */
+const usualNaps = async (wait) => (await napCounts(wait))[4]
 
 everyMode('with a spin, timers and periodics fire once and never early', async (t, { loop, run }) => {
   const [began, at, log] = [clock(), Ev.time() + 0.04, []]
@@ -41,23 +46,23 @@ everyMode(
     loop.attach()
     loop.spin = SPIN
     t.is(await fewestNaps(wait(0.01)), 0)
-    t.true((await fewestNaps(wait(0.04))) > 0)
+    t.true((await usualNaps(wait(0.04))) > 0)
     loop.spin = 0
-    t.true((await fewestNaps(wait(0.01))) > 0)
+    t.true((await usualNaps(wait(0.01))) > 0)
   },
-  '/proc',
+  'counts of context switches',
   'native speed',
 )
 
 for (const [name, { sleep, until }] of Object.entries({ promises, sync })) {
-  testWith('/proc', 'native speed')(
+  testWith('counts of context switches', 'native speed')(
     `sleep and until of ${name} take a spin, for that one wait`,
     async (t) => {
       for (const wait of [sleep, (seconds, options) => until(Ev.time() + seconds, options)]) {
         const began = clock()
         t.is(await fewestNaps(() => wait(0.01, { spin: SPIN })), 0)
         t.true(clock() - began >= 0.0799)
-        t.true((await fewestNaps(() => wait(0.01))) > 0)
+        t.true((await usualNaps(() => wait(0.01))) > 0)
       }
     },
   )
