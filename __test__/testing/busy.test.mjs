@@ -97,7 +97,7 @@ test('blocking code that polls sees time pass', (t) => {
   const repeating = (wait) => (isDone) => {
     while (!isDone()) wait()
   }
-  const waits = [() => Ev.sleep(0), () => sync.sleep(0), () => loop.run(Ev.RUN_NOWAIT)]
+  const waits = [() => Ev.sleep(0), () => Ev.sleep(1e-12), () => sync.sleep(0), () => loop.run(Ev.RUN_NOWAIT)]
   for (const poll of [idle, ...waits.map(repeating)]) {
     const end = since() + 2
     poll(() => since() >= end)

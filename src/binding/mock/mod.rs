@@ -19,7 +19,7 @@ struct Mock {
     time: MockTime,
     /// The latest one.
     advance: Advance,
-    /// Of a program that polls with blocking sleeps of no time.
+    /// Of a program that polls with blocking sleeps that end within the current microsecond.
     empty_sleeps: BusyTime,
 }
 
@@ -157,9 +157,10 @@ pub fn mock_set_wall(env: Env, wall: f64) -> napi::Result<()> {
 pub fn mock_sleep(env: Env, seconds: f64) -> napi::Result<bool> {
     let Some(mut mock) = MOCK.get() else { return Ok(false) };
     throwing(env, || {
-        let time = if seconds > 0.0 {
+        let end = mock.time_in(seconds.max(0.0))?;
+        let time = if end.rounded() > mock.now().rounded() {
             mock.empty_sleeps = BusyTime::default();
-            Some(mock.time_in(seconds)?)
+            Some(end)
         } else {
             let deadline = mock.next_deadline()?;
             mock.empty_sleeps.count_round(mock.now(), deadline)
