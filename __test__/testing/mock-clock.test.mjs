@@ -2,7 +2,7 @@
 import { writeFileSync } from 'node:fs'
 
 import { Ev, EvTimer, tryWrite } from 'libev'
-import { changes, readable, sleep, ticks, until } from 'libev/promises'
+import { changes, readable, sleep, spawn, ticks, until } from 'libev/promises'
 import * as sync from 'libev/sync'
 import { mockClock, restoreClock } from 'libev/testing'
 
@@ -186,6 +186,29 @@ test("paths, the package's own polling and the timeouts of libev/sync stay real"
   const child = sync.spawn(...programCommand(t, () => setTimeout(() => {}, 6e4), {}), { timeout: 0.05 })
   t.deepEqual([[...child].at(-1).timedOut, since()], [true, 0])
 })
+
+for (const [name, start] of Object.entries({ 'libev/sync': sync.spawn, 'libev/promises': spawn })) {
+  test(`the deadlines of a child of ${name} do not come when the mock clock passes them`, async (t) => {
+    const clock = mock(t)
+    const command = programCommand(t, () => void process.stdin.resume(), {})
+    const child = start(...command, { timeout: HOUR, forceKillAfter: 0 })
+    await clock.advance(DAY)
+    Ev.sleep(DAY)
+    t.deepEqual((await child.next({ timeout: 0.02 })).value, { type: 'timeout' })
+    child.end()
+    t.deepEqual((await child.next()).value, { type: 'exit', exitCode: 0, signalCode: null })
+  })
+
+  testWith('SIGCHLD')(`the deadlines of a child of ${name} come while the mock clock stands`, async (t) => {
+    mock(t)
+    const ignoring = ['sh', ['-c', 'trap "" TERM; echo ready; exec sleep 600']]
+    const stubborn = start(...ignoring, { forceKillAfter: 0.02 })
+    await stubborn.next()
+    const stopped = await stubborn.stop()
+    const { value: overdue } = await start('sleep', ['600'], { timeout: 0.02 }).next()
+    t.deepEqual([stopped.signalCode, overdue.timedOut, since()], ['SIGKILL', true, 0])
+  })
+}
 
 test('timers keep the time that they have left, into the mock and out of it', async (t) => {
   const loop = newLoop(t)
