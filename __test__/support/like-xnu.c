@@ -41,9 +41,10 @@ int sigaction(int signal, const struct sigaction *action, struct sigaction *earl
   return status;
 }
 
-/* waitid does not say which child has continued. */
+/* waitid reports a stop whatever it is asked for, since the kernel's own WSTOPPED is 0177. It does not say which child
+ * has continued. */
 int waitid(idtype_t kind, id_t id, siginfo_t *info, int options) {
-  int status = syscall(SYS_waitid, kind, id, info, options, 0);
+  int status = syscall(SYS_waitid, kind, id, info, options | WSTOPPED, 0);
   if (status == 0 && info->si_code == CLD_CONTINUED) info->si_pid = 0;
   return status;
 }
