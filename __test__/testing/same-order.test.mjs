@@ -163,10 +163,16 @@ async function underMock(player, program, isBlocking) {
   return player(program, 60, isBlocking ? (loop) => loop.run() : advance).finally(restoreClock)
 }
 
-/** A run in which the machine was late says nothing about the order, and is repeated more slowly. */
+/**
+ * A run in which the machine was late says nothing about the order, and is repeated more slowly.
+ * Every other run has an idle watcher, which keeps the loop from sleeping, and so from oversleeping.
+ */
 async function forReal(player, program, isBlocking) {
-  for (let slot = 0.0006; slot < 1; slot *= 1.5) {
-    const run = await player(program, slot, (loop) => (isBlocking ? loop.run() : loop.runAsync()))
+  for (let attempt = 0; attempt < 20; attempt++) {
+    const run = await player(program, 0.0006 * 1.5 ** attempt, (loop) => {
+      if (attempt % 2 === 1) loop.idle(() => {}).unref()
+      return isBlocking ? loop.run() : loop.runAsync()
+    })
     if (run.wasPunctual) return run
   }
   throw new Error('No real run was on time')
