@@ -123,9 +123,9 @@ testWith('ptys')('a pty that hangs up ends the stream, on either side', async (t
   }
   // The program gets one side as descriptor 20; a child talks on the other, and then leaves.
   const script = `
-import os, pty, sys, tty
+import os, pty, sys, termios, tty
 sides = pty.openpty()
-tty.setraw(sides[1])
+tty.setraw(sides[1], termios.TCSANOW)
 ours, theirs = sides[::int(sys.argv[1])]
 if os.fork() == 0:
     os.close(ours); os.write(theirs, b'hello'); os.read(theirs, 1); os._exit(0)

@@ -7,7 +7,7 @@ import { traced } from './traced.mjs'
 
 const FIFO = `import tempfile; path = tempfile.mktemp(dir=FOLDER); os.mkfifo(path)
 a = os.open(path, os.O_RDONLY | os.O_NONBLOCK); b = os.open(path, os.O_WRONLY); os.set_blocking(a, True)`
-const RAW_PTY = 'a, b = os.openpty(); tty.setraw(b)'
+const RAW_PTY = 'a, b = os.openpty(); tty.setraw(b, termios.TCSANOW)'
 /** As after `su`. The program gives up root, which may open anything. */
 const FORBIDDEN = '\nos.fchmod(b, 0)'
 
@@ -15,7 +15,7 @@ const FORBIDDEN = '\nos.fchmod(b, 0)'
 const KINDS = {
   terminal: RAW_PTY,
   'terminal that cannot be opened again': RAW_PTY + FORBIDDEN,
-  "pty's controller": 'b, a = os.openpty(); tty.setraw(a)',
+  "pty's controller": 'b, a = os.openpty(); tty.setraw(a, termios.TCSANOW)',
   pipe: 'a, b = os.pipe()',
   FIFO,
   'FIFO that cannot be opened again': FIFO + FORBIDDEN,

@@ -17,7 +17,7 @@ import {
 } from '../support/fixtures.mjs'
 import { everyEnvironment, test, testWith } from '../support/test.mjs'
 
-const RAW_PTY = 'a, b = os.openpty(); tty.setraw(b)'
+const RAW_PTY = 'a, b = os.openpty(); tty.setraw(b, termios.TCSANOW)'
 
 for (const way of ['closeFd', 'end', 'destroy']) {
   for (const fd of [1, 2]) {
@@ -189,7 +189,7 @@ testWith('ptys')('a raw terminal with VMIN 0 has no end, and a cooked one ends a
     setTimeout(report, 100)
   }
   const open = 'a, b = os.openpty(); os.set_blocking(b, False)'
-  const raw = `${open}; tty.setraw(b); m = termios.tcgetattr(b); m[6][termios.VMIN] = 0; termios.tcsetattr(b, 0, m)`
+  const raw = `${open}; tty.setraw(b, termios.TCSANOW); m = termios.tcgetattr(b); m[6][termios.VMIN] = 0; termios.tcsetattr(b, 0, m)`
   t.deepEqual(await resultOf(t, main, { wrapper: withDescriptors(raw) }), [null, 1, 'x\n\x04', false])
   t.deepEqual(await resultOf(t, main, { wrapper: withDescriptors(open) }), [null, 0, 'x\n', true])
 })
