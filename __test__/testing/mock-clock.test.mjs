@@ -204,7 +204,8 @@ for (const [name, start] of Object.entries({ 'libev/sync': sync.spawn, 'libev/pr
     const ignoring = ['sh', ['-c', 'trap "" TERM; echo ready; exec sleep 600']]
     const stubborn = start(...ignoring, { forceKillAfter: 0.02 })
     await stubborn.next()
-    const stopped = await stubborn.stop()
+    void stubborn.stop()
+    const { value: stopped } = await stubborn.next()
     const { value: overdue } = await start('sleep', ['600'], { timeout: 0.02 }).next()
     t.deepEqual([stopped.signalCode, overdue.timedOut, since()], ['SIGKILL', true, 0])
   })
