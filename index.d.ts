@@ -601,6 +601,12 @@ export interface StatAttributes {
   ctime: number
 }
 
+/** Whether a watcher would take the step from one to the other for a change. Throws if a field is no number. */
+export declare function statDiffers(before?: StatAttributes | undefined | null, after?: StatAttributes | undefined | null): boolean
+
+/** Whether a watcher's last event was for a write that has left the attributes as they were. */
+export declare function statHasHiddenWrite(id: number, handle: number): boolean
+
 /** A path's attributes, or null if it cannot be reached. */
 export declare function statPath(path: Uint8Array, followsLinks: boolean): StatAttributes | null
 

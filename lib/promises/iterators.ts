@@ -1,3 +1,4 @@
+import { PathChanges } from '../path-changes.js'
 import { outOfRange } from '../support/errors.js'
 import * as validate from '../support/validate.js'
 import type { Signal } from '../watchers/signal.js'
@@ -6,7 +7,6 @@ import { Latest, Tally } from './backlogs.js'
 import { type EventIterator, WatchingIterator } from './event-iterator.js'
 import { GivenOptions, type WaitOptions } from './options.js'
 import { blamingCaller } from './origin.js'
-import { QuietChanges } from './quiet-changes.js'
 import { signalNumbers } from './signal-numbers.js'
 
 export interface TicksOptions extends WaitOptions {
@@ -134,11 +134,8 @@ function watchChanges(path: Path, options: GivenOptions<ChangesOptions>): EventI
   const [interval, followLinks] = [options.get('interval', 0), options.flag('followLinks', false)]
   const quiet = validate.duration('options.quiet', options.get('quiet', 0))
   if (quiet > 0) {
-    const held = new QuietChanges(absolutePath(path), followLinks)
-    return new WatchingIterator(changes, options, held, (loop, add, notify) => {
-      add(held.start(loop, quiet, notify))
-      add(watchingTarget(loop, path, interval, followLinks, (watcher) => held.note(watcher.prev())))
-    })
+    const held = new PathChanges({ absolute: absolutePath(path), followLinks, interval, quiet })
+    return new WatchingIterator(changes, options, held, (loop, add, notify) => held.watch(loop, add, notify))
   }
   const latest = new Latest<Change>()
   return new WatchingIterator(changes, options, latest, (loop, add, notify) =>

@@ -1,8 +1,10 @@
-// Waits for a path to change. Each wait compares with an earlier look, so nothing between two waits is missed.
+import { isDeepStrictEqual } from 'node:util'
+
+import { PathChanges, type PathSettings } from '../path-changes.js'
 import { native } from '../runtime/native.js'
 import { hasCode, wrongType } from '../support/errors.js'
 import * as validate from '../support/validate.js'
-import { type Change, type Path, absolutePath, watchingTarget } from '../watchers/stat.js'
+import { type Change, type Path, absolutePath } from '../watchers/stat.js'
 import { type Options, deadlineOf } from './deadline.js'
 import { block } from './private-loop.js'
 import { restartOf, restarting } from './restart.js'
@@ -18,55 +20,36 @@ export interface ChangedOptions extends Options {
   quiet?: number | undefined
 }
 
-/** What is reported of a path, and what it leads to. */
-type Look = [own: Attributes, target: Attributes]
+const ignore = (): void => {}
 
-interface Subject {
-  absolute: Uint8Array
-  followLinks: boolean
-}
-
-/** Reading a file changes its `atime`, and the system may allot its blocks late. */
-const TELLING = ['dev', 'ino', 'mode', 'nlink', 'uid', 'gid', 'rdev', 'size', 'mtime', 'ctime'] as const
-
-function isSame(first: Attributes, second: Attributes): boolean {
-  return first && second ? TELLING.every((name) => first[name] === second[name]) : first === second
-}
-
-function lookAt({ absolute, followLinks }: Subject): Look {
-  return [native.statPath(absolute, followLinks), native.statPath(absolute, true)]
-}
-
-/** How the path looks once it has changed, or `undefined` if time runs out. */
-function nextLook(subject: Subject, before: Look, deadline: number): Look | undefined {
-  let after: Look | undefined
-  const lookAgain = (): Look | undefined => {
-    const now = lookAt(subject)
-    return isSame(before[0], now[0]) && isSame(before[1], now[1]) ? undefined : now
-  }
-  block(deadline, (loop, add) => {
-    const { absolute, followLinks } = subject
-    add(watchingTarget(loop, absolute, 0, followLinks, (it) => (after = [it.attr(), lookAt(subject)[1]])))
-    if ((after = lookAgain())) add(loop.timer(0, 0, () => {}))
-  })
-  // Where the path is polled, the timeout may come first.
-  return after ?? lookAgain()
-}
-
+/** A copy, which the caller cannot change. A stored `attr` may lack the fields that are no part of a change. */
 function toSince(since: Attributes | undefined): Attributes | undefined {
-  if (since && TELLING.every((name) => typeof since[name] === 'number')) return since
   if (since === undefined || since === null) return since
-  throw wrongType('options.since', 'an earlier "attr", or null', since)
+  try {
+    const { atime = 0, blksize = 0, blocks = 0 } = since as Partial<typeof since>
+    const copy = { ...since, atime, blksize, blocks }
+    native.statDiffers(copy, null)
+    return copy
+  } catch {
+    throw wrongType('options.since', 'an earlier "attr", or null', since)
+  }
 }
 
-/** What an interrupted call had found at its start. */
-let interrupted: { absolute: Uint8Array; look: Look } | undefined
+/** What the last call had seen, if it ended with `EINTR`. */
+let interrupted: PathChanges | undefined
 
-function firstLook(subject: Subject, since: Attributes | undefined): Look {
-  const isRepeated = interrupted && Buffer.compare(interrupted.absolute, subject.absolute) === 0
-  const look = isRepeated ? interrupted!.look : lookAt(subject)
+function resumeOrBegin(settings: PathSettings): PathChanges {
+  const earlier = interrupted
   interrupted = undefined
-  return since === undefined ? look : [since, look[1]]
+  return earlier && isDeepStrictEqual(earlier.settings, settings) ? earlier : new PathChanges(settings)
+}
+
+function awaitChange(changes: PathChanges, deadline: number): Change | null {
+  let change: Change | undefined
+  const take = (): boolean => (change = changes.take()) !== undefined
+  do block(deadline, (loop, add) => changes.watch(loop, add, ignore), take)
+  while (change === undefined && native.clock() < deadline)
+  return change ?? null
 }
 
 function combined(first: ChangedOptions, second: ChangedOptions): ChangedOptions {
@@ -92,26 +75,18 @@ function combined(first: ChangedOptions, second: ChangedOptions): ChangedOptions
 export function changed(path: Path, options?: ChangedOptions, waitOptions?: Options): Change | null {
   const all = combined(validate.options(options), validate.options(waitOptions))
   const { followLinks = false, quiet = 0 } = all
-  const subject = {
+  const [deadline, restart] = [deadlineOf(all), restartOf(all)]
+  const changes = resumeOrBegin({
     followLinks: validate.boolean('options.followLinks', followLinks),
     absolute: absolutePath(path),
-  }
-  const [deadline, restart] = [deadlineOf(all), restartOf(all)]
-  validate.duration('options.quiet', quiet)
-  const before = firstLook(subject, toSince(all.since))
-  const awaitChange = (from: Look, until: number): Look | undefined =>
-    restarting(restart, () => nextLook(subject, from, until))
+    interval: 0,
+    quiet: validate.duration('options.quiet', quiet),
+    since: toSince(all.since),
+  })
   try {
-    let latest = awaitChange(before, deadline)
-    while (latest && quiet > 0) {
-      const calm = native.clock() + quiet
-      const later = awaitChange(latest, Math.min(calm, deadline))
-      if (!later && calm <= deadline) break
-      latest = native.clock() < deadline ? later : undefined
-    }
-    return latest ? { attr: latest[0], prev: before[0] } : null
+    return restarting(restart, () => awaitChange(changes, deadline))
   } catch (error) {
-    if (hasCode(error, 'EINTR')) interrupted = { absolute: subject.absolute, look: before }
+    if (hasCode(error, 'EINTR')) interrupted = changes
     throw error
   }
 }

@@ -176,6 +176,11 @@ export class EvStat<Data = unknown, Given extends Path = string | URL> extends E
   }
 }
 
+/** @internal Whether its last event was for a write so soon after another that the times have not moved. */
+export function hasHiddenWrite(watcher: EvWatcher): boolean {
+  return native.statHasHiddenWrite(watcher[coreOf].id, watcher[handleOf])
+}
+
 /** @internal A watcher that fires for what a link leads to, whichever of the two it has the attributes of. */
 export function watchingTarget(
   loop: EvLoop,

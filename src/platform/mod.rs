@@ -59,6 +59,10 @@ pub struct FileTime {
 }
 
 impl FileTime {
+    pub fn from_seconds(time: f64) -> Self {
+        Self { seconds: time.floor() as i64, nanoseconds: ((time - time.floor()) * 1e9) as i64 }
+    }
+
     pub fn as_seconds(self) -> f64 {
         self.seconds as f64 + self.nanoseconds as f64 / 1e9
     }

@@ -29,7 +29,7 @@ pub use engine::{ExactTime, Handle, INDEX_BITS, MockTime, clock, time};
 pub use exit_reports::ExitReport;
 pub use flags::{effective_flags, embeddable_backends, recommended_backends, supported_backends};
 pub use hosted::HostedStep;
-pub use kinds::{ChildChange, Links, new_async_address, send_async};
+pub use kinds::{ChildChange, Links, attributes_differ, new_async_address, send_async};
 pub use mock::Activity;
 pub use run::{Delivery, Step};
 pub use signal_hub::{Arrivals, Subscription, feed_signal, renew_interception, set_signal_host};

@@ -8,8 +8,8 @@ use super::starting;
 use crate::binding::arguments;
 use crate::binding::errors::throwing;
 use crate::binding::registry::query;
-use crate::platform::{self, Attributes};
-use crate::reactor::Links;
+use crate::platform::{self, Attributes, FileTime};
+use crate::reactor::{Links, attributes_differ};
 
 /// For `statStart`: a link at the end of the path is itself what is watched.
 #[napi]
@@ -72,6 +72,27 @@ impl From<Attributes> for StatAttributes {
     }
 }
 
+/// It has only the precision that JavaScript has kept.
+impl From<StatAttributes> for Attributes {
+    fn from(it: StatAttributes) -> Self {
+        Self {
+            dev: it.dev as u64,
+            ino: it.ino as u64,
+            mode: it.mode,
+            nlink: it.nlink as u64,
+            uid: it.uid,
+            gid: it.gid,
+            rdev: it.rdev as u64,
+            size: it.size as u64,
+            blksize: it.blksize as u64,
+            blocks: it.blocks as u64,
+            atime: FileTime::from_seconds(it.atime),
+            mtime: FileTime::from_seconds(it.mtime),
+            ctime: FileTime::from_seconds(it.ctime),
+        }
+    }
+}
+
 /// Starts a stat watcher of an absolute path.
 #[napi(catch_unwind)]
 pub fn stat_start(
@@ -95,6 +116,18 @@ pub fn stat_start(
 pub fn stat_attributes(env: Env, id: f64, handle: f64) -> Result<Option<Vec<Option<StatAttributes>>>> {
     let pair = query(env, id, |reactor| reactor.stat_attributes(arguments::handle(handle)?))?;
     Ok(pair.map(|pair| pair.map(|attributes| attributes.map(Into::into)).into()))
+}
+
+/// Whether a watcher's last event was for a write that has left the attributes as they were.
+#[napi(catch_unwind)]
+pub fn stat_has_hidden_write(env: Env, id: f64, handle: f64) -> Result<bool> {
+    query(env, id, |reactor| reactor.stat_has_hidden_write(arguments::handle(handle)?))
+}
+
+/// Whether a watcher would take the step from one to the other for a change. Throws if a field is no number.
+#[napi(catch_unwind)]
+pub fn stat_differs(before: Option<StatAttributes>, after: Option<StatAttributes>) -> bool {
+    attributes_differ(before.map(Into::into), after.map(Into::into))
 }
 
 /// The bytes of a path that no longer depends on the working folder. Throws if it is too long for the system.

@@ -36,6 +36,8 @@ struct PathWatch {
     target: Option<Attributes>,
     /// The path was read so soon after a change that one more write could leave it as it is.
     is_racy: bool,
+    /// The last event was for such a write.
+    has_hidden_write: bool,
 }
 
 impl PathWatch {
@@ -45,14 +47,15 @@ impl PathWatch {
         let is_link = own.is_some_and(|it| it.mode & 0o170000 == 0o120000);
         let target = (self.links == Links::Both && is_link).then(|| attributes(&self.path, true)).flatten();
         self.is_racy = [own, target].iter().flatten().any(timestamps_could_repeat);
-        differ(std::mem::replace(&mut self.current, own), own)
-            | differ(std::mem::replace(&mut self.target, target), target)
+        attributes_differ(std::mem::replace(&mut self.current, own), own)
+            | attributes_differ(std::mem::replace(&mut self.target, target), target)
     }
 }
 
-/// Reading a file is no change: a callback that reads would cause its own next call.
-fn differ(a: Option<Attributes>, b: Option<Attributes>) -> bool {
-    let significant = |it: Attributes| Attributes { atime: Default::default(), blocks: 0, ..it };
+/// What counts as a change of a path. Reading is none, or a callback that reads would cause its own next call.
+/// Nor are the blocks, which the system may allot late.
+pub fn attributes_differ(a: Option<Attributes>, b: Option<Attributes>) -> bool {
+    let significant = |it: Attributes| Attributes { atime: Default::default(), blksize: 0, blocks: 0, ..it };
     a.map(significant) != b.map(significant)
 }
 
@@ -80,6 +83,7 @@ impl Reactor {
                 current: None,
                 previous: None,
                 is_racy: false,
+                has_hidden_write: false,
             };
             reactor.stats.watches.insert(index, watch);
             reactor.follow_path(index).inspect_err(|_| reactor.end_stat(index))?;
@@ -98,6 +102,12 @@ impl Reactor {
     pub fn stat_attributes(&mut self, handle: Handle) -> Result<Option<[Option<Attributes>; 2]>> {
         let watch = self.resolve_active(handle, Role::Stat)?.and_then(|index| self.stats.watches.get(&index));
         Ok(watch.map(|watch| [watch.current, watch.previous]))
+    }
+
+    /// Whether the last event was for a write that has left the attributes as they were.
+    pub fn stat_has_hidden_write(&mut self, handle: Handle) -> Result<bool> {
+        let watch = self.resolve_active(handle, Role::Stat)?.and_then(|index| self.stats.watches.get(&index));
+        Ok(watch.is_some_and(|watch| watch.has_hidden_write))
     }
 
     fn open_path_events(&mut self) {
@@ -137,7 +147,9 @@ impl Reactor {
         let Some(watch) = self.stats.watches.get_mut(&index) else { return };
         let hidden_write = hint.written && watch.is_racy;
         let earlier = watch.current;
-        if watch.read() || hidden_write {
+        let differs = watch.read();
+        if differs || hidden_write {
+            watch.has_hidden_write = !differs;
             if !self.engine.slot(index).is_pending() {
                 watch.previous = earlier;
             }
