@@ -206,6 +206,9 @@ export declare function closeStandard(fd: number, isAnothers: boolean): void
 /** A number that tells an open descriptor from most later ones with its number. */
 export declare function descriptorIdentity(fd: number): number
 
+/** Marks the open file. Returns false if it had no mark, as after the file has been opened anew. Only Linux can tell. */
+export declare function descriptorMark(fd: number): boolean
+
 /** What a stream needs to know of a descriptor. */
 export interface DescriptorTraits {
   canRead: boolean
@@ -653,10 +656,10 @@ export declare function streamTraits(fd: number): DescriptorTraits
 export declare function streamWaitingBytes(fd: number): number
 
 /** Returns the number of bytes written, or null if the descriptor is full. Throws if it has hung up. */
-export declare function streamWrite(fd: number, bytes: Uint8Array, medium: number): number | null
+export declare function streamWrite(fd: number, bytes: Uint8Array, medium?: number | undefined | null): number | null
 
 /** As `streamWrite`, for UTF-8. Returns how many bytes were written, or if that was not all, the complement. */
-export declare function streamWriteText(fd: number, text: string, medium: number): number
+export declare function streamWriteText(fd: number, text: string, medium?: number | undefined | null): number
 
 /** What `setTerminal` is to change, or what `getTerminal` has found. Only the latter has the last five. */
 export interface TerminalFields {

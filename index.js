@@ -862,6 +862,7 @@ module.exports.close = nativeBinding.close
 module.exports.closeAtEnd = nativeBinding.closeAtEnd
 module.exports.closeStandard = nativeBinding.closeStandard
 module.exports.descriptorIdentity = nativeBinding.descriptorIdentity
+module.exports.descriptorMark = nativeBinding.descriptorMark
 module.exports.detach = nativeBinding.detach
 module.exports.embedStart = nativeBinding.embedStart
 module.exports.endDrain = nativeBinding.endDrain

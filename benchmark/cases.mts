@@ -54,6 +54,7 @@ export const COMPARISONS: Comparison[] = [
   versus('one sleep now and then (CPU)', 'µs', 'sleeps', 'libev', 'timers/promises', 'now-and-then'),
   versus('40-byte writes to a socket', 'ns', 'writes', 'createFdStream', 'net.Socket', 'socket'),
   versus('40-byte writes to a pipe', 'ns', 'writes', 'createFdStream', 'net.Socket', 'pipe'),
+  versus('write of one line to a pipe, synchronously', 'ns', 'sync-writes', 'libev', 'fs.writeSync'),
   versus('reading a pipe, a KiB', 'ns', 'stream', 'createFdStream', 'net.Socket'),
   sockets('ping-pong, attached', 'attached', 'net.Socket'),
   versus('start a child and read it, synchronously', 'ms', 'child', 'libev', 'spawnSync', 'whole'),

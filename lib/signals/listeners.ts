@@ -79,13 +79,16 @@ export class SignalListeners {
 
   #existBy(count: NodeJS.EventEmitter['listenerCount']): boolean {
     if (!runtime.emitsSignals) return false
-    return this.#names.some((name) => {
+    for (const name of this.#names) {
       const all = count.call(wholeProcess, name)
-      return all > 0 && all > this.#countPlaceholders(name)
-    })
+      if (all > 0 && all > this.#countPlaceholders(name)) return true
+    }
+    return false
   }
 
   #countPlaceholders(name: string): number {
-    return listeners.call(wholeProcess, name).filter((listener) => listener === this.placeholder).length
+    let count = 0
+    for (const listener of listeners.call(wholeProcess, name)) if (listener === this.placeholder) count++
+    return count
   }
 }

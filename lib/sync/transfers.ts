@@ -3,11 +3,16 @@ import { hasCode, systemError } from '../support/errors.js'
 import { native } from '../runtime/native.js'
 import * as validate from '../support/validate.js'
 import { type Options, deadlineOf } from './deadline.js'
+import { InterruptedFile, interruptOn } from './interrupted-file.js'
+import { rememberWrite, takeWritten } from './interrupted-writes.js'
+import { type ExpectedSignal, expectSignals, unconsumedSignal } from './interruptions.js'
 import { restartOf } from './restart.js'
-import { awaitEvents } from './waits.js'
+import { awaitEvents, pollEvents } from './waits.js'
 
 const { READ, WRITE } = native.Ev
 const { INPUT_NOTHING } = native
+/** Up to this length, making a `Buffer` of a string costs a good part of its write. */
+const SHORT_TEXT = 1024
 
 /**
  * Blocks until there is input, and reads some. Returns the number of bytes, 0 at the end, or `null` if time runs out.
@@ -31,9 +36,8 @@ export function read(fd: Descriptor, buffer: Uint8Array, options?: Options): num
   const { canRead, medium } = native.streamTraits(number)
   if (!canRead) throw systemError('EBADF', 'read', `"fd" ${number}`)
   if (buffer.length === 0) return 0
-  // A signal's listener may close `fd` during a wait, so its number is asked for anew after each.
   while (awaitEvents(fd, READ, deadline, restart)) {
-    const length = native.streamRead(descriptorNumber(fd), buffer, medium)
+    const length = native.streamRead(number, buffer, medium)
     // Another reader may have been quicker, or the message was empty.
     if (length !== INPUT_NOTHING && length !== 0) return Math.max(length, 0)
     if (native.clock() >= deadline) break
@@ -41,33 +45,66 @@ export function read(fd: Descriptor, buffer: Uint8Array, options?: Options): num
   return null
 }
 
-/** How far the last `write` had got, if a signal interrupted it. */
-let unfinished: { fd: number; data: Uint8Array | string; written: number } | undefined
+/** A descriptor that is only for reading may seem to be full. */
+function checkWritable(fd: number): void {
+  if (!native.streamTraits(fd).canWrite) throw systemError('EBADF', 'write', `"fd" ${fd}`)
+}
+
+/** Lets a signal interrupt a write that has got as far as `written`. */
+function interruptWrite(
+  fd: Descriptor,
+  data: Uint8Array | string,
+  written: number,
+  signal: ExpectedSignal,
+  restart: boolean,
+): void {
+  const file = new InterruptedFile(fd)
+  const copy = (): Buffer | undefined => (typeof data === 'string' ? undefined : Buffer.from(data))
+  // A listener may change the buffer. With `restart` only its own `EINTR` comes out, too rarely to copy at every signal.
+  const before = written > 0 && !restart ? copy() : undefined
+  try {
+    interruptOn(file, signal, restart)
+  } catch (error) {
+    if (written > 0 && hasCode(error, 'EINTR')) rememberWrite({ file, data, copy: before ?? copy(), written })
+    throw error
+  }
+}
 
 /**
  * Blocks until all of `data` is written, or time runs out. Returns the number of bytes written.
- * An error has that number as `bytesWritten`. After `EINTR`, the same call goes on from there.
+ * An error has that number as `bytesWritten`. To outlast a signal, pass `restart`, or write the rest after `EINTR`.
  */
 export function write(fd: Descriptor, data: Uint8Array | string, options?: Options): number {
-  const [number, bytes, deadline] = [descriptorNumber(fd), validate.data('data', data), deadlineOf(options)]
+  const number = descriptorNumber(fd)
+  if (typeof data !== 'string') validate.data('data', data)
+  const deadline = deadlineOf(options)
   const restart = restartOf(options)
-  let written = 0
-  if (unfinished?.fd === number) {
-    if (unfinished.data === data) written = unfinished.written
-    unfinished = undefined
-  }
+  let written = takeWritten(number, data)
   try {
-    const { canWrite, medium } = native.streamTraits(number)
-    if (!canWrite) throw systemError('EBADF', 'write', `"fd" ${number}`)
-    // The first wait only looks for a signal: a socket may take data before it counts as writable.
-    awaitEvents(fd, WRITE, 0, restart)
+    // It writes before it waits, which is quicker, and a socket may take data before it counts as writable.
+    for (let signal; (signal = unconsumedSignal(expectSignals()));) {
+      checkWritable(number)
+      interruptWrite(fd, data, written, signal, restart)
+    }
+    if (written === 0 && typeof data === 'string' && data.length <= SHORT_TEXT) {
+      const count = native.streamWriteText(number, data)
+      if (count >= 0) return count
+      written = ~count
+    }
+    const bytes = validate.data('data', data)
     for (;;) {
-      written += native.streamWrite(descriptorNumber(fd), bytes.subarray(written), medium) ?? 0
-      if (written >= bytes.length || native.clock() >= deadline || !awaitEvents(fd, WRITE, deadline, restart))
-        return written
+      written += native.streamWrite(number, written === 0 ? bytes : bytes.subarray(written)) ?? 0
+      if (written >= bytes.length) return written
+      if (written === 0) checkWritable(number)
+      if (native.clock() >= deadline) return written
+      let outcome
+      while (typeof (outcome = pollEvents(fd, WRITE, deadline)) !== 'boolean')
+        interruptWrite(fd, data, written, outcome, restart)
+      if (!outcome) return written
     }
   } catch (error) {
-    if (hasCode(error, 'EINTR')) unfinished = { fd: number, data, written }
-    throw Object.assign(error as Error, { bytesWritten: written })
+    // A listener may throw anything, and `Reflect.set` leaves a frozen error alone.
+    if (typeof error === 'object' && error !== null) Reflect.set(error, 'bytesWritten', written)
+    throw error
   }
 }

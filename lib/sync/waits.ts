@@ -3,25 +3,34 @@ import type { ExitStatus, ProcessSource } from '../runtime/children.js'
 import { native } from '../runtime/native.js'
 import { hasCode, outOfRange, systemError } from '../support/errors.js'
 import { type Options, deadlineOf } from './deadline.js'
-import { block } from './private-loop.js'
+import { InterruptedFile, interruptOn } from './interrupted-file.js'
+import { type ExpectedSignal, interrupt } from './interruptions.js'
+import { wait } from './private-loop.js'
 import { restartOf, restarting } from './restart.js'
 
 const { READ, WRITE, URGENT, ERROR } = native.Ev
 
-/** @internal */
-export function awaitEvents(fd: Descriptor, events: number, deadline: number, restart: boolean): boolean {
-  const seen = restarting(restart, () => {
-    let found = 0
+/** @internal As `awaitEvents`, but it returns a signal that would interrupt, for the caller to pass to `interruptOn`. */
+export function pollEvents(fd: Descriptor, events: number, deadline: number): boolean | ExpectedSignal {
+  let seen = 0
+  const signal = wait(
+    deadline,
+    (loop, add) => add(loop.io(fd, events, (_, revents) => (seen = revents))),
     // Looking may have used an urgent event up.
-    block(
-      deadline,
-      (loop, add) => add(loop.io(fd, events, (_, revents) => (found = revents))),
-      () => found === URGENT,
-    )
-    return found
-  })
+    () => seen === URGENT,
+  )
+  if (signal) return signal
   if (seen & ERROR) throw systemError('EBADF', 'poll', `"fd" ${descriptorNumber(fd)}`)
   return seen !== 0
+}
+
+/** @internal */
+export function awaitEvents(fd: Descriptor, events: number, deadline: number, restart: boolean): boolean {
+  for (;;) {
+    const outcome = pollEvents(fd, events, deadline)
+    if (typeof outcome === 'boolean') return outcome
+    interruptOn(new InterruptedFile(fd), outcome, restart)
+  }
 }
 
 /** Blocks until a read would not, which includes the end of the input. Returns whether that was in time. */
@@ -39,28 +48,35 @@ export function urgent(fd: Descriptor, options?: Options): boolean {
   return awaitEvents(fd, URGENT, deadlineOf(options), restartOf(options))
 }
 
-/** The process that an interrupted wait was for. It may be gone by the next. */
-let awaitedProcess: ProcessSource | undefined
-
-function awaitExit(pid: ProcessSource, deadline: number): ExitStatus | null {
-  const isRepeated = pid === awaitedProcess
-  let status: ExitStatus | null = null
-  awaitedProcess = undefined
-  try {
-    block(deadline, (loop, add) =>
-      add(loop.child(pid, false, ({ exitCode, signalCode }) => (status = { exitCode, signalCode }))),
-    )
-  } catch (error) {
-    if (isRepeated && hasCode(error, 'ESRCH')) return { exitCode: null, signalCode: null }
-    if (hasCode(error, 'EINTR')) awaitedProcess = pid
-    throw error
-  }
-  return status
-}
+/** The pid of the last call, if that ended with `EINTR`. It only says that such a process has existed. */
+let interruptedPid: number | undefined
 
 /** Blocks until a process has ended, which need not be a child of this one. Returns `null` if time runs out. */
 export function exited(pid: ProcessSource, options?: Options): ExitStatus | null {
   if (pid === 0) throw outOfRange('pid', '> 0', pid)
-  const deadline = deadlineOf(options)
-  return restarting(restartOf(options), () => awaitExit(pid, deadline))
+  const [deadline, restart] = [deadlineOf(options), restartOf(options)]
+  let hasExisted = pid === interruptedPid
+  let status: ExitStatus | null = null
+  interruptedPid = undefined
+  const attempt = (): void => {
+    let signal: ExpectedSignal | undefined
+    try {
+      signal = wait(deadline, (loop, add) =>
+        add(loop.child(pid, false, ({ exitCode, signalCode }) => (status = { exitCode, signalCode }))),
+      )
+    } catch (error) {
+      if (!hasExisted || !hasCode(error, 'ESRCH')) throw error
+      status = { exitCode: null, signalCode: null }
+    }
+    hasExisted = true
+    if (signal) interrupt(signal)
+  }
+  try {
+    // An exit that has come together with the signal is not asked for again: the pid may be a stranger's by then.
+    restarting(restart, () => status ?? attempt())
+  } catch (error) {
+    if (typeof pid === 'number' && hasCode(error, 'EINTR')) interruptedPid = pid
+    throw error
+  }
+  return status
 }

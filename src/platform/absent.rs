@@ -52,6 +52,11 @@ impl Absent {
 /// A pipe has the size that the system gives it.
 pub fn widen_pipe(_fd: i32, _bytes: i32) {}
 
+/// An open file can carry no mark, so each counts as marked.
+pub fn mark_open_file(_fd: i32) -> bool {
+    true
+}
+
 /// libev does the waiting.
 pub enum Poller {}
 

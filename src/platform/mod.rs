@@ -21,14 +21,16 @@ pub use absent::PathEvents;
 #[cfg(unix)]
 pub use absent::Poller;
 #[cfg(not(rich_linux))]
-pub use absent::{Alarm, ClockWatch, SignalQueue, UrgentPoller, widen_pipe};
+pub use absent::{Alarm, ClockWatch, SignalQueue, UrgentPoller, mark_open_file, widen_pipe};
 pub use launch::*;
 #[cfg(target_os = "linux")]
 use linux as flavour;
 #[cfg(rich_linux)]
 use linux::means;
 #[cfg(rich_linux)]
-pub use linux::means::{Alarm, ClockWatch, PathEvents, SignalQueue, UrgentPoller, widen_pipe};
+pub use linux::means::{
+    Alarm, ClockWatch, PathEvents, SignalQueue, UrgentPoller, mark_open_file, widen_pipe,
+};
 #[cfg(target_os = "macos")]
 use macos as flavour;
 pub use medium::*;

@@ -49,6 +49,12 @@ pub fn descriptor_identity(env: Env, fd: f64) -> Result<f64> {
     throwing(env, || Ok(platform::identity(natural("fd", fd)?)? as f64))
 }
 
+/// Marks the open file. Returns false if it had no mark, as after the file has been opened anew. Only Linux can tell.
+#[napi(catch_unwind)]
+pub fn descriptor_mark(env: Env, fd: f64) -> Result<bool> {
+    throwing(env, || natural("fd", fd).map(platform::mark_open_file))
+}
+
 /// To be called before the runtime closes a descriptor. Returns true if it cannot, and `close` must.
 #[napi(catch_unwind)]
 pub fn let_go(env: Env, fd: f64) -> Result<bool> {

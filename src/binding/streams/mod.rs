@@ -38,6 +38,11 @@ fn medium_numbered(number: u32) -> Medium {
         .unwrap_or(Medium::File)
 }
 
+/// Without a number, it asks the system no more than a write needs.
+fn medium_for_write(fd: i32, number: Option<u32>) -> Medium {
+    number.map_or_else(|| platform::guess_medium(fd), medium_numbered)
+}
+
 /// What a stream needs to know of a descriptor.
 #[napi(object)]
 pub struct DescriptorTraits {
@@ -94,18 +99,19 @@ pub fn stream_read(env: Env, fd: f64, mut buffer: Uint8ArraySlice, medium: u32) 
 
 /// Returns the number of bytes written, or null if the descriptor is full. Throws if it has hung up.
 #[napi(catch_unwind)]
-pub fn stream_write(env: Env, fd: f64, bytes: Uint8ArraySlice, medium: u32) -> Result<Option<f64>> {
+pub fn stream_write(env: Env, fd: f64, bytes: Uint8ArraySlice, medium: Option<u32>) -> Result<Option<f64>> {
     throwing(env, || {
-        Ok(platform::stream_write(natural("fd", fd)?, &bytes, medium_numbered(medium))?
-            .map(|count| count as f64))
+        let fd = natural("fd", fd)?;
+        Ok(platform::stream_write(fd, &bytes, medium_for_write(fd, medium))?.map(|count| count as f64))
     })
 }
 
 /// As `streamWrite`, for UTF-8. Returns how many bytes were written, or if that was not all, the complement.
 #[napi(catch_unwind)]
-pub fn stream_write_text(env: Env, fd: f64, text: String, medium: u32) -> Result<i32> {
+pub fn stream_write_text(env: Env, fd: f64, text: String, medium: Option<u32>) -> Result<i32> {
     throwing(env, || {
-        let written = platform::stream_write(natural("fd", fd)?, text.as_bytes(), medium_numbered(medium))?;
+        let fd = natural("fd", fd)?;
+        let written = platform::stream_write(fd, text.as_bytes(), medium_for_write(fd, medium))?;
         let count = written.unwrap_or(0);
         Ok(if count < text.len() { !(count as i32) } else { count as i32 })
     })

@@ -39,7 +39,7 @@ pub use process::*;
 pub use signal::*;
 pub use spawn::*;
 pub(super) use standard_io::above_standard_io;
-pub use stream::{stream_read, stream_write, traits};
+pub use stream::{guess_medium, stream_read, stream_write, traits};
 pub(super) use transfer::Condition;
 pub use transfer::{read, waiting_bytes, write};
 

@@ -12,8 +12,9 @@ use crate::platform::{Input, Medium, Traits, means};
 
 pub fn traits(fd: i32) -> Result<Traits> {
     let (flags, borrowed) = (status_flags(fd)?, borrow(fd));
-    let is_connection = socket_type(borrowed) == Ok(SocketType::STREAM);
-    let medium = match file_type(borrowed) {
+    let kind = file_type(borrowed);
+    let is_connection = kind == Some(FileType::Socket) && socket_type(borrowed) == Ok(SocketType::STREAM);
+    let medium = match kind {
         Some(FileType::RegularFile) => Medium::File,
         Some(FileType::Fifo) => Medium::Channel,
         _ if is_connection => Medium::Channel,
@@ -26,6 +27,11 @@ pub fn traits(fd: i32) -> Result<Traits> {
         is_connection,
         medium,
     })
+}
+
+/// Good enough for a write, at a third of the cost of `traits`: what is wrongly taken for a channel refuses its way of writing.
+pub fn guess_medium(fd: i32) -> Medium {
+    if rustix::fs::tell(borrow(fd)) == Err(rustix::io::Errno::SPIPE) { Medium::Channel } else { Medium::File }
 }
 
 /// An error or a hang-up makes a descriptor ready for good, so `EAGAIN` is then no reason to wait.

@@ -145,6 +145,11 @@ pub fn traits(fd: i32) -> Result<Traits> {
     })
 }
 
+/// A write here does not depend on it.
+pub fn guess_medium(_fd: i32) -> Medium {
+    Medium::Channel
+}
+
 /// No datagram here is larger than the room that a stream gives it anyway.
 pub fn waiting_bytes(_fd: i32) -> usize {
     0

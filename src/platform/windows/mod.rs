@@ -30,8 +30,8 @@ pub use bequest::Bequest;
 pub use channel::{Lease, identity, let_go, pollable};
 pub use connection::{peek, set_keep_alive, set_no_delay};
 pub use descriptor::{
-    close, close_standard, end_writing, pipe, read, set_non_blocking, socketpair, stream_read, stream_write,
-    traits, waiting_bytes, write,
+    close, close_standard, end_writing, guess_medium, pipe, read, set_non_blocking, socketpair, stream_read,
+    stream_write, traits, waiting_bytes, write,
 };
 pub use device::*;
 pub use errno::{describe_errno, explain_errno, no_such_process};

@@ -3,6 +3,7 @@
 mod inotify;
 mod mounts;
 mod nowait;
+mod open_file;
 mod pidfd;
 mod signalfd;
 mod timerfd;
@@ -14,6 +15,7 @@ use std::os::fd::{AsRawFd, BorrowedFd, OwnedFd};
 
 pub use inotify::PathEvents;
 pub use nowait::{read_at_once, write_at_once};
+pub use open_file::mark_open_file;
 pub use pidfd::ExitWatch;
 use rustix::event::{EventfdFlags, eventfd};
 pub use signalfd::SignalQueue;

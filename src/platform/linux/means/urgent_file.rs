@@ -5,9 +5,8 @@ use std::os::fd::BorrowedFd;
 use rustix::fs::{Mode, OFlags};
 use rustix::io::Errno;
 
-/// Not in `libc`. They keep a signal's number with an open file, which means nothing unless that has `O_ASYNC`.
-const F_SETSIG: i32 = 10;
-const F_GETSIG: i32 = 11;
+use super::open_file::{F_GETSIG, F_SETSIG};
+
 const MARK: i32 = libc::SIGURG;
 
 const PROC: u32 = 0x9fa0;
