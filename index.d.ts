@@ -400,6 +400,12 @@ export interface ProcessChange {
   status?: number
 }
 
+/** The size of a pty, in characters. */
+export interface PtySize {
+  columns: number
+  rows: number
+}
+
 /** Has the runtime treat `error` as thrown here and caught nowhere. Returns if a handler took it. */
 export declare function raiseUncaught(error: unknown): void
 
@@ -516,6 +522,9 @@ export declare function spawnReapedIds(): Array<number>
 /** Ends the id. What still runs goes on: its input ends, its output is discarded, and its timeout holds. */
 export declare function spawnRelease(id: number): void
 
+/** Sets the size of the child's pty, if that is still open. */
+export declare function spawnResize(id: number, size: PtySize): void
+
 /** How to start a program. */
 export interface SpawnSettings {
   command: string
@@ -526,6 +535,8 @@ export interface SpawnSettings {
   env: Array<Array<string>>
   /** Each is a descriptor, or a `STDIO_*` value. */
   stdio: Array<number>
+  /** With this, the child leads a session on a new pty, which takes the place of `stdio`. */
+  pty?: PtySize
   uid?: number
   gid?: number
   detached: boolean

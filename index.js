@@ -957,6 +957,7 @@ module.exports.spawnKill = nativeBinding.spawnKill
 module.exports.spawnListen = nativeBinding.spawnListen
 module.exports.spawnReapedIds = nativeBinding.spawnReapedIds
 module.exports.spawnRelease = nativeBinding.spawnRelease
+module.exports.spawnResize = nativeBinding.spawnResize
 module.exports.spawnSignalNumber = nativeBinding.spawnSignalNumber
 module.exports.spawnState = nativeBinding.spawnState
 module.exports.spawnStop = nativeBinding.spawnStop

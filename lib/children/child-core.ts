@@ -19,7 +19,7 @@ import type { Data, Format } from './decoding.js'
 import type { ExitEvent, OutputEvent } from './events.js'
 import type { KillSignal, StopOptions } from './options.js'
 import { MOST_IN_A_PIPE, Output } from './output.js'
-import { signalNumber, toStopSettings } from './settings.js'
+import { signalNumber, toPtySize, toStopSettings } from './settings.js'
 import { markFinished, unfinished } from './unfinished.js'
 
 const OUTPUT_TYPES = ['stdout', 'stderr'] as const
@@ -35,6 +35,7 @@ export class ChildCore {
   /** The binding's name for it, while it is in `unfinished`. */
   readonly #id: number
   readonly #leadsTree: boolean
+  readonly #hasPty: boolean
   readonly #outputs: Output[] = []
   /** Those with data, in the order of their first. */
   readonly #unread: Output[] = []
@@ -53,11 +54,13 @@ export class ChildCore {
     this.#id = id
     this.#state = state
     this.#leadsTree = settings.killTree
+    this.#hasPty = settings.pty !== undefined
+    const medium = this.#hasPty ? native.MEDIUM_TERMINAL : native.MEDIUM_CHANNEL
     this.#input = settings.stdio[0] === native.STDIO_PIPE ? 'open' : 'absent'
     for (const [index, type] of OUTPUT_TYPES.entries()) {
       const fd = outputs[index] ?? undefined
       if (fd !== undefined)
-        this.#outputs.push(new Output(type, fd, format, () => native.spawnCloseOutput(id, index)))
+        this.#outputs.push(new Output(type, fd, medium, format, () => native.spawnCloseOutput(id, index)))
     }
     unfinished.set(id, this)
     addOwnChild(this)
@@ -185,6 +188,12 @@ export class ChildCore {
     if (this.#input !== 'open') return
     this.#input = 'ended'
     if (!this.isFinished) native.spawnEndInput(this.#id)
+  }
+
+  resize(columns: number, rows: number): void {
+    const size = toPtySize(columns, rows)
+    if (!this.#hasPty) throw refusal('ERR_EV_INVALID_STATE', 'resize() needs the option pty')
+    if (!this.isFinished) native.spawnResize(this.#id, size)
   }
 
   kill(signal: KillSignal = 'SIGTERM'): boolean {

@@ -13,6 +13,14 @@ export type KillSignal = Signal | Lowercase<NodeJS.Signals>
  */
 export type Stdio = Optional<'pipe' | 'overlapped' | 'ignore' | 'inherit' | 'stdout' | Descriptor>
 
+/** The size of a pty, in characters. */
+export interface PtyOptions {
+  /** Default: 80. */
+  columns?: Optional<number>
+  /** Default: 24. */
+  rows?: Optional<number>
+}
+
 /** The options that both kinds of child have, apart from the form of their output. */
 export interface CommonOptions {
   /** The child's working folder. Default: ours. */
@@ -21,6 +29,8 @@ export interface CommonOptions {
   env?: Optional<NodeJS.ProcessEnv>
   /** One for each of its descriptors, or a word for the first three. Default: `'pipe'`. */
   stdio?: Optional<'pipe' | 'overlapped' | 'ignore' | 'inherit' | readonly Stdio[]>
+  /** Runs it in a new session, on a new pty, in place of `stdio`. All output is `'stdout'`. Not on Windows. */
+  pty?: Optional<boolean | PtyOptions>
   /** All of its input: `write` and then `end`. */
   input?: Optional<string | NodeJS.ArrayBufferView>
   /** Has the system's shell, or this one, read the command and the arguments, joined by spaces and not escaped. */
@@ -90,6 +100,7 @@ export const OPTION_NAMES: readonly (keyof (CommonOptions & FormatOptions))[] = 
   'killTree',
   'lines',
   'maxBuffer',
+  'pty',
   'separator',
   'shell',
   'stdio',

@@ -17,9 +17,10 @@ function readBriefly(fd: number, medium: number): Buffer | number {
   return length < 0 ? length : scratch.subarray(0, length)
 }
 
-/** A pipe from a child, and what has been read from it. */
+/** A pipe or a pty from a child, and what has been read from it. */
 export class Output {
   readonly type: 'stdout' | 'stderr'
+  readonly #medium: number
   readonly #decoder: Decoder
   readonly #read: typeof readBytes
   readonly #close: () => void
@@ -30,9 +31,10 @@ export class Output {
   unreadBytes = 0
 
   /** The binding owns the descriptor, and `close` has it closed. */
-  constructor(type: Output['type'], fd: number, format: Format, close: () => void) {
+  constructor(type: Output['type'], fd: number, medium: number, format: Format, close: () => void) {
     this.type = type
     this.#fd = fd
+    this.#medium = medium
     this.#close = close
     this.#decoder = newDecoder(format)
     this.#read = this.#decoder.keepsChunks ? readBytes : readBriefly
@@ -87,7 +89,7 @@ export class Output {
   /** Returns whether there was one. */
   #readChunk(): boolean {
     if (this.#fd === undefined) return false
-    const chunk = this.#read(this.#fd, native.MEDIUM_CHANNEL)
+    const chunk = this.#read(this.#fd, this.#medium)
     if (chunk === native.INPUT_NOTHING) return false
     if (typeof chunk === 'number') {
       this.end()

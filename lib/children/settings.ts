@@ -2,14 +2,22 @@
 import { fileURLToPath } from 'node:url'
 import { types } from 'node:util'
 
-import type { SpawnSettings } from '../../index.js'
+import type { PtySize, SpawnSettings } from '../../index.js'
 import { descriptorNumber } from '../descriptors.js'
 import { native } from '../runtime/native.js'
 import { hasCode, outOfRange, refusal, wrongType } from '../support/errors.js'
 import * as validate from '../support/validate.js'
 import type { Format } from './decoding.js'
 import { invalidValue, unknownName } from './errors.js'
-import type { CommonOptions, FormatOptions, KillSignal, Separator, Stdio, StopOptions } from './options.js'
+import type {
+  CommonOptions,
+  FormatOptions,
+  KillSignal,
+  PtyOptions,
+  Separator,
+  Stdio,
+  StopOptions,
+} from './options.js'
 
 type Options = CommonOptions & FormatOptions
 type Program = Pick<SpawnSettings, 'command' | 'args' | 'windowsVerbatimArguments'>
@@ -130,16 +138,36 @@ function toSeconds(name: string, seconds: unknown): number {
   return (seconds ?? Infinity) === Infinity ? Infinity : validate.duration(name, seconds)
 }
 
+export function toPtySize(columns: unknown, rows: unknown, prefix: string = ''): PtySize {
+  return {
+    columns: validate.integer(`${prefix}columns`, columns, 1, 0xffff),
+    rows: validate.integer(`${prefix}rows`, rows, 1, 0xffff),
+  }
+}
+
+function toPty({ pty, stdio }: Options): PtySize | undefined {
+  if (isAbsent(pty)) return undefined
+  if ((pty !== true && typeof pty !== 'object') || Array.isArray(pty))
+    throw wrongType('options.pty', 'of type boolean or object', pty)
+  if (!isAbsent(stdio)) throw invalidValue('options.stdio', 'cannot be given with pty', stdio)
+  const { columns, rows } = validate.knownOptions<PtyOptions>(pty === true ? {} : pty!, ['columns', 'rows'])
+  return toPtySize(columns ?? 80, rows ?? 24, 'options.pty.')
+}
+
 export function toSettings(command: string, args: readonly unknown[], options: Options): SpawnSettings {
   const program = toProgram(command, args, options)
   const cwd = toFolder(options.cwd ?? '')
   const timeout = toSeconds('options.timeout', options.timeout) || Infinity
   const forceKillAfter = toSeconds('options.forceKillAfter', options.forceKillAfter)
+  const pty = toPty(options)
+  const env = toVariables(options.env || process.env)
+  if (pty && !env.some(([name]) => name === 'TERM')) env.push(['TERM', 'xterm-256color'])
   return {
     ...program,
     ...(cwd !== '' && { cwd }),
-    env: toVariables(options.env || process.env),
+    env,
     stdio: toStdio(options),
+    ...(pty && { pty }),
     ...(!isAbsent(options.uid) && { uid: toId('options.uid', options.uid) }),
     ...(!isAbsent(options.gid) && { gid: toId('options.gid', options.gid) }),
     detached: Boolean(options.detached),

@@ -21,6 +21,8 @@ export interface SyncChild<Given = Buffer> extends IterableIterator<ChildEvent<G
   write(data: Uint8Array | string): void
   /** Closes the child's input after the queue. */
   end(): void
+  /** Sets the size of the child's pty. After the exit it does nothing. */
+  resize(columns: number, rows: number): void
   /** Returns whether the signal has reached the child, or with `killTree` a descendant. Default: `'SIGTERM'`. */
   kill(signal?: KillSignal): boolean
   /** Asks the child and its tree to end, and kills what is left after a while. It returns at once: read on. */
@@ -85,6 +87,10 @@ export class BlockingChild implements SyncChild<Data> {
 
   end(): void {
     this.#core.end()
+  }
+
+  resize(columns: number, rows: number): void {
+    this.#core.resize(columns, rows)
   }
 
   kill(signal?: KillSignal): boolean {

@@ -1,6 +1,9 @@
 //! How a process is started and seen, on any system.
 
-use super::PipeEnd;
+use std::ffi::CString;
+use std::sync::Arc;
+
+use super::{PipeEnd, Pty};
 
 /// How to start a program. No shell reads any of it.
 #[derive(Default)]
@@ -17,6 +20,9 @@ pub struct Launch {
     pub group: Option<u32>,
     /// Apart from our terminal or console.
     pub is_detached: bool,
+    /// The path of descriptor 0, if that is to be the controlling terminal. It needs `is_detached`.
+    #[cfg_attr(windows, expect(dead_code, reason = "Windows has no ptys"))]
+    pub terminal: Option<CString>,
     /// Signals reach its descendants too, and all of them end when this process does.
     pub leads_tree: bool,
     #[cfg_attr(unix, expect(dead_code, reason = "only Windows opens windows by itself"))]
@@ -31,9 +37,25 @@ pub struct Launch {
 /// Our ends of the pipes to a child.
 #[derive(Default)]
 pub struct Pipes {
-    pub input: Option<PipeEnd>,
+    pub input: Option<Arc<PipeEnd>>,
     /// Standard output and standard error.
-    pub outputs: [Option<PipeEnd>; 2],
+    pub outputs: [Option<Arc<PipeEnd>>; 2],
+    /// With this, the input and the output are its controller.
+    pub pty: Option<Pty>,
+}
+
+#[derive(Clone, Copy)]
+#[cfg_attr(windows, expect(dead_code, reason = "Windows has no ptys"))]
+pub struct WindowSize {
+    pub columns: u16,
+    pub rows: u16,
+}
+
+/// How to type an end of file on a terminal.
+pub struct EndOfFile {
+    pub character: u8,
+    /// Whether the terminal acts on it. Otherwise the program gets the character.
+    pub is_canonical: bool,
 }
 
 /// How a child has ended.

@@ -11,6 +11,8 @@ use crate::error::{Error, Result};
 pub const PLAIN_BACKEND: u32 = libev_sys::EVBACKEND_SELECT;
 /// xnu sends no SIGCHLD when a stopped child goes on, and `waitid` may not say which one it was.
 pub const TELLS_OF_CONTINUES: bool = false;
+/// BSD gives a session its controlling terminal only by TIOCSCTTY, for which posix_spawn has no action.
+pub const OPENING_ACQUIRES_TERMINAL: bool = false;
 
 pub fn doorbell() -> Result<(OwnedFd, Option<OwnedFd>)> {
     let (reader, writer) =

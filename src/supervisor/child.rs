@@ -8,11 +8,13 @@ use libev_sys::{EV_READ, EV_WRITE};
 
 use super::input::Input;
 use super::phase::{Action, Event, Phase};
-use crate::platform::{Outcome, PipeEnd, Pipes, SIGKILL, Spawned};
+use super::terminal::Terminal;
+use crate::error::Result;
+use crate::platform::{Outcome, PipeEnd, Pipes, SIGKILL, Spawned, WindowSize};
 use crate::reactor::{ExitReport, clock};
 
-/// Nothing tells of the end of a tree, so it is polled. The pause is a quarter of the time since the last change,
-/// within these bounds.
+/// Nothing tells of the end of a tree, or of a read from a terminal, so both are polled. The pause is a quarter of
+/// the time since the last change, within these bounds.
 const SHORTEST_PAUSE: f64 = 0.001;
 const LONGEST_PAUSE_WHILE_STOPPING: f64 = 0.02;
 const LONGEST_PAUSE: f64 = 0.25;
@@ -55,6 +57,8 @@ pub struct Child {
     outputs: [Option<Arc<PipeEnd>>; 2],
     /// Whether we read the outputs, in place of JavaScript. Closing them would end whoever writes.
     discards_output: bool,
+    /// Until the exit event, for a child on a pty.
+    terminal: Option<Terminal>,
     exit_report: Option<ExitReport>,
 }
 
@@ -70,8 +74,9 @@ impl Child {
             has_timed_out: false,
             waits_for_pipes: policy.waits_for_pipes,
             was_signalled: false,
-            input: Input::new(pipes.input.map(Arc::new)),
-            outputs: pipes.outputs.map(|pipe| pipe.map(Arc::new)),
+            input: Input::new(pipes.input),
+            outputs: pipes.outputs,
+            terminal: pipes.pty.map(Terminal::new),
             discards_output: false,
             exit_report: None,
         }
@@ -139,7 +144,20 @@ impl Child {
         // First, or the child could take the end of its input for the whole.
         self.apply(Event::Force);
         self.input.close();
+        self.hang_up();
         if !self.discards_output {
+            self.outputs = [None, None];
+        }
+    }
+
+    pub fn resize(&self, size: WindowSize) -> Result<()> {
+        self.terminal.as_ref().map_or(Ok(()), |terminal| terminal.pty.resize(size))
+    }
+
+    /// Closes the pty, if there is one. A job that still has it gets errors, as when a terminal's window is closed.
+    fn hang_up(&mut self) {
+        if self.terminal.take().is_some() {
+            self.input.close();
             self.outputs = [None, None];
         }
     }
@@ -160,6 +178,7 @@ impl Child {
     /// For after the exit event. With `waitForPipes: false`, a daemon that holds the outputs is meant to go on.
     pub fn finish(&mut self) {
         self.input.close();
+        self.hang_up();
         if self.policy.waits_for_pipes && !self.discards_output {
             self.outputs = [None, None];
         } else {
@@ -192,6 +211,10 @@ impl Child {
         self.apply(Event::Tick(now));
         self.poll_tree();
         self.input.flush();
+        let has_input_ended = !self.input.is_open() && !self.is_reaped();
+        if let Some(terminal) = self.terminal.as_mut().filter(|_| has_input_ended) {
+            terminal.keep_input_ended(now);
+        }
         if self.discards_output {
             for output in &mut self.outputs {
                 output.take_if(|pipe| !pipe.skip_input(scratch));
@@ -242,6 +265,9 @@ impl Child {
     }
 
     fn release_what_is_over(&mut self) {
+        if self.discards_output && self.phase.allows_exit() {
+            self.hang_up();
+        }
         let holds_something = self.input.is_open() || self.timeout_at.is_finite();
         if holds_something && self.phase.allows_exit() && !self.is_held_by_pipes() {
             self.input.close();
@@ -260,7 +286,8 @@ impl Child {
     /// When `advance` must be called at the latest.
     pub fn deadline(&self) -> f64 {
         let now = clock();
-        let next_poll = |longest| now + ((now - self.changed_at) / 4.0).clamp(SHORTEST_PAUSE, longest);
+        let poll_after = |since: f64, longest| now + ((now - since) / 4.0).clamp(SHORTEST_PAUSE, longest);
+        let next_poll = |longest| poll_after(self.changed_at, longest);
         let for_phase = match self.phase {
             Phase::Running | Phase::Ended => f64::INFINITY,
             Phase::Lingering => next_poll(LONGEST_PAUSE),
@@ -268,7 +295,10 @@ impl Child {
             Phase::Stopping { force_at } => force_at.min(next_poll(LONGEST_PAUSE_WHILE_STOPPING)),
             Phase::Forced => next_poll(LONGEST_PAUSE_WHILE_STOPPING),
         };
-        for_phase.min(self.timeout_at)
+        let polled_since =
+            self.terminal.as_ref().and_then(Terminal::polled_since).filter(|_| !self.is_reaped());
+        let for_terminal = polled_since.map_or(f64::INFINITY, |since| poll_after(since, LONGEST_PAUSE));
+        for_phase.min(for_terminal).min(self.timeout_at)
     }
 
     /// Whether the supervisor has anything to wait for.

@@ -7,6 +7,7 @@
 mod child;
 mod input;
 mod phase;
+mod terminal;
 mod thread;
 
 use std::collections::BTreeMap;

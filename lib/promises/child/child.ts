@@ -124,6 +124,10 @@ export class AttachedChild implements AsyncChild<Data> {
     this.#core.end()
   }
 
+  resize(columns: number, rows: number): void {
+    this.#core.resize(columns, rows)
+  }
+
   kill(signal?: KillSignal): boolean {
     return this.#core.kill(signal)
   }

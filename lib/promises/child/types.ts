@@ -21,6 +21,8 @@ export interface AsyncChild<Given = Buffer> extends AsyncIterable<OutputEvent<Gi
   write(data: Uint8Array | string): Promise<void>
   /** Ends the child's input after the queue. */
   end(): void
+  /** Sets the size of the child's pty. After the exit it does nothing. */
+  resize(columns: number, rows: number): void
   /** Returns whether the signal has reached the child, or with `killTree` a descendant. Default: `'SIGTERM'`. */
   kill(signal?: KillSignal): boolean
   /** With `destroyOnReturn: false`, for a loop that may be left while the child goes on. */

@@ -6,7 +6,7 @@ mod table;
 use napi::bindgen_prelude::{Uint8ArraySlice, Unknown};
 use napi::{Env, Result};
 use napi_derive::napi;
-use settings::SpawnSettings;
+use settings::{PtySize, SpawnSettings};
 use table::find;
 
 use super::arguments::{self, identifier};
@@ -155,6 +155,13 @@ pub fn spawn_write(env: Env, id: i64, bytes: Uint8ArraySlice) -> Result<f64> {
 #[napi(catch_unwind)]
 pub fn spawn_end_input(env: Env, id: i64) -> Result<()> {
     find(env, id).map(|child| child.request(|child| child.input.end()))
+}
+
+/// Sets the size of the child's pty, if that is still open.
+#[napi(catch_unwind)]
+pub fn spawn_resize(env: Env, id: i64, size: PtySize) -> Result<()> {
+    let child = find(env, id)?;
+    throwing(env, || child.with(|child| child.resize(size.checked()?)))
 }
 
 /// Closes one of `outputs`.

@@ -1,10 +1,12 @@
 //! From JavaScript's settings to a running child.
 
+use std::sync::Arc;
+
 use napi_derive::napi;
 
 use crate::binding::arguments::integer;
 use crate::error::{Error, Result, duration};
-use crate::platform::{self, Launch, PipeEnd, Pipes};
+use crate::platform::{self, Launch, PipeEnd, Pipes, Pty, WindowSize};
 use crate::supervisor::{Policy, Supervised};
 
 /// For `stdio`: the null device.
@@ -17,6 +19,20 @@ pub const STDIO_PIPE: i32 = -2;
 #[napi]
 pub const STDIO_OUTPUT: i32 = -3;
 
+/// The size of a pty, in characters.
+#[napi(object)]
+pub struct PtySize {
+    pub columns: f64,
+    pub rows: f64,
+}
+
+impl PtySize {
+    pub(super) fn checked(&self) -> Result<WindowSize> {
+        let length = |name, value| integer(name, value, 1, u16::MAX.into()).map(|it| it as u16);
+        Ok(WindowSize { columns: length("columns", self.columns)?, rows: length("rows", self.rows)? })
+    }
+}
+
 /// How to start a program.
 #[napi(object)]
 pub struct SpawnSettings {
@@ -28,6 +44,8 @@ pub struct SpawnSettings {
     pub env: Vec<Vec<String>>,
     /// Each is a descriptor, or a `STDIO_*` value.
     pub stdio: Vec<f64>,
+    /// With this, the child leads a session on a new pty, which takes the place of `stdio`.
+    pub pty: Option<PtySize>,
     pub uid: Option<i32>,
     pub gid: Option<i32>,
     pub detached: bool,
@@ -69,7 +87,7 @@ fn wire(stdio: &[f64]) -> Result<Wiring> {
                     _ => return Err(Error::out_of_range("stdio", "no pipe after the third", number)),
                 };
                 let (own, theirs) = PipeEnd::pair(number == 0)?;
-                *slot = Some(own);
+                *slot = Some(Arc::new(own));
                 let source = theirs.fd();
                 wiring.theirs.push(theirs);
                 Some(source)
@@ -81,6 +99,19 @@ fn wire(stdio: &[f64]) -> Result<Wiring> {
     Ok(wiring)
 }
 
+fn wire_pty(size: &PtySize) -> Result<Wiring> {
+    let pty = Pty::open(size.checked()?)?;
+    Ok(Wiring {
+        descriptors: vec![Some(pty.terminal()); 3],
+        ours: Pipes {
+            input: Some(pty.controller()),
+            outputs: [Some(pty.controller()), None],
+            pty: Some(pty),
+        },
+        theirs: Vec::new(),
+    })
+}
+
 impl SpawnSettings {
     fn policy(&self) -> Result<Policy> {
         let seconds = |name, value: Option<f64>| value.map(|value| duration(name, value)).transpose();
@@ -88,11 +119,11 @@ impl SpawnSettings {
             timeout: seconds("timeout", self.timeout)?,
             kill_signal: self.kill_signal,
             force_kill_after: seconds("forceKillAfter", self.force_kill_after)?,
-            waits_for_pipes: self.wait_for_pipes,
+            waits_for_pipes: self.wait_for_pipes && self.pty.is_none(),
         })
     }
 
-    fn into_launch(self, descriptors: Vec<Option<i32>>) -> Result<Launch> {
+    fn into_launch(self, descriptors: Vec<Option<i32>>, pty: Option<&Pty>) -> Result<Launch> {
         let texts =
             [&self.command].into_iter().chain(&self.args).chain(&self.cwd).chain(self.env.iter().flatten());
         if let Some(text) = texts.into_iter().find(|text| text.contains('\0')) {
@@ -107,7 +138,8 @@ impl SpawnSettings {
             descriptors,
             user: self.uid.map(|id| id as u32),
             group: self.gid.map(|id| id as u32),
-            is_detached: self.detached,
+            is_detached: self.detached || pty.is_some(),
+            terminal: pty.map(Pty::path),
             leads_tree: self.kill_tree,
             hides_window: self.windows_hide,
             is_verbatim: self.windows_verbatim_arguments,
@@ -118,8 +150,11 @@ impl SpawnSettings {
     pub(super) fn start(self) -> Result<Supervised> {
         let policy = self.policy()?;
         // Before the supervisor opens descriptors too, one of which could take the number of a closed one.
-        let Wiring { descriptors, ours, theirs } = wire(&self.stdio)?;
-        let launch = self.into_launch(descriptors)?;
+        let Wiring { descriptors, ours, theirs } = match &self.pty {
+            Some(size) => wire_pty(size)?,
+            None => wire(&self.stdio)?,
+        };
+        let launch = self.into_launch(descriptors, ours.pty.as_ref())?;
         Supervised::start(policy, || {
             let process = platform::spawn(&launch)?;
             drop(theirs);

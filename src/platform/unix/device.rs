@@ -5,7 +5,7 @@ mod modes;
 mod requests;
 mod settings;
 
-use std::os::fd::{AsFd, IntoRawFd};
+use std::os::fd::{AsFd, IntoRawFd, OwnedFd};
 use std::path::Path;
 
 pub use drain::{end_drain, has_unsent_output, start_drain};
@@ -23,22 +23,24 @@ fn failed(syscall: &'static str, fd: i32) -> impl Fn(Errno) -> Error {
 }
 
 /// The controller and the terminal, in UTF-8 mode. Neither becomes this process's controlling terminal.
-pub fn open_pty() -> Result<[i32; 2]> {
+pub(super) fn new_pty() -> rustix::io::Result<[OwnedFd; 2]> {
     // `openpt` could not set all of these at once.
     let flags = OFlags::RDWR | OFlags::NOCTTY | OFlags::NONBLOCK | OFlags::CLOEXEC;
-    let open = || {
-        let controller = rustix::fs::open(c"/dev/ptmx", flags, Mode::empty())?;
-        rustix::pty::grantpt(&controller)?;
-        rustix::pty::unlockpt(&controller)?;
-        let terminal =
-            rustix::fs::open(rustix::pty::ptsname(&controller, Vec::new())?, flags, Mode::empty())?;
-        let mut modes = tcgetattr(&terminal)?;
-        modes.input_modes |= InputModes::IUTF8;
-        tcsetattr(&terminal, OptionalActions::Now, &modes)?;
-        count_new_pty(terminal.as_fd())?;
-        Ok([controller.into_raw_fd(), terminal.into_raw_fd()])
-    };
-    open().map_err(|error: Errno| Error::system(error.raw_os_error(), "openpty", ""))
+    let controller = rustix::fs::open(c"/dev/ptmx", flags, Mode::empty())?;
+    rustix::pty::grantpt(&controller)?;
+    rustix::pty::unlockpt(&controller)?;
+    let terminal = rustix::fs::open(rustix::pty::ptsname(&controller, Vec::new())?, flags, Mode::empty())?;
+    let mut modes = tcgetattr(&terminal)?;
+    modes.input_modes |= InputModes::IUTF8;
+    tcsetattr(&terminal, OptionalActions::Now, &modes)?;
+    count_new_pty(terminal.as_fd())?;
+    Ok([controller, terminal])
+}
+
+/// `new_pty`, for a caller that closes both.
+pub fn open_pty() -> Result<[i32; 2]> {
+    let ends = new_pty().map_err(|error| Error::system(error.raw_os_error(), "openpty", ""))?;
+    Ok(ends.map(OwnedFd::into_raw_fd))
 }
 
 pub fn make_fifo(path: &Path, mode: u16) -> Result<()> {

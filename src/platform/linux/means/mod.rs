@@ -27,6 +27,7 @@ use crate::platform::unix::Condition;
 
 pub const PLAIN_BACKEND: u32 = libev_sys::EVBACKEND_POLL;
 pub const TELLS_OF_CONTINUES: bool = true;
+pub const OPENING_ACQUIRES_TERMINAL: bool = true;
 
 pub fn doorbell() -> Result<(OwnedFd, Option<OwnedFd>)> {
     match eventfd(0, EventfdFlags::NONBLOCK | EventfdFlags::CLOEXEC) {

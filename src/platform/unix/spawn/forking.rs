@@ -19,6 +19,7 @@ struct Preparation {
     group: Option<u32>,
     is_detached: bool,
     leads_tree: bool,
+    acquires_terminal: bool,
 }
 
 fn checked(status: i32) -> io::Result<()> {
@@ -35,6 +36,10 @@ impl Preparation {
         for (number, source) in self.sources.iter().enumerate() {
             // SAFETY: the call takes only numbers.
             source.map_or(Ok(()), |source| checked(unsafe { libc::dup2(source, number as i32) }))?;
+        }
+        if self.acquires_terminal {
+            // SAFETY: the request takes only a number.
+            checked(unsafe { libc::ioctl(libc::STDIN_FILENO, libc::TIOCSCTTY as _, 0) })?;
         }
         self.change_identity()?;
         reset_signals();
@@ -104,6 +109,7 @@ pub fn start(launch: &Launch, sources: &[Option<OwnedFd>]) -> io::Result<Pid> {
         group: launch.group,
         is_detached: launch.is_detached,
         leads_tree: launch.leads_tree,
+        acquires_terminal: launch.terminal.is_some(),
     };
     // SAFETY: `run` is fit for the child of a fork.
     unsafe { command.pre_exec(move || preparation.run()) };

@@ -5,6 +5,7 @@ mod group;
 mod guardian;
 mod pipes;
 mod posix;
+mod pty;
 mod sources;
 
 use std::io;
@@ -12,6 +13,7 @@ use std::io;
 use group::{Group, send};
 use guardian::ensure_guardian;
 pub use pipes::PipeEnd;
+pub use pty::Pty;
 use rustix::io::retry_on_intr;
 use rustix::process::{Pid, WaitOptions, waitpid};
 

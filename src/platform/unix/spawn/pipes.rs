@@ -16,6 +16,7 @@ pub fn has_hung_up(reader: BorrowedFd) -> bool {
     entry[0].revents().contains(PollFlags::HUP)
 }
 
+/// One end of a pipe, or the controller of a pty.
 pub struct PipeEnd(OwnedFd);
 
 impl PipeEnd {
@@ -50,6 +51,18 @@ impl PipeEnd {
     /// Reads once into `scratch`, and gives whether more may come.
     pub fn skip_input(&self, scratch: &mut [u8]) -> bool {
         matches!(rustix::io::read(&self.0, scratch), Ok(1..) | Err(Errno::AGAIN | Errno::INTR))
+    }
+}
+
+impl From<OwnedFd> for PipeEnd {
+    fn from(fd: OwnedFd) -> Self {
+        Self(fd)
+    }
+}
+
+impl AsFd for PipeEnd {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.0.as_fd()
     }
 }
 

@@ -12,7 +12,7 @@ use rustix::io::retry_on_intr;
 use rustix::process::{Pid, WaitOptions, waitpid};
 
 use super::DEFAULT_SHELL;
-use crate::platform::{Launch, flavour, host_symbol};
+use crate::platform::{Launch, flavour, host_symbol, means};
 
 type AddChdir = unsafe extern "C" fn(*mut libc::posix_spawn_file_actions_t, *const c_char) -> c_int;
 
@@ -26,12 +26,26 @@ fn checked(errno: c_int) -> io::Result<()> {
 struct Actions(Box<libc::posix_spawn_file_actions_t>);
 
 impl Actions {
-    fn new(sources: &[Option<OwnedFd>], folder: Option<(AddChdir, &CStr)>) -> io::Result<Self> {
-        // SAFETY: the object is initialised first and does not move, and it copies the folder's name.
+    fn new(
+        sources: &[Option<OwnedFd>],
+        folder: Option<(AddChdir, &CStr)>,
+        terminal: Option<&CStr>,
+    ) -> io::Result<Self> {
+        // SAFETY: the object is initialised first and does not move, and it copies the paths.
         unsafe {
             let mut raw = Box::new(zeroed());
             checked(libc::posix_spawn_file_actions_init(&raw mut *raw))?;
             let mut this = Self(raw);
+            if let Some(path) = terminal {
+                // This makes it the controlling terminal of the new session. The next action replaces the descriptor.
+                checked(libc::posix_spawn_file_actions_addopen(
+                    &raw mut *this.0,
+                    0,
+                    path.as_ptr(),
+                    libc::O_RDWR,
+                    0,
+                ))?;
+            }
             for (number, source) in (0..).zip(sources).filter_map(|(number, it)| Some((number, it.as_ref()?)))
             {
                 checked(libc::posix_spawn_file_actions_adddup2(
@@ -155,7 +169,11 @@ fn start_with(launch: &Launch, sources: &[Option<OwnedFd>], add_chdir: AddChdir)
     let folder = launch.folder.as_deref().map(CString::new).transpose()?;
     let variables = launch.variables.iter().map(|(name, value)| CString::new(format!("{name}={value}")));
     let plan = Plan {
-        actions: Actions::new(sources, folder.as_deref().map(|folder| (add_chdir, folder)))?,
+        actions: Actions::new(
+            sources,
+            folder.as_deref().map(|folder| (add_chdir, folder)),
+            launch.terminal.as_deref(),
+        )?,
         attributes: Attributes::new(launch)?,
         arguments: launch.arguments.iter().map(|it| CString::new(it.as_str())).collect::<Result<_, _>>()?,
         variables: variables.collect::<Result<_, _>>()?,
@@ -190,12 +208,14 @@ fn reports_failures(add_chdir: AddChdir) -> bool {
     }
 }
 
-/// `None` for what takes a fork: another user or group, an emulator, or a C library before glibc 2.29, musl 1.1.24
-/// or macOS 10.15.
+/// `None` for what takes a fork: another user or group, a terminal on macOS, an emulator, or a C library before
+/// glibc 2.29, musl 1.1.24 or macOS 10.15.
 pub fn start(launch: &Launch, sources: &[Option<OwnedFd>]) -> Option<io::Result<Pid>> {
     let symbol = host_symbol(c"posix_spawn_file_actions_addchdir_np")?;
     // SAFETY: that is its signature in spawn.h.
     let add_chdir = unsafe { transmute::<*mut c_void, AddChdir>(symbol.as_ptr()) };
-    let is_possible = launch.user.or(launch.group).is_none() && reports_failures(add_chdir);
+    let needs_fork = launch.user.or(launch.group).is_some()
+        || (launch.terminal.is_some() && !means::OPENING_ACQUIRES_TERMINAL);
+    let is_possible = !needs_fork && reports_failures(add_chdir);
     is_possible.then(|| start_with(launch, sources, add_chdir))
 }

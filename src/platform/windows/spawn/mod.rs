@@ -3,6 +3,7 @@
 mod creation;
 mod job;
 mod pipes;
+mod pty;
 mod search;
 mod texts;
 
@@ -10,6 +11,7 @@ use std::os::windows::io::{AsRawHandle, OwnedHandle};
 
 use job::Job;
 pub use pipes::PipeEnd;
+pub use pty::Pty;
 use windows_sys::Win32::Foundation::{ERROR_NOT_SUPPORTED, WAIT_OBJECT_0};
 use windows_sys::Win32::System::Threading::{GetExitCodeProcess, TerminateProcess, WaitForSingleObject};
 
