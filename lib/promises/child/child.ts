@@ -49,7 +49,7 @@ export class AttachedChild implements AsyncChild<Data> {
   #openLoops = 0
   /** How many events have been taken since `#onTurn` last ran. */
   #taken = 0
-  #turnTimer: EvTimer | undefined
+  #isTurnDue = false
   /** Takes the place of the exit event. */
   #abortError: Error | undefined
   #stopListening: (() => void) | undefined
@@ -182,7 +182,10 @@ export class AttachedChild implements AsyncChild<Data> {
     this.#serveWrites()
     const hasReadsDue = this.#reads.size > 0 && !this.#mayTake
     const hasWaitsDue = this.#waits.length > 0 && (this.#isOver || (core.hasOutput && !this.#isBeingRead))
-    if (hasReadsDue || hasWaitsDue) this.#turnTimer ??= this.#after(0, this.#onTurn)
+    if ((hasReadsDue || hasWaitsDue) && !this.#isTurnDue) {
+      this.#isTurnDue = true
+      this.#after(0, this.#onTurn)
+    }
     core.watch(attachedLoop())?.keepalive(this.#keepsProcessAlive)
     if (core.isFinished) this.#stopListening?.()
     else core.wakeOnChange(this.#update)
@@ -191,7 +194,7 @@ export class AttachedChild implements AsyncChild<Data> {
   /** Promise jobs have run by now. So a reader that has taken nothing since the last turn is not about to. */
   readonly #onTurn = (): void => {
     const isReaderIdle = this.#taken === 0
-    this.#turnTimer = undefined
+    this.#isTurnDue = false
     this.#taken = 0
     if (isReaderIdle && this.#waits.length > 0) this.#serveWaits()
     this.#update()
