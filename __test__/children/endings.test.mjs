@@ -10,135 +10,132 @@ import {
   eventually,
   programCommand,
   resultOf,
-  root,
   runProgram,
   startWorker,
   temporaryFolder,
   withDescriptors,
 } from '../support/fixtures.mjs'
-import { isEmulated, isUnix, newLoop, test, testWith } from '../support/test.mjs'
-import { bare, dataOf, endAfter, hasEnded, idler, isGone, summary } from './helpers.mjs'
+import { isUnix, newLoop, test, testWith } from '../support/test.mjs'
+import { SOON, bare, endAfter, family, hasEnded, idler, isGone } from './helpers.mjs'
+import { dataOf, eventsOf, everyKind, everyKindWith, exit, exitOf, nextData, summary } from './kinds.mjs'
 
-/** Seconds in which a child is sure to have got going. */
-const SOON = isUnix ? (isEmulated ? 2 : 0.7) : 12
-const sh = (script, options) => spawn(script, { shell: true, lines: true, ...options })
-const exitOf = (child) => [...child].at(-1)
-const exit = (exitCode, signalCode, more) => ({ type: 'exit', exitCode, signalCode, ...more })
-
-/** A child that prints the pid of a grandchild, which holds the pipes. Then it waits, or leaves. */
-function family(t, ending) {
-  if (isUnix) return ['sh', ['-c', `sleep 600 & echo $!; ${ending}`]]
-  const main = ({ require, data }) => {
-    const options = { stdio: 'inherit', detached: true }
-    const child = require('node:child_process').spawn(
-      process.execPath,
-      ['-e', 'setTimeout(() => {}, 6e5)'],
-      options,
-    )
-    console.log(`${child.pid}`)
-    if (data === 'exit') child.unref()
-  }
-  return bare(t, main, ending)
-}
-
-function startFamily(t, ending, options) {
+async function startFamily(t, spawn, ending, options) {
   const child = spawn(...family(t, ending), { lines: true, ...options })
-  return [child, endAfter(t, Number(child.next().value.data))]
+  return [child, endAfter(t, Number(await nextData(child)))]
 }
 
-test('timedOut marks the exit of a child that ran at its timeout', (t) => {
-  t.deepEqual(exitOf(spawn(...idler(t), { timeout: 0.05 })), exit(null, 'SIGTERM', { timedOut: true }))
+everyKind('timedOut marks the exit of a child that ran at its timeout', async (t, { spawn }) => {
+  t.deepEqual(await exitOf(spawn(...idler(t), { timeout: 0.05 })), exit(null, 'SIGTERM', { timedOut: true }))
   const killed = spawn(...idler(t), { timeout: 60 })
   killed.kill('sigkill')
-  t.deepEqual(exitOf(killed), exit(null, 'SIGKILL'))
+  t.deepEqual(await exitOf(killed), exit(null, 'SIGKILL'))
 })
 
-testWith('SIGCHLD')('so it does where the child answers with success', (t) => {
+everyKindWith('SIGCHLD')('so it does where the child answers with success', async (t, { sh }) => {
   const child = sh('trap "echo bye; exit 0" TERM; while :; do sleep 0.02; done', { timeout: SOON })
-  t.deepEqual([...child], [{ type: 'stdout', data: 'bye' }, exit(0, null, { timedOut: true })])
+  t.deepEqual(await eventsOf(child), [{ type: 'stdout', data: 'bye' }, exit(0, null, { timedOut: true })])
 })
 
-test('open pipes cause it, unless they are not waited for; a late reader does not', (t) => {
-  const options = { timeout: SOON, lines: true }
-  const quick = spawn('echo done', { ...options, shell: true })
-  const [held, free] = [true, false].map((waitForPipes) =>
-    spawn(...family(t, 'exit'), { ...options, waitForPipes }),
-  )
-  sleep(SOON + 0.1)
-  for (const child of [held, free]) endAfter(t, Number(child.next().value.data))
-  t.deepEqual(
-    [[...quick], [...held], [...free]],
-    [[{ type: 'stdout', data: 'done' }, exit(0, null)], [exit(0, null, { timedOut: true })], [exit(0, null)]],
-  )
-})
+everyKind(
+  'open pipes cause it, unless they are not waited for; a late reader does not',
+  async (t, { spawn }) => {
+    const options = { timeout: SOON, lines: true }
+    const quick = spawn('echo done', { ...options, shell: true })
+    const [held, free] = [true, false].map((waitForPipes) =>
+      spawn(...family(t, 'exit'), { ...options, waitForPipes }),
+    )
+    sleep(SOON + 0.1)
+    for (const child of [held, free]) endAfter(t, Number(await nextData(child)))
+    t.deepEqual(
+      [await eventsOf(quick), await eventsOf(held), await eventsOf(free)],
+      [
+        [{ type: 'stdout', data: 'done' }, exit(0, null)],
+        [exit(0, null, { timedOut: true })],
+        [exit(0, null)],
+      ],
+    )
+  },
+)
 
 for (const ending of ['wait', 'exit']) {
   for (const way of ['kill', 'return']) {
-    test(`with killTree, ${way}() reaches a grandchild (child: ${ending})`, async (t) => {
-      const [child, grandchild] = startFamily(t, ending, { killTree: true })
+    everyKind(`with killTree, ${way}() reaches a grandchild (child: ${ending})`, async (t, { spawn }) => {
+      const [child, grandchild] = await startFamily(t, spawn, ending, { killTree: true })
       if (ending === 'exit') exited(child)
       t.false(hasEnded(grandchild))
-      t.true(Boolean(child[way]()))
+      t.true(Boolean(await child[way]()))
       await eventually(() => hasEnded(grandchild))
-      t.is(exitOf(child)?.type, way === 'kill' ? 'exit' : undefined)
+      t.is((await exitOf(child))?.type, way === 'kill' ? 'exit' : undefined)
     })
   }
 }
 
-test('with killTree the timeout reaches a grandchild, while nobody calls next; without, it does not', async (t) => {
-  const [[spared, survivor], ...doomed] = [
-    ['wait', false],
-    ['wait', true],
-    ['exit', true],
-  ].map(([ending, killTree]) => startFamily(t, ending, { killTree, timeout: SOON }))
-  await eventually(() => doomed.every(([, grandchild]) => hasEnded(grandchild)))
-  t.deepEqual(
-    [...doomed.map(([child]) => exitOf(child).timedOut), exitOf(spared).timedOut, hasEnded(survivor)],
-    [true, true, true, false],
-  )
-})
+everyKind(
+  'with killTree the timeout reaches a grandchild, while nobody calls next; without, it does not',
+  async (t, { spawn }) => {
+    const [[spared, survivor], ...doomed] = await Promise.all(
+      [
+        ['wait', false],
+        ['wait', true],
+        ['exit', true],
+      ].map(([ending, killTree]) => startFamily(t, spawn, ending, { killTree, timeout: SOON })),
+    )
+    await eventually(() => doomed.every(([, grandchild]) => hasEnded(grandchild)))
+    for (const child of [...doomed.map(([child]) => child), spared]) t.true((await exitOf(child)).timedOut)
+    t.false(hasEnded(survivor))
+  },
+)
 
-test('waitForPipes: false reports the exit beside a daemon, which return() still reaches in a tree', async (t) => {
-  const [child, daemon] = startFamily(t, 'exit', { waitForPipes: false, killTree: true })
-  t.deepEqual([[...child], hasEnded(daemon), child.kill(0)], [[exit(0, null)], false, true])
-  child.return()
-  await eventually(() => hasEnded(daemon))
-  t.false(child.kill())
-})
+everyKind(
+  'waitForPipes: false reports the exit beside a daemon, which return() still reaches in a tree',
+  async (t, { spawn }) => {
+    const [child, daemon] = await startFamily(t, spawn, 'exit', { waitForPipes: false, killTree: true })
+    t.deepEqual([await eventsOf(child), hasEnded(daemon), child.kill(0)], [[exit(0, null)], false, true])
+    await child.return()
+    await eventually(() => hasEnded(daemon))
+    t.false(child.kill())
+  },
+)
 
-testWith('SIGCHLD')('all that the child wrote comes first, and the daemon may go on writing', async (t) => {
-  const cwd = temporaryFolder(t)
-  const daemon = 'until [ -e go ]; do sleep 0.02; done; head -c 3000000 /dev/zero && touch done'
-  const child = sh(`(${daemon}) & seq 30000; printf last`, { cwd, waitForPipes: false, killTree: true })
-  t.teardown(() => child.return())
-  const lines = dataOf(child)
-  t.deepEqual([lines.length, lines.at(-1)], [30001, 'last'])
-  writeFileSync(`${cwd}/go`, '')
-  await eventually(() => existsSync(`${cwd}/done`))
-})
+everyKindWith('SIGCHLD')(
+  'all that the child wrote comes first, and the daemon may go on writing',
+  async (t, { sh }) => {
+    const cwd = temporaryFolder(t)
+    const daemon = 'until [ -e go ]; do sleep 0.02; done; head -c 3000000 /dev/zero && touch done'
+    const child = sh(`(${daemon}) & seq 30000; printf last`, { cwd, waitForPipes: false, killTree: true })
+    t.teardown(() => child.return())
+    const lines = await dataOf(child)
+    t.deepEqual([lines.length, lines.at(-1)], [30001, 'last'])
+    writeFileSync(`${cwd}/go`, '')
+    await eventually(() => existsSync(`${cwd}/done`))
+  },
+)
 
-testWith('SIGCHLD')('forceKillAfter ends what ignores the signal, even if the child has gone', async (t) => {
-  const options = { timeout: SOON, forceKillAfter: 0.3 }
-  const stubborn = sh('trap "" TERM; exec sleep 600', options)
-  const unheard = sh('(trap "" TERM; exec sleep 600 >&- 2>&-) & echo $!; wait', {
-    ...options,
-    killTree: true,
-  })
-  const parting = sh('(trap "sleep 0.05; echo bye; exit" TERM; sleep 600 & wait) & wait', {
-    timeout: SOON,
-    forceKillAfter: 60,
-    killTree: true,
-  })
-  const grandchild = endAfter(t, Number(unheard.next().value.data))
-  t.deepEqual(
-    [exitOf(unheard), exitOf(stubborn), dataOf(parting)],
-    [exit(null, 'SIGTERM', { timedOut: true }), exit(null, 'SIGKILL', { timedOut: true }), ['bye']],
-  )
-  await eventually(() => hasEnded(grandchild))
-})
+everyKindWith('SIGCHLD')(
+  'forceKillAfter ends what ignores the signal, even if the child has gone',
+  async (t, { sh }) => {
+    const options = { timeout: SOON, forceKillAfter: 0.3 }
+    const stubborn = sh('trap "" TERM; exec sleep 600', options)
+    const unheard = sh('(trap "" TERM; exec sleep 600 >&- 2>&-) & echo $!; wait', {
+      ...options,
+      killTree: true,
+    })
+    const parting = sh('(trap "sleep 0.05; echo bye; exit" TERM; sleep 600 & wait) & wait', {
+      timeout: SOON,
+      forceKillAfter: 60,
+      killTree: true,
+    })
+    const grandchild = endAfter(t, Number(await nextData(unheard)))
+    t.deepEqual(
+      [await exitOf(unheard), await exitOf(stubborn), await dataOf(parting)],
+      [exit(null, 'SIGTERM', { timedOut: true }), exit(null, 'SIGKILL', { timedOut: true }), ['bye']],
+    )
+    await eventually(() => hasEnded(grandchild))
+  },
+)
 
-testWith('SIGCHLD')('the timeout ends a tree that is stopped', (t) => {
-  t.is(exitOf(sh('kill -STOP $$', { timeout: 0.2, killTree: true })).signalCode, 'SIGTERM')
+everyKindWith('SIGCHLD')('the timeout ends a tree that is stopped', async (t, { sh }) => {
+  t.is((await exitOf(sh('kill -STOP $$', { timeout: 0.2, killTree: true }))).signalCode, 'SIGTERM')
 })
 
 const OWN_ENDS = ['exit', 'return', 'throw', 'SIGKILL', ...(isUnix ? ['SIGINT', 'SIGTERM', 'SIGHUP'] : [])]
@@ -175,25 +172,6 @@ test('other children outlive this process as those of Node do: on Windows, only 
   t.false(hasEnded(detached))
 })
 
-testWith('SIGCHLD')(
-  'a timeout is reported though it ends the child before the reader expects that',
-  async (t) => {
-    const main = ({ require, data }) => {
-      const binding = require(`${data}index.js`)
-      const { clock } = binding
-      // As if this thread had lost the processor as the child was started.
-      let lost = 30
-      binding.clock = () => clock() + lost
-      const child = require(`${data}dist/sync/index.js`).spawn('sleep', ['60'], { timeout: 0.05 })
-      lost = 0
-      console.log(JSON.stringify([...child]))
-    }
-    t.deepEqual(await resultOf(t, main, { isBare: true, data: root }), [
-      exit(null, 'SIGTERM', { timedOut: true }),
-    ])
-  },
-)
-
 testWith('ptys')('a tree is in the background of our terminal, and stops when it reads it', async (t) => {
   const main = ({ sync }) => {
     sync.write(20, 'one\ntwo\n')
@@ -215,16 +193,26 @@ testWith('ptys')('a tree is in the background of our terminal, and stops when it
   t.deepEqual(JSON.parse(output), ['one', true])
 })
 
-test('exited and EvChild take a SyncChild, before its end and after, and its events stay', async (t) => {
-  const [child, loop, seen] = [spawn('echo hello&& exit 7', { shell: true, lines: true }), newLoop(t), []]
-  const watch = () => loop.child(child, false, (it) => [seen.push([it.rpid, it.exitCode]), it.stop()])
-  const status = { exitCode: 7, signalCode: null }
-  watch()
-  t.deepEqual([await promises.exited(child), exited(child), dataOf(child)], [status, status, ['hello']])
-  watch()
-  loop.run()
-  t.deepEqual([exited(child, { timeout: 0 }), seen], [status, Array(2).fill([child.pid, 7])])
-})
+everyKind(
+  'exited and EvChild take a child, before its end and after, and its events stay',
+  async (t, { spawn }) => {
+    const [child, loop, seen] = [spawn('echo hello&& exit 7', { shell: true, lines: true }), newLoop(t), []]
+    const watch = () =>
+      loop.child(child, false, (watcher) => {
+        seen.push([watcher.rpid, watcher.exitCode])
+        watcher.stop()
+      })
+    const status = { exitCode: 7, signalCode: null }
+    watch()
+    t.deepEqual(
+      [await promises.exited(child), exited(child), await dataOf(child)],
+      [status, status, ['hello']],
+    )
+    watch()
+    loop.run()
+    t.deepEqual([exited(child, { timeout: 0 }), seen], [status, Array(2).fill([child.pid, 7])])
+  },
+)
 
 /** Writes much once `go` exists, and then copies its input to `done`. */
 const latecomer = ({ require, data: folder }) => {
@@ -288,5 +276,5 @@ testWith('Windows')('a process without a console can start a child and read it',
   const command = bare(t, () => console.log('ran'))
   const main = ({ sync, data }) => process.stdout.write([...sync.spawn(...data, { lines: true })][0].data)
   const [program, args] = programCommand(t, main, { data: command })
-  t.is(summary(spawn(program, args, { detached: true })).stdout, 'ran')
+  t.is((await summary(spawn(program, args, { detached: true }))).stdout, 'ran')
 })

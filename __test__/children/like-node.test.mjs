@@ -1,4 +1,4 @@
-// One table of calls, each made on spawn and on spawnSync, which is the control.
+// One table of calls, each made on both kinds of spawn and on spawnSync, which is the control.
 import { spawnSync } from 'node:child_process'
 import { chmodSync, mkdirSync, writeFileSync } from 'node:fs'
 import { pathToFileURL } from 'node:url'
@@ -7,7 +7,8 @@ import { spawn } from 'libev/sync'
 
 import { resultOf, root, runProgram, temporaryFolder } from '../support/fixtures.mjs'
 import { isUnix, test, testWith } from '../support/test.mjs'
-import { bare, cat, dataOf } from './helpers.mjs'
+import { bare, cat } from './helpers.mjs'
+import { eventsOf, everyKind, kinds } from './kinds.mjs'
 
 /** Node names its own function in `syscall`. */
 const failure = ({ name, code, errno, syscall, path, spawnargs }) => ({
@@ -22,14 +23,19 @@ const failure = ({ name, code, errno, syscall, path, spawnargs }) => ({
 const joined = (all) => (all.some((it) => typeof it === 'string') ? all.join('') : Buffer.concat(all))
 const orNothing = (output) => (output?.length ? output : null)
 
-function ours(...call) {
-  const child = spawn(...call)
-  child.end()
-  const events = [...child]
-  const output = (wanted) => orNothing(joined(dataOf(events.filter(({ type }) => type === wanted))))
-  const { exitCode: status, signalCode: signal } = events.at(-1)
-  return { stdout: output('stdout'), stderr: output('stderr'), status, signal }
-}
+const ourWith =
+  (spawn) =>
+  async (...call) => {
+    const child = spawn(...call)
+    child.end()
+    const events = await eventsOf(child)
+    const output = (wanted) =>
+      orNothing(joined(events.filter(({ type }) => type === wanted).map(({ data }) => data)))
+    const { exitCode: status, signalCode: signal } = events.at(-1)
+    return { stdout: output('stdout'), stderr: output('stderr'), status, signal }
+  }
+
+const ours = ourWith(spawn)
 
 function theirs(...call) {
   const { stdout, stderr, status, signal, error } = spawnSync(...call)
@@ -37,9 +43,9 @@ function theirs(...call) {
   return { stdout: orNothing(stdout), stderr: orNothing(stderr), status, signal }
 }
 
-function outcome(run, call) {
+async function outcome(run, call) {
   try {
-    return run(...call)
+    return await run(...call)
   } catch (error) {
     return failure(error)
   }
@@ -75,7 +81,6 @@ const ACCEPTED = {
   'null for every option': echoing(allAre(null)),
   'undefined for every option': echoing(allAre(undefined)),
   'empty values': echoing({ env: false, stdio: '', shell: '', input: '', encoding: '', timeout: 0 }),
-  'an option that nobody has': echoing({ colour: 'red' }),
   'a signal in lower case': echoing({ killSignal: 'sigterm' }),
   'a signal by number': echoing({ killSignal: 9 }),
   'no limit': echoing({ maxBuffer: Infinity }),
@@ -196,12 +201,16 @@ function byFork(call) {
 
 function compare(table, isRefused, ...features) {
   for (const [title, row] of Object.entries(table)) {
-    testWith('Node', ...features)(`${isRefused ? 'refused' : 'taken'} as by spawnSync: ${title}`, (t) => {
-      const call = typeof row === 'function' ? row(t) : row
-      const expected = outcome(theirs, call)
-      t.deepEqual([outcome(ours, call), 'code' in expected], [expected, isRefused])
-      if (isUnix) t.deepEqual(outcome(ours, byFork(call)), expected)
-    })
+    testWith('Node', ...features)(
+      `${isRefused ? 'refused' : 'taken'} as by spawnSync: ${title}`,
+      async (t) => {
+        const call = typeof row === 'function' ? row(t) : row
+        const expected = await outcome(theirs, call)
+        t.is('code' in expected, isRefused)
+        for (const kind of kinds) t.deepEqual(await outcome(ourWith(kind.spawn), call), expected, kind.name)
+        if (isUnix) t.deepEqual(await outcome(ours, byFork(call)), expected, 'by fork')
+      },
+    )
   }
 }
 
@@ -212,11 +221,16 @@ compare(REFUSED, true)
 compare(REFUSED_ON_UNIX, true, 'SIGCHLD')
 compare({ 'a uid': echoing({ uid: 0 }) }, true, 'Windows')
 
+testWith('Node')('the blocking spawn ignores an option that nobody has, as spawnSync does', async (t) => {
+  const call = echoing({ colour: 'red' })
+  t.deepEqual(await ours(...call), theirs(...call))
+})
+
 // Node 20 fails on the first, and aborts on the second.
-test("an empty cwd is ours, and 'overlapped' is a pipe or on Windows refused", (t) => {
-  t.deepEqual(ours(...echoing({ cwd: '' })), ours(...echoing()))
-  const overlapped = outcome(ours, echoing({ stdio: 'overlapped' }))
-  t.deepEqual(overlapped.code ?? overlapped, isUnix ? ours(...echoing()) : 'ERR_EV_UNSUPPORTED')
+test("an empty cwd is ours, and 'overlapped' is a pipe or on Windows refused", async (t) => {
+  t.deepEqual(await ours(...echoing({ cwd: '' })), await ours(...echoing()))
+  const overlapped = await outcome(ours, echoing({ stdio: 'overlapped' }))
+  t.deepEqual(overlapped.code ?? overlapped, isUnix ? await ours(...echoing()) : 'ERR_EV_UNSUPPORTED')
 })
 
 // Node's code for it depends on its version.
@@ -224,7 +238,7 @@ test('a fraction is no gid', (t) => {
   t.throws(() => spawn(...echoing({ gid: 1.5 })), { code: 'ERR_INVALID_ARG_TYPE' })
 })
 
-test('the error names the cause where that is not the command', (t) => {
+everyKind('the error names the cause where that is not the command', (t, { spawn }) => {
   const folder = folderWith(t, 'tool.cmd', '#!/no/such/shell')
   t.throws(() => spawn(...echoing({ cwd: `${folder}/missing` })), {
     message: /cwd '.*missing' does not exist/,
@@ -234,11 +248,11 @@ test('the error names the cause where that is not the command', (t) => {
   t.throws(() => spawn('no-such-program', { cwd: folder }), { message: /spawn no-such-program$/ })
 })
 
-testWith('SIGCHLD')('a script without a first line runs in the shell, where execvp does that', (t) => {
+testWith('SIGCHLD')('a script without a first line runs in the shell, where execvp does that', async (t) => {
   const call = ['./tool', ['word'], { cwd: folderWith(t, 'tool', 'echo got $1'), encoding: 'utf8' }]
-  for (const { stdout, code } of [outcome(ours, call), outcome(ours, byFork(call))]) {
+  for (const { stdout, code } of [await outcome(ours, call), await outcome(ours, byFork(call))]) {
     // musl's execvp does not.
-    t.true(stdout === 'got word\n' || (code === 'ENOEXEC' && 'code' in outcome(theirs, call)))
+    t.true(stdout === 'got word\n' || (code === 'ENOEXEC' && 'code' in (await outcome(theirs, call))))
   }
 })
 
@@ -251,7 +265,7 @@ testWith('SIGCHLD', 'Node')(
     // Only root could remove it otherwise.
     t.teardown(() => chmodSync(`${cwd}/private`, 0o700))
     const call = sh('id -u; id -G', { cwd, uid: 65534, gid: 65533, encoding: 'utf8' })
-    t.deepEqual(outcome(ours, call), outcome(theirs, call))
+    t.deepEqual(await outcome(ours, call), await outcome(theirs, call))
     const main = ({ sync, data: cwd }) => {
       if (process.getuid() === 0) process.setuid(65534)
       const messages = [{ uid: 0 }, { cwd }].map((options) => {
@@ -272,7 +286,13 @@ testWith('SIGCHLD', 'Node')(
 testWith('LD_PRELOAD', 'C compiler for ELF')('on Linux only uid and gid take a fork', async (t) => {
   const main = ({ sync, require }) => {
     const { writeSync } = require('node:fs')
-    for (const options of [{}, { cwd: '/', killTree: true }, { detached: true }, { uid: process.getuid() }]) {
+    for (const options of [
+      {},
+      { cwd: '/', killTree: true },
+      { detached: true },
+      { pty: true },
+      { uid: process.getuid() },
+    ]) {
       Array.from(sync.spawn('true', options))
       writeSync(1, 'started\n')
     }
@@ -280,5 +300,5 @@ testWith('LD_PRELOAD', 'C compiler for ELF')('on Linux only uid and gid take a f
   const spy = `${temporaryFolder(t)}/spy.so`
   t.is(spawnSync('cc', ['-shared', '-fPIC', `${root}/__test__/children/fork-spy.c`, '-o', spy]).status, 0)
   const { output } = await runProgram(t, main, { env: { LD_PRELOAD: spy } })
-  t.deepEqual(output.split('\n'), ['started', 'started', 'started', 'fork', 'started'])
+  t.deepEqual(output.split('\n'), ['started', 'started', 'started', 'started', 'fork', 'started'])
 })

@@ -82,6 +82,40 @@ test('a child may be read or ended by itself in between', (t) => {
   )
 })
 
+test('add() makes a pool that runs two at a time', (t) => {
+  const waiting = ['1', '2', '3', '4', '5']
+  const [pool, codes] = [merge([]), []]
+  const startNext = () => pool.add(spawn(`exit ${waiting.shift()}`, { shell: true }))
+  startNext()
+  startNext()
+  for (const { exitCode } of pool) {
+    codes.push(exitCode)
+    if (waiting.length > 0) startNext()
+  }
+  t.deepEqual(codes.sort(), [1, 2, 3, 4, 5])
+})
+
+test('a child that is added counts once, is ended with the others, and revives a merge that is done', (t) => {
+  const [all, child] = [merge([]), spawn(...idler(t))]
+  t.true(all.next().done)
+  all.add(child)
+  all.add(child)
+  t.deepEqual(all.next({ timeout: 0 }).value, { type: 'timeout' })
+  t.throws(() => all.add({ pid: 1 }), { code: 'ERR_INVALID_ARG_TYPE' })
+  all.return()
+  t.deepEqual([isGone(child.pid), all.next().done], [true, true])
+})
+
+test('leaving its iterator ends them, unless destroyOnReturn is false', (t) => {
+  const child = spawn(...cat(t), { lines: true })
+  const all = merge([child])
+  child.write('one\ntwo\nthree\n')
+  const [{ data: first }] = all.iterator({ destroyOnReturn: false })
+  t.deepEqual([first, isGone(child.pid)], ['one', false])
+  const [{ data: second }] = all.iterator()
+  t.deepEqual([second, isGone(child.pid)], ['two', true])
+})
+
 testWith('SIGCHLD')('children that write without pause take turns, and hold up no other', (t) => {
   const [floods, quiet] = [[1, 2].map(() => spawn('yes', { lines: true })), spawn('cat', { lines: true })]
   const [all, counts] = [merge([...floods, quiet]), new Map(floods.map((child) => [child, 0]))]

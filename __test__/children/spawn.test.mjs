@@ -1,4 +1,4 @@
-// spawn of libev/sync. Where spawnSync has the same option, it is the control.
+// Both kinds of spawn. Where spawnSync has the same option, it is the control.
 import { spawnSync } from 'node:child_process'
 import { once } from 'node:events'
 import { closeSync, constants, mkdirSync, openSync, readFileSync, writeFileSync } from 'node:fs'
@@ -18,10 +18,11 @@ import {
   temporaryFolder,
 } from '../support/fixtures.mjs'
 import { isEmulated, isUnix, newLoop, test, testWith } from '../support/test.mjs'
-import { bare, cat, idler, isGone, summary } from './helpers.mjs'
+import { bare, cat, idler, isGone } from './helpers.mjs'
+import { eventsOf, everyKind, everyKindWith, nextData, nextEvent, refuses, summary } from './kinds.mjs'
 
 /** Gives what we get, once it has been found to be what spawnSync gets. */
-function likeSpawnSync(t, command, args, options = {}) {
+async function likeSpawnSync(t, spawn, command, args, options = {}) {
   const attempt = () => {
     try {
       const child = spawn(command, args, options)
@@ -31,7 +32,7 @@ function likeSpawnSync(t, command, args, options = {}) {
       return code
     }
   }
-  const ours = attempt()
+  const ours = await attempt()
   if (!process.versions.bun && !process.versions.deno) {
     const { stdout, stderr, status, signal, error } = spawnSync(command, args, options)
     t.deepEqual(
@@ -42,20 +43,29 @@ function likeSpawnSync(t, command, args, options = {}) {
   return ours
 }
 
-test('output, errors and the exit code come, the exit last, and then it is done', (t) => {
-  const command = bare(t, () => [console.log('out'), console.error('err'), (process.exitCode = 3)])
-  t.deepEqual(
-    likeSpawnSync(t, ...command, { env: { ...process.env, NO_COLOR: '1', FORCE_COLOR: undefined } }),
-    { stdout: 'out\n', stderr: 'err\n', end: 3 },
-  )
-  const child = spawn(...command)
-  t.deepEqual(
-    [[...child].at(-1), child.next(), child.kill()],
-    [{ type: 'exit', exitCode: 3, signalCode: null }, { done: true, value: undefined }, false],
-  )
-})
+everyKind(
+  'output, errors and the exit code come, the exit last, and then it is done',
+  async (t, { spawn }) => {
+    const command = bare(t, () => {
+      console.log('out')
+      console.error('err')
+      process.exitCode = 3
+    })
+    t.deepEqual(
+      await likeSpawnSync(t, spawn, ...command, {
+        env: { ...process.env, NO_COLOR: '1', FORCE_COLOR: undefined },
+      }),
+      { stdout: 'out\n', stderr: 'err\n', end: 3 },
+    )
+    const child = spawn(...command)
+    t.deepEqual(
+      [(await eventsOf(child)).at(-1), await child.next(), child.kill()],
+      [{ type: 'exit', exitCode: 3, signalCode: null }, { done: true, value: undefined }, false],
+    )
+  },
+)
 
-test('arguments reach the child exactly as given', (t) => {
+everyKind('arguments reach the child exactly as given', async (t, { spawn }) => {
   const given = [
     '',
     ' ',
@@ -71,10 +81,10 @@ test('arguments reach the child exactly as given', (t) => {
     'é😀\t\n',
   ]
   const [command, args] = bare(t, () => console.log(JSON.stringify(process.argv.slice(2))))
-  t.deepEqual(JSON.parse(likeSpawnSync(t, command, [...args, ...given]).stdout), given)
+  t.deepEqual(JSON.parse((await likeSpawnSync(t, spawn, command, [...args, ...given])).stdout), given)
 })
 
-test('cwd and env are as given, and the command is looked for along that PATH', (t) => {
+everyKind('cwd and env are as given, and the command is looked for along that PATH', async (t, { spawn }) => {
   const [[command, args], cwd] = [
     bare(t, () => console.log(process.cwd(), process.env.GIVEN, process.env.OURS)),
     temporaryFolder(t),
@@ -89,21 +99,21 @@ test('cwd and env are as given, and the command is looked for along that PATH', 
   process.env.OURS = 'leaked'
   t.teardown(() => delete process.env.OURS)
   t.is(
-    likeSpawnSync(t, basename(command, '.exe'), args, { cwd: pathToFileURL(cwd), env }).stdout,
+    (await likeSpawnSync(t, spawn, basename(command, '.exe'), args, { cwd: pathToFileURL(cwd), env })).stdout,
     `${cwd} 5 undefined\n`,
   )
 })
 
-test('a program that cannot start throws at the call', (t) => {
+everyKind('a program that cannot start throws at the call', async (t, { spawn }) => {
   const folder = temporaryFolder(t)
-  t.is(likeSpawnSync(t, 'no-such-program', []), 'ENOENT')
-  t.is(likeSpawnSync(t, 'echo hello', []), 'ENOENT')
-  t.is(likeSpawnSync(t, ...cat(t), { cwd: `${folder}/missing` }), 'ENOENT')
+  t.is(await likeSpawnSync(t, spawn, 'no-such-program', []), 'ENOENT')
+  t.is(await likeSpawnSync(t, spawn, 'echo hello', []), 'ENOENT')
+  t.is(await likeSpawnSync(t, spawn, ...cat(t), { cwd: `${folder}/missing` }), 'ENOENT')
   writeFileSync(`${folder}/script.cmd`, 'echo hello')
-  t.is(likeSpawnSync(t, `${folder}/script.cmd`, []), isUnix ? 'EACCES' : 'EINVAL')
+  t.is(await likeSpawnSync(t, spawn, `${folder}/script.cmd`, []), isUnix ? 'EACCES' : 'EINVAL')
 })
 
-testWith('Windows')('a batch file is refused, however its name is spelt', (t) => {
+everyKindWith('Windows')('a batch file is refused, however its name is spelt', async (t, { spawn }) => {
   const cwd = temporaryFolder(t)
   writeFileSync(`${cwd}/script.bat`, 'echo hello')
   for (const name of ['script.bat', 'SCRIPT.BAT', 'script.bat. .', '.\\script.bat'])
@@ -111,9 +121,9 @@ testWith('Windows')('a batch file is refused, however its name is spelt', (t) =>
   t.throws(() => spawn('script', [], { cwd }), { code: 'ENOENT' })
 })
 
-testWith('SIGCHLD')(
+everyKindWith('SIGCHLD')(
   'the search passes over what may not be run, and a relative command counts from cwd',
-  (t) => {
+  async (t, { spawn }) => {
     const cwd = temporaryFolder(t)
     for (const [name, mode] of [
       ['first', 0o644],
@@ -122,47 +132,51 @@ testWith('SIGCHLD')(
       mkdirSync(`${cwd}/${name}`)
       writeFileSync(`${cwd}/${name}/tool`, `#!/bin/sh\necho ${name}`, { mode })
     }
-    t.is(likeSpawnSync(t, 'tool', [], { env: { PATH: `${cwd}/first:${cwd}/second` } }).stdout, 'second\n')
-    t.is(likeSpawnSync(t, './second/tool', [], { cwd }).stdout, 'second\n')
+    t.is(
+      (await likeSpawnSync(t, spawn, 'tool', [], { env: { PATH: `${cwd}/first:${cwd}/second` } })).stdout,
+      'second\n',
+    )
+    t.is((await likeSpawnSync(t, spawn, './second/tool', [], { cwd })).stdout, 'second\n')
   },
 )
 
-testWith('/proc')(
+everyKindWith('/proc')(
   'the child starts with no signal ignored or blocked, and with only its own descriptors',
-  (t) => {
+  async (t, { spawn }) => {
     newLoop(t).signal('SIGUSR2', () => {})
     t.regex(
-      likeSpawnSync(t, 'grep', ['^Sig[IB]', '/proc/self/status']).stdout,
+      (await likeSpawnSync(t, spawn, 'grep', ['^Sig[IB]', '/proc/self/status'])).stdout,
       /^SigBlk:\s+0+\nSigIgn:\s+0+\n$/,
     )
-    t.is(likeSpawnSync(t, 'ls', ['/proc/self/fd']).end, 0)
+    t.is((await likeSpawnSync(t, spawn, 'ls', ['/proc/self/fd'])).end, 0)
   },
 )
 
-test('stdio takes descriptors and words', (t) => {
+everyKind('stdio takes descriptors and words', async (t, { spawn }) => {
   const path = `${temporaryFolder(t)}/file`
   writeFileSync(path, 'from a file')
   const [input, output] = [openSync(path), openSync(`${path}.copy`, 'w')]
   const child = spawn(...cat(t), { stdio: [input, output, 'ignore'] })
-  t.throws(() => child.write('x'), { code: 'ERR_EV_INVALID_STATE' })
+  await refuses(t, () => child.write('x'), { code: 'ERR_EV_INVALID_STATE' })
   t.deepEqual(
     [
-      summary(child).end,
+      (await summary(child)).end,
       readFileSync(`${path}.copy`, 'utf8'),
-      summary(spawn(...cat(t), { stdio: 'ignore' })).end,
+      (await summary(spawn(...cat(t), { stdio: 'ignore' }))).end,
     ],
     [0, 'from a file', 0],
   )
   const withFourth = () =>
     summary(spawn('sh', ['-c', 'echo more >&4'], { stdio: [null, null, null, null, output] }))
-  if (isUnix) t.deepEqual([withFourth().end, readFileSync(`${path}.copy`, 'utf8')], [0, 'from a filemore\n'])
+  if (isUnix)
+    t.deepEqual([(await withFourth()).end, readFileSync(`${path}.copy`, 'utf8')], [0, 'from a filemore\n'])
   else t.throws(withFourth, { code: 'ERR_EV_UNSUPPORTED' })
   for (const fd of [input, output]) closeSync(fd)
 })
 
-testWith('FIFOs', 'Node')(
+everyKindWith('FIFOs', 'Node')(
   'a FIFO as input ends, whether its writer has left before the start or after',
-  (t) => {
+  async (t, { spawn }) => {
     const path = `${temporaryFolder(t)}/fifo`
     mkfifo(path)
     // Node polls its input, and so depends on the hang-up.
@@ -182,46 +196,49 @@ testWith('FIFOs', 'Node')(
       if (leavesFirst) closeSync(writer)
       const child = spawn(...command, { stdio: [reader], timeout: 30 })
       if (!leavesFirst) closeSync(writer)
-      t.deepEqual(summary(child), { stdout: 'hello', stderr: '', end: 0 })
+      t.deepEqual(await summary(child), { stdout: 'hello', stderr: '', end: 0 })
       closeSync(reader)
     }
   },
 )
 
-test('a socket serves as standard I/O, or on Windows is refused', (t) => {
+everyKind('a socket serves as standard I/O, or on Windows is refused', async (t, { spawn }) => {
   const [near, far] = socketpair()
   t.teardown(() => [near, far].forEach((fd) => closeFd(fd)))
   const greet = () => summary(spawn('sh', ['-c', 'printf hello'], { stdio: ['ignore', far, 'ignore'] }))
   if (!isUnix) return void t.throws(() => spawn(...cat(t), { stdio: [far] }), { message: /is a socket/ })
   const heard = Buffer.alloc(5)
-  t.deepEqual([greet().end, tryRead(near, heard), `${heard}`], [0, 5, 'hello'])
+  t.deepEqual([(await greet()).end, tryRead(near, heard), `${heard}`], [0, 5, 'hello'])
 })
 
-test('a dialogue goes to and fro, and a timeout leaves the child as it was', (t) => {
+everyKind('a dialogue goes to and fro, and a timeout leaves the child as it was', async (t, { spawn }) => {
   const child = spawn(...cat(t))
   for (const word of ['one', 'two']) {
     t.deepEqual(
-      [child.next({ timeout: 0 }).value, child.next({ timeout: 0.01 }).value],
+      [await nextEvent(child, { timeout: 0 }), await nextEvent(child, { timeout: 0.01 })],
       [{ type: 'timeout' }, { type: 'timeout' }],
     )
     child.write(word)
-    t.deepEqual(child.next().value, { type: 'stdout', data: Buffer.from(word) })
+    t.deepEqual(await nextEvent(child), { type: 'stdout', data: Buffer.from(word) })
   }
   child.end()
-  t.throws(() => child.write('late'), { code: 'ERR_EV_INVALID_STATE' })
-  t.is(summary(child).end, 0)
+  await refuses(t, () => child.write('late'), { code: 'ERR_EV_INVALID_STATE' })
+  t.is((await summary(child)).end, 0)
 })
 
-test('no size deadlocks, a written buffer may be reused, and input that is not wanted is dropped', (t) => {
-  const [child, buffer] = [spawn(...cat(t)), Buffer.alloc(3e6, 'a')]
-  child.write(buffer)
-  child.write(buffer.fill('b'))
-  child.end()
-  t.true(summary(child).stdout === 'a'.repeat(3e6) + 'b'.repeat(3e6))
-  const deaf = spawn(...bare(t, () => {}))
-  deaf.write(buffer)
-  t.is(summary(deaf).end, 0)
-})
+everyKind(
+  'no size deadlocks, a written buffer may be reused, and input that is not wanted is dropped',
+  async (t, { spawn }) => {
+    const [child, buffer] = [spawn(...cat(t)), Buffer.alloc(3e6, 'a')]
+    child.write(buffer)
+    child.write(buffer.fill('b'))
+    child.end()
+    t.true((await summary(child)).stdout === 'a'.repeat(3e6) + 'b'.repeat(3e6))
+    const deaf = spawn(...bare(t, () => {}))
+    deaf.write(buffer)
+    t.is((await summary(deaf)).end, 0)
+  },
+)
 
 for (const size of [2 ** 16, 2 ** 22]) {
   test(`1 GB passes through a child in bounded memory, in writes of ${size} bytes`, async (t) => {
@@ -243,58 +260,84 @@ for (const size of [2 ** 16, 2 ** 22]) {
   })
 }
 
-testWith('SIGCHLD')('output that nobody asks for stays in the pipe', (t) => {
+everyKindWith('SIGCHLD')('output that nobody asks for stays in the pipe', async (t, { spawn }) => {
   const child = spawn('yes')
   sleep(0.1)
-  t.true(child.next().value.data.length <= 2 ** 16)
-  child.return()
+  t.true((await nextData(child)).length <= 2 ** 16)
+  await child.return()
 })
 
-test('kill sends a signal, and return and dispose end the child', (t) => {
+everyKind('kill sends a signal, and return and dispose end the child', async (t, { spawn, isBlocking }) => {
   const child = spawn(...idler(t))
-  t.deepEqual([child.kill(0), child.kill(), summary(child).end], [true, true, 'SIGTERM'])
-  for (const way of ['return', Symbol.dispose]) {
+  t.deepEqual([child.kill(0), child.kill(), (await summary(child)).end], [true, true, 'SIGTERM'])
+  for (const way of ['return', isBlocking ? Symbol.dispose : Symbol.asyncDispose]) {
     const other = spawn(...idler(t))
-    other[way]()
-    other[way]()
+    await other[way]()
+    await other[way]()
     t.deepEqual(
-      [other.next().done, other.kill(), exited(other.pid, { timeout: 0 }) !== null],
+      [(await other.next()).done, other.kill(), exited(other.pid, { timeout: 0 }) !== null],
       [true, false, true],
     )
   }
 })
 
-test('after the timeout the child gets killSignal, even while nobody calls next', (t) => {
-  t.is(summary(spawn(...idler(t), { timeout: 0.05 })).end, 'SIGTERM')
-  const child = spawn(...idler(t), { timeout: 0.05, killSignal: 'SIGKILL' })
-  exited(child.pid)
-  t.is(summary(child).end, 'SIGKILL')
+everyKind('leaving a loop ends the child, unless destroyOnReturn is false', async (t, { spawn }) => {
+  const firstOf = async (events) => {
+    for await (const { data } of events) return data
+  }
+  for (const iterate of [(child) => child, (child) => child.iterator(), (child) => child.iterator({})]) {
+    const child = spawn(...cat(t), { lines: true })
+    child.write('one\ntwo\nthree\n')
+    t.deepEqual(
+      [await firstOf(child.iterator({ destroyOnReturn: false })), isGone(child.pid)],
+      ['one', false],
+    )
+    t.throws(() => child.iterator({ destroyOnReturn: 0 }), { code: 'ERR_INVALID_ARG_TYPE' })
+    t.throws(() => child.iterator({ preventCancel: true }), { code: 'ERR_INVALID_ARG_VALUE' })
+    t.deepEqual(
+      [await firstOf(iterate(child)), isGone(child.pid), (await child.next()).done],
+      ['two', true, true],
+    )
+  }
 })
 
-testWith('SIGCHLD')(
+everyKind(
+  'after the timeout the child gets killSignal, even while nobody calls next',
+  async (t, { spawn }) => {
+    t.is((await summary(spawn(...idler(t), { timeout: 0.05 }))).end, 'SIGTERM')
+    const child = spawn(...idler(t), { timeout: 0.05, killSignal: 'SIGKILL' })
+    exited(child.pid)
+    t.is((await summary(child)).end, 'SIGKILL')
+  },
+)
+
+everyKindWith('SIGCHLD')(
   "a grandchild's output counts, but it does not hold up the exit of a child that was killed",
-  (t) => {
-    t.is(likeSpawnSync(t, 'sh', ['-c', '(sleep 0.1; echo late) & echo early']).stdout, 'early\nlate\n')
+  async (t, { spawn }) => {
+    t.is(
+      (await likeSpawnSync(t, spawn, 'sh', ['-c', '(sleep 0.1; echo late) & echo early'])).stdout,
+      'early\nlate\n',
+    )
     for (const [ending, timeout, expected] of [
       ['wait', 0.2, 'SIGTERM'],
       ['exit 2', 0.2, 2],
       ['wait', 0, 'SIGTERM'],
     ]) {
       const child = spawn('sh', ['-c', `sleep 600 & echo $!; ${ending}`], { timeout })
-      const grandchild = Number(child.next().value.data)
+      const grandchild = Number(await nextData(child))
       t.teardown(() => process.kill(grandchild))
       if (timeout === 0) child.kill()
-      t.is(summary(child).end, expected)
+      t.is((await summary(child)).end, expected)
     }
   },
 )
 
-test('child_process and EvChild beside it lose no status', async (t) => {
-  const [loop, theirs, seen] = [newLoop(t), exiter(t, 4), []]
+everyKind('child_process and EvChild beside it lose no status', async (t, { spawn }) => {
+  const [loop, theirs, seen] = [newLoop(t), once(exiter(t, 4), 'exit'), []]
   const ours = spawn(...bare(t, () => process.exit(5)))
   for (const pid of isUnix ? [ours.pid, 0] : [ours.pid])
     loop.child(pid, false, ({ rpid, exitCode }) => rpid === ours.pid && seen.push(exitCode))
-  t.deepEqual([summary(ours).end, await once(theirs, 'exit')], [5, [4, null]])
+  t.deepEqual([(await summary(ours)).end, await theirs], [5, [4, null]])
   await eventually(() => loop.run(Ev.RUN_NOWAIT) && seen.length > 0)
   t.deepEqual(seen, isUnix ? [5, 5] : [5])
 })
@@ -346,7 +389,9 @@ testWith('/proc')('ten thousand children leave no zombie, descriptor or memory b
     // The first half fills the table of remembered statuses.
     console.log(JSON.stringify([after(count / 2), after(count / 2)]))
   }
-  const [first, second] = await resultOf(t, main, { data: isEmulated ? 400 : 10_000 })
+  // Or the young generation could grow by 16 MB between the halves.
+  const flags = ['--max-semi-space-size=1']
+  const [first, second] = await resultOf(t, main, { data: isEmulated ? 400 : 10_000, flags })
   t.deepEqual(second.slice(0, 2), ['', first[1]])
   t.true(
     second[2] - first[2] < 300_000 && (isEmulated || second[3] - first[3] < 2 ** 24),
@@ -354,34 +399,40 @@ testWith('/proc')('ten thousand children leave no zombie, descriptor or memory b
   )
 })
 
-test('bad arguments get the usual errors, and start nothing', (t) => {
+everyKind('bad arguments get the usual errors, and start nothing', async (t, { spawn, isBlocking }) => {
   const [command] = runtime
-  const refuses = (code, ...all) =>
+  const refusesOptions = (code, ...all) =>
     all.forEach((options) => t.throws(() => spawn(command, options), { code }))
-  refuses(
+  refusesOptions(
     'ERR_INVALID_ARG_TYPE',
     { env: 'A=1' },
     { stdio: [true] },
     { timeout: '1' },
     { forceKillAfter: '1' },
-    ...['lines', 'killTree', 'waitForPipes', 'restart'].map((name) => ({ [name]: 1 })),
+    ...['lines', 'killTree', 'waitForPipes', isBlocking ? 'restart' : 'ref'].map((name) => ({ [name]: 1 })),
   )
-  refuses(
+  refusesOptions(
     'ERR_OUT_OF_RANGE',
     { stdio: [0, 1, 2, 'pipe'] },
     { stdio: ['pipe', 'stdout'] },
     { stdio: ['ipc'] },
     { forceKillAfter: -1 },
   )
-  refuses('ERR_INVALID_ARG_VALUE', { lines: true, encoding: 'hex' })
+  refusesOptions(
+    'ERR_INVALID_ARG_VALUE',
+    { lines: true, encoding: 'hex' },
+    { separator: '\0' },
+    { lines: true, separator: ',' },
+    { lines: true, separator: 0 },
+  )
   t.throws(() => spawn(command, {}, {}), { code: 'ERR_INVALID_ARG_TYPE' })
   t.throws(() => spawn(command, { stdio: [2 ** 31 - 1] }), { code: 'EBADF' })
   const closed = pipe()
   closed.forEach((fd) => closeFd(fd))
   t.throws(() => spawn(command, { stdio: ['pipe', closed[0]] }), { code: 'EBADF' })
   const child = spawn(...idler(t))
-  t.throws(() => child.write(1), { code: 'ERR_INVALID_ARG_TYPE' })
-  t.throws(() => child.next({ timeout: -1 }), { code: 'ERR_OUT_OF_RANGE' })
+  await refuses(t, () => child.write(1), { code: 'ERR_INVALID_ARG_TYPE' })
+  await refuses(t, () => child.next({ timeout: -1 }), { code: 'ERR_OUT_OF_RANGE' })
   t.throws(() => child.kill(999), { code: 'ERR_OUT_OF_RANGE' })
-  child.return()
+  await child.return()
 })
