@@ -65,6 +65,7 @@ const FEATURES = {
   'native speed': () => !isEmulated,
   'real kernel': () => !process.env.LIBEV_TEST_EMULATED,
   'plain build': () => !isSanitized,
+  root: () => process.getuid?.() === 0,
   Windows: () => !isUnix,
   'catchable kill()': () => isUnix,
   'real-time signals': () => isLinux,
