@@ -117,6 +117,25 @@ everyAttachedMode('advance ends though a timer keeps overrunning its period', as
   if (isNode) t.is(log.length, 5)
 })
 
+test('a timer that overruns does not keep another loop waiting', async (t) => {
+  const [clock, loop] = [mock(t), newLoop(t)]
+  let worstDelay = 0
+  loop.attach()
+  const timer = loop.timer(0, 0.5, () => Ev.sleep(1))
+  void (async () => {
+    for (let count = 0; count < 500; count++) {
+      const due = since() + 20
+      await sleep(20)
+      worstDelay = Math.max(worstDelay, since() - due)
+    }
+    timer.stop()
+  })()
+  await clock.advance(DAY)
+  t.false(timer.isActive)
+  // Other runtimes can give the loops their turns in either order.
+  t.true(worstDelay <= (isNode ? 0 : 10), `${worstDelay} s late`)
+})
+
 test('a timer that overruns thousands of times moves the clock by its sleeps alone', async (t) => {
   const [clock, loop] = [mock(t), newLoop(t)]
   let [count, end] = [0, undefined]

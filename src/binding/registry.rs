@@ -99,9 +99,13 @@ pub fn ids_of(env: napi_env) -> Vec<f64> {
     ids_where(|entry| entry.env == env)
 }
 
+pub fn mockable_ids() -> Vec<f64> {
+    ids_where(|entry| entry.is_mockable)
+}
+
 /// Calls `body` with each loop that follows a mock clock.
 pub fn each_mockable(mut body: impl FnMut(&mut Reactor) -> Result<()>) -> Result<()> {
-    ids_where(|entry| entry.is_mockable).into_iter().try_for_each(|id| body(&mut *find(id)?.borrow()?))
+    mockable_ids().into_iter().try_for_each(|id| body(&mut *find(id)?.borrow()?))
 }
 
 impl Entry {

@@ -6,7 +6,7 @@ use napi_derive::napi;
 
 use super::{MOCK, Mock, running};
 use crate::binding::errors::throwing;
-use crate::binding::registry::each_mockable;
+use crate::binding::registry::{self, each_mockable};
 use crate::error::Result;
 use crate::reactor::{Activity, BusyTime, ExactTime};
 
@@ -62,11 +62,25 @@ pub fn mock_step(env: Env, has_immediates: Option<bool>) -> napi::Result<bool> {
     })
 }
 
+/// Has each loop that is behind take a turn at once, and gives the activity of the one that is furthest behind.
+fn wake_loops() -> Result<Activity> {
+    let mut furthest = Activity::Resting;
+    for id in registry::mockable_ids() {
+        let entry = registry::find(id)?;
+        let activity = entry.borrow()?.activity()?;
+        // On Bun and Deno its own request goes through a thread. Until that runs, another loop could move the clock.
+        if let (Activity::Behind, Some(host)) = (activity, &*entry.host.borrow()) {
+            host.doorway.bell.ring();
+        }
+        furthest = furthest.max(activity);
+    }
+    Ok(furthest)
+}
+
 impl Advance {
     /// What the program is doing. Unless it is behind, the next round begins.
     fn end_round(&mut self, has_immediates: Option<bool>) -> Result<Activity> {
-        let mut loops = Activity::Resting;
-        each_mockable(|reactor| reactor.activity().map(|activity| loops = loops.max(activity)))?;
+        let loops = wake_loops()?;
         self.quiet_turns = if loops == Activity::Resting { self.quiet_turns + 1 } else { 0 };
         let activity = match has_immediates {
             Some(true) => loops.max(Activity::Busy),
