@@ -172,26 +172,29 @@ test('other children outlive this process as those of Node do: on Windows, only 
   t.false(hasEnded(detached))
 })
 
-testWith('ptys')('a tree is in the background of our terminal, and stops when it reads it', async (t) => {
-  const main = ({ sync }) => {
-    sync.write(20, 'one\ntwo\n')
-    const read = (killTree) => [
-      ...sync.spawn('read line; echo $line', {
-        shell: true,
-        stdio: [21],
-        lines: true,
-        killTree,
-        timeout: killTree ? 0.5 : 60,
-      }),
-    ]
-    console.log(JSON.stringify([read(false)[0].data, read(true)[0].timedOut]))
-  }
-  const wrapper = withDescriptors(
-    'import fcntl\na, b = os.openpty(); os.setsid(); fcntl.ioctl(b, termios.TIOCSCTTY, 0)',
-  )
-  const { output } = await runProgram(t, main, { wrapper })
-  t.deepEqual(JSON.parse(output), ['one', true])
-})
+testWith('ptys', 'signals from ptys')(
+  'a tree is in the background of our terminal, and stops when it reads it',
+  async (t) => {
+    const main = ({ sync }) => {
+      sync.write(20, 'one\ntwo\n')
+      const read = (killTree) => [
+        ...sync.spawn('read line; echo $line', {
+          shell: true,
+          stdio: [21],
+          lines: true,
+          killTree,
+          timeout: killTree ? 0.5 : 60,
+        }),
+      ]
+      console.log(JSON.stringify([read(false)[0].data, read(true)[0].timedOut]))
+    }
+    const wrapper = withDescriptors(
+      'import fcntl\na, b = os.openpty(); os.setsid(); fcntl.ioctl(b, termios.TIOCSCTTY, 0)',
+    )
+    const { output } = await runProgram(t, main, { wrapper })
+    t.deepEqual(JSON.parse(output), ['one', true])
+  },
+)
 
 everyKind(
   'exited and EvChild take a child, before its end and after, and its events stay',
@@ -257,20 +260,23 @@ testWith('Node')('a dropped child keeps its timeout', async (t) => {
   t.true(isGone(pid))
 })
 
-testWith('/proc')("a job that never returns to Node's loop collects no zombies or descriptors", async (t) => {
-  const main = ({ sync, require }) => {
-    const fs = require('node:fs')
-    const children = () => fs.readFileSync('/proc/thread-self/children', 'utf8')
-    const kept = sync.spawn('echo', ['kept'], { lines: true })
-    const before = fs.readdirSync('/proc/self/fd').length
-    for (let round = 0; round < 200; round++) sync.spawn('echo', ['dropped'])
-    for (let round = 0; round < 3000 && children() !== ''; round++) sync.sleep(0.01)
-    const zombies = children()
-    sync.spawn('true').return()
-    console.log(JSON.stringify([zombies, fs.readdirSync('/proc/self/fd').length <= before, [...kept]]))
-  }
-  t.deepEqual(await resultOf(t, main), ['', true, [{ type: 'stdout', data: 'kept' }, exit(0, null)]])
-})
+testWith('/proc/thread-self/children')(
+  "a job that never returns to Node's loop collects no zombies or descriptors",
+  async (t) => {
+    const main = ({ sync, require }) => {
+      const fs = require('node:fs')
+      const children = () => fs.readFileSync('/proc/thread-self/children', 'utf8')
+      const kept = sync.spawn('echo', ['kept'], { lines: true })
+      const before = fs.readdirSync('/proc/self/fd').length
+      for (let round = 0; round < 200; round++) sync.spawn('echo', ['dropped'])
+      for (let round = 0; round < 3000 && children() !== ''; round++) sync.sleep(0.01)
+      const zombies = children()
+      sync.spawn('true').return()
+      console.log(JSON.stringify([zombies, fs.readdirSync('/proc/self/fd').length <= before, [...kept]]))
+    }
+    t.deepEqual(await resultOf(t, main), ['', true, [{ type: 'stdout', data: 'kept' }, exit(0, null)]])
+  },
+)
 
 testWith('Windows')('a process without a console can start a child and read it', async (t) => {
   const command = bare(t, () => console.log('ran'))

@@ -133,7 +133,7 @@ testWith('SIGCHLD')('children that write without pause take turns, and hold up n
   t.true(first + second < 2000 && Math.abs(first - second) <= 2, `${first} and ${second}`)
 })
 
-testWith('/proc')('it sleeps while all are quiet', async (t) => {
+testWith('counts of context switches')('it sleeps while all are quiet', async (t) => {
   const main = ({ sync, require }) => {
     const wakes = () =>
       Number(

@@ -57,29 +57,32 @@ withPty('it is 80 by 24 unless told, and TERM is set unless the environment has 
   t.deepEqual(await show({ columns: 1, rows: 65535 }, ''), ['65535 1', ''])
 })
 
-withPty('erasing takes a whole character', async (t, { sh }) => {
+everyKindWith('ptys', 'line editing on ptys')('erasing takes a whole character', async (t, { sh }) => {
   t.is((await dataOf(sh('read word; echo "[$word]"', { ...PTY, input: 'a€\x7fb\n' }))).at(-1), '[ab]')
 })
 
-withPty('an interactive shell has Ctrl-C, Ctrl-Z and fg', async (t, { spawn }) => {
-  const env = { PATH: process.env.PATH, PS1: 'prompt> ', TERM: 'dumb' }
-  const shell = spawn('bash', ['--norc', '--noprofile', '-i'], { ...PTY, encoding: 'utf8', env })
-  const until = reader(shell)
-  await until('prompt> ')
-  shell.write(`sh -c 'echo pid""=$$.; exec sleep 600'\n`)
-  await until('pid=')
-  const job = endAfter(t, Number(await until('.')))
-  shell.write('\x1a')
-  t.regex(await until('prompt> '), /Stopped/)
-  t.true(isStopped(job))
-  shell.write('fg\n')
-  await eventually(() => !isStopped(job))
-  shell.write('\x03')
-  await until('prompt> ')
-  t.true(isGone(job))
-  shell.write('exit $?\n')
-  t.deepEqual(await exitOf(shell), exit(130, null))
-})
+everyKindWith('ptys', 'signals from ptys')(
+  'an interactive shell has Ctrl-C, Ctrl-Z and fg',
+  async (t, { spawn }) => {
+    const env = { PATH: process.env.PATH, PS1: 'prompt> ', TERM: 'dumb' }
+    const shell = spawn('bash', ['--norc', '--noprofile', '-i'], { ...PTY, encoding: 'utf8', env })
+    const until = reader(shell)
+    await until('prompt> ')
+    shell.write(`sh -c 'echo pid""=$$.; exec sleep 600'\n`)
+    await until('pid=')
+    const job = endAfter(t, Number(await until('.')))
+    shell.write('\x1a')
+    t.regex(await until('prompt> '), /Stopped/)
+    t.true(isStopped(job))
+    shell.write('fg\n')
+    await eventually(() => !isStopped(job))
+    shell.write('\x03')
+    await until('prompt> ')
+    t.true(isGone(job))
+    shell.write('exit $?\n')
+    t.deepEqual(await exitOf(shell), exit(130, null))
+  },
+)
 
 withPty('a password prompt on /dev/tty gets its answer, which is not echoed', async (t, { spawn }) => {
   const script = 'import getpass; print(getpass.getpass()[::-1])'
@@ -93,13 +96,16 @@ withPty('a password prompt on /dev/tty gets its answer, which is not echoed', as
   t.deepEqual(await summary(child), { stdout: '\r\nemases\r\n', stderr: '', end: 0 })
 })
 
-withPty('resize() reaches the program, and after the exit does nothing', async (t, { sh }) => {
-  const child = sh('trap "stty size; exit" WINCH; echo ready; while :; do sleep 0.02; done', PTY)
-  await nextEvent(child)
-  child.resize(100, 30)
-  t.deepEqual(await dataOf(child), ['30 100'])
-  t.is(child.resize(10, 10), undefined)
-})
+everyKindWith('ptys', 'signals from ptys')(
+  'resize() reaches the program, and after the exit does nothing',
+  async (t, { sh }) => {
+    const child = sh('trap "stty size; exit" WINCH; echo ready; while :; do sleep 0.02; done', PTY)
+    await nextEvent(child)
+    child.resize(100, 30)
+    t.deepEqual(await dataOf(child), ['30 100'])
+    t.is(child.resize(10, 10), undefined)
+  },
+)
 
 withPty('a paste of 2 MB arrives whole, and comes back whole', async (t, { sh }) => {
   const lines = Array.from({ length: isEmulated ? 2000 : 20_000 }, (_, index) => `${index}`.padEnd(99, '.'))

@@ -140,7 +140,7 @@ everyKindWith('SIGCHLD')(
   },
 )
 
-everyKindWith('/proc')(
+everyKindWith('signal masks in /proc')(
   'the child starts with no signal ignored or blocked, and with only its own descriptors',
   async (t, { spawn }) => {
     newLoop(t).signal('SIGUSR2', () => {})
@@ -366,38 +366,41 @@ testWith('Node')('a child that is forgotten has its input ended, and is reaped',
   await eventually(() => isGone(pid))
 })
 
-testWith('/proc')('ten thousand children leave no zombie, descriptor or memory behind', async (t) => {
-  const main = ({ sync, require, data: count }) => {
-    const fs = require('node:fs')
-    const after = (rounds) => {
-      for (let round = 0; round < rounds; round++) {
-        const child = sync.spawn('true', [], { timeout: round % 3 ? 0 : 60 })
-        if (round % 2) child.return()
-        else Array.from(child)
+testWith('/proc/thread-self/children')(
+  'ten thousand children leave no zombie, descriptor or memory behind',
+  async (t) => {
+    const main = ({ sync, require, data: count }) => {
+      const fs = require('node:fs')
+      const after = (rounds) => {
+        for (let round = 0; round < rounds; round++) {
+          const child = sync.spawn('true', [], { timeout: round % 3 ? 0 : 60 })
+          if (round % 2) child.return()
+          else Array.from(child)
+        }
+        globalThis.gc()
+        const { heapUsed, rss } = process.memoryUsage()
+        return [
+          fs.readFileSync('/proc/thread-self/children', 'utf8'),
+          fs.readdirSync('/proc/self/fd').length,
+          heapUsed,
+          rss,
+        ]
       }
-      globalThis.gc()
-      const { heapUsed, rss } = process.memoryUsage()
-      return [
-        fs.readFileSync('/proc/thread-self/children', 'utf8'),
-        fs.readdirSync('/proc/self/fd').length,
-        heapUsed,
-        rss,
-      ]
+      // The loop opens its timerfd at the first wait with a deadline, and a quick child may need no wait.
+      Array.from(sync.spawn('sleep', ['0.2'], { timeout: 60 }))
+      // The first half fills the table of remembered statuses.
+      console.log(JSON.stringify([after(count / 2), after(count / 2)]))
     }
-    // The loop opens its timerfd at the first wait with a deadline, and a quick child may need no wait.
-    Array.from(sync.spawn('sleep', ['0.2'], { timeout: 60 }))
-    // The first half fills the table of remembered statuses.
-    console.log(JSON.stringify([after(count / 2), after(count / 2)]))
-  }
-  // Or the young generation could grow by 16 MB between the halves.
-  const flags = ['--max-semi-space-size=1']
-  const [first, second] = await resultOf(t, main, { data: isEmulated ? 400 : 10_000, flags })
-  t.deepEqual(second.slice(0, 2), ['', first[1]])
-  t.true(
-    second[2] - first[2] < 300_000 && (isEmulated || second[3] - first[3] < 2 ** 24),
-    `${first} then ${second}`,
-  )
-})
+    // Or the young generation could grow by 16 MB between the halves.
+    const flags = ['--max-semi-space-size=1']
+    const [first, second] = await resultOf(t, main, { data: isEmulated ? 400 : 10_000, flags })
+    t.deepEqual(second.slice(0, 2), ['', first[1]])
+    t.true(
+      second[2] - first[2] < 300_000 && (isEmulated || second[3] - first[3] < 2 ** 24),
+      `${first} then ${second}`,
+    )
+  },
+)
 
 everyKind('bad arguments get the usual errors, and start nothing', async (t, { spawn, isBlocking }) => {
   const [command] = runtime

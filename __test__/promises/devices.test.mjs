@@ -13,7 +13,7 @@ import { openPair, resultOf, start, temporaryFolder } from '../support/fixtures.
 import { testWith } from '../support/test.mjs'
 import { NO_NATURAL, NO_NUMBER, refuses } from './bad-input.mjs'
 
-testWith('FIFOs', 'Node')(
+testWith('hang-ups of ptys', 'Node')(
   'a program on a pty has a terminal, and its end is the end of the stream',
   async (t) => {
     const [controller, terminal] = openPty()
@@ -32,7 +32,7 @@ testWith('FIFOs', 'Node')("a pty's ends are non-blocking, and no child inherits 
   }
 })
 
-testWith('FIFOs')('backspace on a new pty erases a whole character', async (t) => {
+testWith('line editing on ptys')('backspace on a new pty erases a whole character', async (t) => {
   const [controller, terminal] = openPair(t, openPty)
   const buffer = Buffer.alloc(64)
   tryWrite(controller, 'a€\x7fb\n')
@@ -41,30 +41,36 @@ testWith('FIFOs')('backspace on a new pty erases a whole character', async (t) =
 })
 
 for (const side of [0, 1]) {
-  testWith('FIFOs')(`tryRead gives 0 once the other side of a pty has closed (side ${side})`, async (t) => {
-    const sides = openPty()
-    t.teardown(() => closeFd(sides[side]))
-    closeFd(sides[1 - side])
-    await readable(sides[side])
-    t.is(tryRead(sides[side], Buffer.alloc(8)), 0)
-  })
+  testWith('hang-ups of ptys')(
+    `tryRead gives 0 once the other side of a pty has closed (side ${side})`,
+    async (t) => {
+      const sides = openPty()
+      t.teardown(() => closeFd(sides[side]))
+      closeFd(sides[1 - side])
+      await readable(sides[side])
+      t.is(tryRead(sides[side], Buffer.alloc(8)), 0)
+    },
+  )
 }
 
-testWith('/proc')('with allowHalfOpen, a program may close its terminal before it exits', async (t) => {
-  const [controller, terminal] = openPty()
-  const script = 'exec </dev/null >/dev/null 2>&1; read go <&3; exit 7'
-  const child = start(t, 'setsid', ['--ctty', 'sh', '-c', script], {
-    stdio: [terminal, terminal, terminal, 'pipe'],
-  })
-  closeFd(terminal)
-  const stream = createFdStream(controller, { allowHalfOpen: true })
-  await once(stream.resume(), 'end')
-  await nextTurn()
-  t.true(stream.writable)
-  child.stdio[3].end('go\n')
-  t.deepEqual(await once(child, 'exit'), [7, null])
-  await once(stream.end(), 'close')
-})
+testWith('/proc', 'hang-ups of ptys')(
+  'with allowHalfOpen, a program may close its terminal before it exits',
+  async (t) => {
+    const [controller, terminal] = openPty()
+    const script = 'exec </dev/null >/dev/null 2>&1; read go <&3; exit 7'
+    const child = start(t, 'setsid', ['--ctty', 'sh', '-c', script], {
+      stdio: [terminal, terminal, terminal, 'pipe'],
+    })
+    closeFd(terminal)
+    const stream = createFdStream(controller, { allowHalfOpen: true })
+    await once(stream.resume(), 'end')
+    await nextTurn()
+    t.true(stream.writable)
+    child.stdio[3].end('go\n')
+    t.deepEqual(await once(child, 'exit'), [7, null])
+    await once(stream.end(), 'close')
+  },
+)
 
 testWith('/proc')('with room for one descriptor only, openPty throws and leaves none', async (t) => {
   const main = ({ openPty, require }) => {

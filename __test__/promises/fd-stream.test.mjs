@@ -112,7 +112,7 @@ test('writing to a pipe whose reader has gone gives EPIPE', async (t) => {
   t.deepEqual([error.syscall, isOpen(writer)], ['write', false])
 })
 
-testWith('ptys')('a pty that hangs up ends the stream, on either side', async (t) => {
+testWith('ptys', 'hang-ups of ptys')('a pty that hangs up ends the stream, on either side', async (t) => {
   const main = async ({ createFdStream, require }) => {
     const stream = createFdStream(20)
     const closed = require('node:events').once(stream, 'close')

@@ -64,7 +64,7 @@ const readFive = ({ closeFd, tryRead }) => {
   console.log(JSON.stringify(Array.from({ length: 5 }, () => tryRead(20, Buffer.alloc(9)))))
 }
 
-testWith('Linux message sockets')(
+testWith('Linux message sockets', 'POLLRDHUP')(
   'tryRead gives null for an empty message, and 0 only at the end',
   async (t) => {
     t.deepEqual(await resultOf(t, readFive, { wrapper: pair('DGRAM', SEND) }), [3, null, 3, null, null])
@@ -76,7 +76,7 @@ for (const [type, ending] of [
   ['SEQPACKET', 'p[1].shutdown(socket.SHUT_WR)'],
   ['DGRAM', 'p[0].shutdown(socket.SHUT_RD)'],
 ]) {
-  testWith('Linux message sockets')(
+  testWith('Linux message sockets', 'POLLRDHUP')(
     `a socket that was shut down ends, and does not spin (${type})`,
     async (t) => {
       const main = async ({ createFdStream }) => {

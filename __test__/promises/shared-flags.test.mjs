@@ -63,13 +63,17 @@ for (const [kind, lines] of Object.entries(KINDS)) {
   })
 }
 
-for (const [state, lines] of [
+for (const [state, lines, ...features] of [
   ['full', ''],
-  ['stopped by Ctrl-S', '\ntermios.tcflow(b, termios.TCOOFF)'],
+  ['stopped by Ctrl-S', '\ntermios.tcflow(b, termios.TCOOFF)', "all of a pty's ioctls"],
 ]) {
   for (const access of ['', FORBIDDEN]) {
     const title = `a write to a terminal that translates newlines times out (${state}${access && ', not to be opened again'})`
-    testWith('ptys', 'Node')(title, async (t) => {
+    testWith(
+      'ptys',
+      'Node',
+      ...features,
+    )(title, async (t) => {
       const main = ({ sync }) => {
         if (process.getuid() === 0) process.seteuid(65534)
         const text = `${'x'.repeat(254)}\n\t`.repeat(2000)

@@ -167,6 +167,7 @@ for (const [ours, theirs] of [
         )
       },
       'ptys',
+      'hang-ups of ptys',
       'backend for every descriptor',
     )
   }

@@ -13,6 +13,7 @@ import { NO_NATURAL, NO_NUMBER, refuses } from './bad-input.mjs'
 
 // qemu's user mode lacks the request for arbitrary baud rates.
 const withStty = testWith('FIFOs', 'Node', 'real kernel')
+const withIoctls = testWith("all of a pty's ioctls", 'Node', 'real kernel')
 const stty = (fd, ...args) => `${execFileSync('stty', args, { stdio: [fd, 'pipe', 'inherit'] })}`.trim()
 /** On Linux with every bit. In the portable build, rustix spells out an input rate that follows the output's. */
 const stateOf = (fd) => [stty(fd, isLinux ? '-g' : '-a'), stty(fd, 'size')]
@@ -63,19 +64,22 @@ withStty('raw passes every byte unchanged, and can be undone', async (t) => {
   t.deepEqual(modes(), before)
 })
 
-testWith('/proc')("a size that is set on the controller reaches the terminal's program", async (t) => {
-  const [controller, terminal] = openPair(t, openPty)
-  const script = 'trap "stty size; exit" WINCH; printf ready; while :; do sleep 0.02; done'
-  start(t, 'setsid', ['--ctty', 'sh', '-c', script], { stdio: Array(3).fill(terminal) })
-  const stream = createFdStream(controller, { autoClose: false, encoding: 'utf8' })
-  await once(stream, 'data')
-  setTerminal(controller, { columns: 80, rows: 24 })
-  t.regex((await once(stream, 'data'))[0], /^24 80/)
-  stream.destroy()
-})
+testWith('/proc', 'signals from ptys')(
+  "a size that is set on the controller reaches the terminal's program",
+  async (t) => {
+    const [controller, terminal] = openPair(t, openPty)
+    const script = 'trap "stty size; exit" WINCH; printf ready; while :; do sleep 0.02; done'
+    start(t, 'setsid', ['--ctty', 'sh', '-c', script], { stdio: Array(3).fill(terminal) })
+    const stream = createFdStream(controller, { autoClose: false, encoding: 'utf8' })
+    await once(stream, 'data')
+    setTerminal(controller, { columns: 80, rows: 24 })
+    t.regex((await once(stream, 'data'))[0], /^24 80/)
+    stream.destroy()
+  },
+)
 
 if (isLinux) {
-  withStty("a setting that Linux's ptys pass over is an error, and none is made", (t) => {
+  withIoctls("a setting that Linux's ptys pass over is an error, and none is made", (t) => {
     const [, terminal] = openPair(t, openPty)
     const before = stateOf(terminal)
     for (const [name, value] of [
@@ -155,7 +159,7 @@ withStty('a pty has no lines: it refuses them, and reports none', (t) => {
   }
 })
 
-withStty("getTerminal gives the terminal's settings and name, from either side", (t) => {
+withIoctls("getTerminal gives the terminal's settings and name, from either side", (t) => {
   const [controller, terminal] = openPair(t, openPty)
   stty(terminal, 'raw', '-echo', 'iutf8', '1200', 'cstopb', 'hupcl', 'rows', '7', 'cols', '9')
   const expected = {
@@ -177,7 +181,7 @@ withStty("getTerminal gives the terminal's settings and name, from either side",
   t.deepEqual(getTerminal(controller), expected)
 })
 
-withStty('exclusive refuses other opens until it is restored', (t) => {
+withIoctls('exclusive refuses other opens until it is restored', (t) => {
   const [, terminal] = openPair(t, openPty)
   fchmodSync(terminal, 0o666)
   // Root may open it anyway.
@@ -249,7 +253,7 @@ withStty('restore does nothing after a hang-up or a close', (t) => {
   t.is(changes[1].restore(), undefined)
 })
 
-withStty('flushTerminal discards unread input', async (t) => {
+withIoctls('flushTerminal discards unread input', async (t) => {
   const [[controller, terminal], buffer] = [openPair(t, openPty), Buffer.alloc(64)]
   tryWrite(controller, 'stale\n')
   await readable(terminal)
@@ -259,7 +263,11 @@ withStty('flushTerminal discards unread input', async (t) => {
   t.is(buffer.toString('utf8', 0, tryRead(terminal, buffer)), 'fresh\n')
 })
 
-withStty('an idle pty is drained at once, and one that has hung up never is', async (t) => {
+testWith(
+  'hang-ups of ptys',
+  'Node',
+  'real kernel',
+)('an idle pty is drained at once, and one that has hung up never is', async (t) => {
   const [controller, terminal] = openPty()
   t.teardown(() => closeFd(terminal))
   for (const fd of [controller, terminal]) {

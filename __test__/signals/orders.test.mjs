@@ -15,7 +15,7 @@ const share = [
 
 testWith(
   'Node',
-  '/proc',
+  'signal masks in /proc',
   'real kernel',
   'native speed',
 )('in any order, watchers and listeners get what process.on gets', (t) => {

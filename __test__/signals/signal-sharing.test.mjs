@@ -94,7 +94,7 @@ testWith(
   t.is(await resultOf(t, main), 'alive')
 })
 
-testWith('/proc')(
+testWith('signal masks in /proc')(
   'after its last watcher SIGPIPE is ignored, yet a new watcher or listener gets it',
   async (t) => {
     const main = async ({ Ev, EvSignal, require }) => {
