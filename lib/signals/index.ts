@@ -8,16 +8,12 @@ import { raiseUncaught, runJobs } from '../runtime/jobs.js'
 import { native } from '../runtime/native.js'
 import { acrossCopies, perThread } from '../runtime/per-thread.js'
 import { SignalClient } from './client.js'
-import { SignalOwner } from './owner.js'
+import { SignalOwner, callOrRaise } from './owner.js'
 
 const numbers = new Map<unknown, number>(Object.entries(constants.signals))
 
 function callAsRuntime(emit: () => void): void {
-  try {
-    emit()
-  } catch (error) {
-    raiseUncaught(error)
-  }
+  callOrRaise(emit)
   runJobs()
 }
 

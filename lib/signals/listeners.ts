@@ -42,6 +42,10 @@ export class SignalListeners {
     return this.#existBy(wholeProcess.listenerCount)
   }
 
+  get areAllHidden(): boolean {
+    return this.exist && !this.keepRuntimeListening
+  }
+
   get isEmitting(): boolean {
     return this.#emitDepth > 0
   }

@@ -9,6 +9,7 @@
 //
 // An arrival is consumed once the listeners have run, a watcher's callback has, or a blocking call has been interrupted.
 import { runtime } from '../runtime/facts.js'
+import { raiseUncaught } from '../runtime/jobs.js'
 import { SignalListeners } from './listeners.js'
 
 type State = 'free' | 'listened' | 'watched'
@@ -41,6 +42,15 @@ interface Pending {
   watched: number
   /** A watcher has. */
   consumed: number
+}
+
+/** A listener's exception is uncaught, as when the runtime emits. */
+export function callOrRaise(emit: () => void): void {
+  try {
+    emit()
+  } catch (error) {
+    raiseUncaught(error)
+  }
 }
 
 export class SignalOwner {
@@ -80,6 +90,8 @@ export class SignalOwner {
     this.#pending.consumed += this.#pending.watched
     this.#pending.watched = 0
     this.#hasNewArrival = false
+    // tsx kills a program whose hidden listener has not answered at once, and a blocking run may go on for long.
+    if (this.#listeners.areAllHidden) this.#emitPending(callOrRaise)
   }
 
   /** Before the runtime adds it. */
