@@ -7,7 +7,7 @@ import { createServer } from 'node:http'
 import type { AddressInfo } from 'node:net'
 import { text } from 'node:stream/consumers'
 
-import { changes, signalled } from 'libev/promises'
+import { changes, signals, sleep } from 'libev/promises'
 
 const [path = 'config.json', port = '8080'] = process.argv.slice(2)
 
@@ -18,7 +18,7 @@ function load(): { greeting: string } {
 }
 
 // Both watch from here on, so nothing is missed while the server starts.
-const stopping = signalled(['SIGTERM', 'SIGINT'])
+const stops = signals(['SIGTERM', 'SIGINT'], { ref: false })
 const edits = changes(path, { quiet: 0.5 })
 let config = load()
 
@@ -43,8 +43,9 @@ await once(server.listen(Number(port), '127.0.0.1'), 'listening')
 console.log(`Listening on port ${(server.address() as AddressInfo).port}.`)
 void followEdits()
 
-// After this the signals are fatal again, so a second one ends a shutdown that hangs.
-await stopping
+await stops.next()
+// Under `npm start` one Ctrl-C can arrive twice. Only after that are the signals fatal again, to end a shutdown that hangs.
+void sleep(0.5, { ref: false }).then(() => stops.return())
 server.close()
 console.log('Finishing the open requests.')
 await Promise.all([once(server, 'close'), edits.return()])

@@ -1,4 +1,4 @@
-// Keeps a program running. SIGHUP restarts it; SIGINT and SIGTERM end both it and the supervisor.
+// Keeps a program running. SIGHUP restarts it; SIGINT and SIGTERM end both it and the supervisor, the second time by force.
 // Install: npm install tsx
 // Run: node --import tsx supervise.mts <program> [arguments]
 import { type ChildProcess, spawn } from 'node:child_process'
@@ -8,6 +8,7 @@ import { Ev, EvChild, EvSignal, EvTimer } from 'libev'
 const [program = 'true', ...args] = process.argv.slice(2)
 let child: ChildProcess | undefined
 let afterExit: 'pause' | 'restart' | 'quit' = 'pause'
+let quitAt: number | undefined
 
 const pause = EvTimer.createStopped(1, 0, launch)
 const gracePeriod = EvTimer.createStopped(5, 0, () => child?.kill('SIGKILL'))
@@ -34,16 +35,31 @@ function launch(): void {
 }
 
 function endChild(then: 'restart' | 'quit'): void {
-  if (afterExit !== 'quit') afterExit = then
-  if (then === 'quit') pause.stop()
-  if (!child?.kill('SIGTERM')) return
-  gracePeriod.set(5, 0)
-  gracePeriod.start()
+  afterExit = then
+  if (child?.kill('SIGTERM') && !gracePeriod.isActive) {
+    gracePeriod.set(5, 0)
+    gracePeriod.start()
+  }
 }
 
-new EvSignal('SIGHUP', () => endChild('restart')).unref()
-new EvSignal('SIGINT', () => endChild('quit')).unref()
-new EvSignal('SIGTERM', () => endChild('quit')).unref()
+function restart(): void {
+  if (quitAt === undefined) endChild('restart')
+}
+
+function quit(): void {
+  if (quitAt === undefined) {
+    quitAt = performance.now()
+    pause.stop()
+    endChild('quit')
+  } else if (performance.now() - quitAt > 500) {
+    // Not sooner: under `npm start` one Ctrl-C can arrive twice.
+    child?.kill('SIGKILL')
+  }
+}
+
+new EvSignal('SIGHUP', restart).unref()
+new EvSignal('SIGINT', quit).unref()
+new EvSignal('SIGTERM', quit).unref()
 
 launch()
 await Ev.runAsync()
