@@ -15,7 +15,7 @@ cpSync(join(root, '__test__/neighbours/project'), cwd, { recursive: true })
 const quietly = ['--ignore-scripts', '--prefer-offline', '--no-audit', '--no-fund', '--loglevel=error']
 npm(['install', ...quietly, tarballPath(), tarballPath(hostTarget().name)], { cwd })
 
-const checks = ['packages', 'examples'].map((name) => `__test__/neighbours/${name}.check.mjs`)
+const checks = ['packages', 'signals', 'examples'].map((name) => `__test__/neighbours/${name}.check.mjs`)
 runTool('ava', 'ava', ['--timeout', '5m', ...checks, ...process.argv.slice(2)], {
   env: { ...process.env, LIBEV_TEST_PROJECT: cwd },
 })
