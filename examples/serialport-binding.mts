@@ -4,6 +4,7 @@
 import { type FileHandle, constants, open } from 'node:fs/promises'
 import { fileURLToPath } from 'node:url'
 
+// That package declares its types only for `require`.
 import type {
   BindingInterface,
   BindingPortInterface,
@@ -11,7 +12,7 @@ import type {
   PortStatus,
   SetOptions,
   UpdateOptions,
-} from '@serialport/bindings-interface'
+} from '@serialport/bindings-interface' with { 'resolution-mode': 'require' }
 import { ReadlineParser } from '@serialport/parser-readline'
 import { SerialPortStream } from '@serialport/stream'
 import { type TerminalOptions, flushTerminal, getTerminal, setTerminal, tryRead, tryWrite } from 'libev'

@@ -149,6 +149,10 @@ static int serial_ioctl(int fd, unsigned request, void *argument) {
     unsent = unsent_bytes(fd);
     *(int *)argument = unsent > DRIVER_BUFFER ? unsent - DRIVER_BUFFER : 0;
     return 0;
+  case TIOCSERGETLSR:
+    /* Only the build for Linux asks this. Its tcdrain bypasses the C library, and so this file. */
+    *(int *)argument = unsent_bytes(fd) == 0 ? TIOCSER_TEMT : 0;
+    return 0;
   case TCSETS2:
     if (!is_in_speed_table(((struct termios2 *)argument)->c_ospeed)) return refuse();
     break;

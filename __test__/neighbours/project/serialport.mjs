@@ -1,7 +1,7 @@
 // The example's binding under @serialport/stream. With like-xnu.c preloaded, a pty stands for a port with modem lines,
 // and a byte has been sent once the device has read it.
 import assert from 'node:assert/strict'
-import { once } from 'node:events'
+import { on, once } from 'node:events'
 import { fchmodSync, readdirSync } from 'node:fs'
 import { test } from 'node:test'
 import { setTimeout as delay } from 'node:timers/promises'
@@ -40,7 +40,10 @@ test('a parser gets every line of a long exchange', async (t) => {
   const lines = Array.from({ length: 20_000 }, (_, index) => `línea ${index}\x03\x13`)
   port.write(`${lines.join('\r\n')}\r\n`)
   const parser = port.pipe(new ReadlineParser({ delimiter: '\r\n' }))
-  assert.deepEqual(await parser.take(lines.length).toArray(), lines)
+  // Iterating over the parser itself would join the lines that it has buffered.
+  const received = []
+  for await (const [line] of on(parser, 'data')) if (received.push(line) === lines.length) break
+  assert.deepEqual(received, lines)
 })
 
 test('the options and update reach the port, and close unlocks it', async (t) => {
