@@ -3,6 +3,7 @@
 use std::ffi::c_int;
 use std::os::fd::{AsRawFd, BorrowedFd};
 
+use rustix::fs::{fstat, stat};
 use rustix::io::{Errno, Result, retry_on_intr};
 
 fn outcome(status: c_int) -> Result<()> {
@@ -77,7 +78,10 @@ pub fn is_transmitter_empty(_fd: BorrowedFd) -> Option<bool> {
 
 /// The name of the terminal, if this is a pty's controller.
 pub fn controlled_terminal(fd: BorrowedFd) -> Option<std::ffi::CString> {
-    rustix::pty::ptsname(fd, Vec::new()).ok()
+    let name = rustix::pty::ptsname(fd, Vec::new()).ok()?;
+    // gVisor gives the terminal its own name too.
+    let is_itself = matches!((stat(&name), fstat(fd)), (Ok(named), Ok(own)) if named.st_rdev == own.st_rdev);
+    (!is_itself).then_some(name)
 }
 
 /// Sets any speed that the chip can do. Only macOS's serial driver has this request.

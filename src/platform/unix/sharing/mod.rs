@@ -9,6 +9,8 @@ use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
 use rustix::fs::{Mode, OFlags, fcntl_getfl, fstat};
 pub use system::{SEND_HEEDS_DONTWAIT, TERMINAL_ROOM, is_readable, is_writable, pipe_room};
 
+use super::device::controlled_terminal;
+
 /// Opening a serial port raises its DTR and RTS lines.
 fn has_modem_lines(fd: BorrowedFd) -> bool {
     let mut lines: libc::c_int = 0;
@@ -28,7 +30,7 @@ pub fn twin(fd: BorrowedFd) -> Option<OwnedFd> {
 /// As `twin`, unless opening the terminal would do more than that.
 pub fn terminal_twin(fd: BorrowedFd) -> Option<OwnedFd> {
     // A controller's path would give a new pty.
-    if rustix::pty::ptsname(fd, Vec::new()).is_ok() || has_modem_lines(fd) {
+    if controlled_terminal(fd).is_some() || has_modem_lines(fd) {
         return None;
     }
     // A name such as /dev/tty may stand for another terminal by now.
