@@ -8,6 +8,7 @@ import { pathToFileURL } from 'node:url'
 
 import { closeFd, mkfifo, openPty, tryRead, tryWrite } from 'libev'
 import { createFdStream, readable } from 'libev/promises'
+import { write } from 'libev/sync'
 
 import { openPair, resultOf, start, temporaryFolder } from '../support/fixtures.mjs'
 import { testWith } from '../support/test.mjs'
@@ -30,6 +31,13 @@ testWith('FIFOs', 'Node')("a pty's ends are non-blocking, and no child inherits 
     t.is(tryRead(fd, Buffer.alloc(1)), null)
     t.is(`${execFileSync('sh', ['-c', `test -c /dev/fd/${fd} || printf closed`])}`, 'closed')
   }
+})
+
+testWith('FIFOs', 'Node')('writing nothing to a blocking pty returns at once', async (t) => {
+  const [, terminal] = openPair(t, openPty)
+  execFileSync('true', { stdio: [terminal] })
+  t.is(write(terminal, ''), 0)
+  await once(createFdStream(terminal, { autoClose: false }).end(''), 'finish')
 })
 
 testWith('line editing on ptys')('backspace on a new pty erases a whole character', async (t) => {

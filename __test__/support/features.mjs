@@ -84,6 +84,7 @@ const FEATURES = {
   inotify: () => isLinux,
   timerfd: () => isLinux,
   TFD_TIMER_CANCEL_ON_SET: () => isLinux && !isGvisor,
+  'sleeps shorter than 1 ms': () => isLinux && !isGvisor,
   signalfd: () => isLinux,
   'resizable pipes': () => isLinux,
   '/proc/self/fdinfo': () => isLinux,
@@ -92,6 +93,7 @@ const FEATURES = {
   // Wine allows it.
   'renaming above an open folder': () => isUnix || isEmulated,
   POLLPRI: () => isLinux,
+  "TCP's urgent data": () => isLinux && !isGvisor,
   zombies: () => process.platform === 'linux',
   FIFOs: () => isUnix,
   'Unix sockets': () => isUnix,
@@ -99,7 +101,7 @@ const FEATURES = {
   'serial ports of like-xnu.c': () => Boolean(process.env.LIBEV_TEST_PORTABLE),
   'hang-ups of ptys': () => isUnix && !isGvisor,
   'line editing on ptys': () => isUnix && !isGvisor,
-  'signals from ptys': () => isUnix && !isGvisor,
+  'controlling terminals': () => isUnix && !isGvisor,
   // Those for flushing, flow control and exclusive use, and the check of a setting.
   "all of a pty's ioctls": () => isUnix && !isGvisor,
   POLLRDHUP: () => isLinux && !isGvisor,

@@ -73,6 +73,10 @@ fn read_shared(fd: BorrowedFd, twin: Option<OwnedFd>, buffer: &mut [u8]) -> Resu
 }
 
 pub fn write(fd: BorrowedFd, bytes: &[u8], medium: Medium) -> Result<usize> {
+    // gVisor's ptys would wait for ever for room for nothing.
+    if bytes.is_empty() && isatty(fd) {
+        return Ok(0);
+    }
     if medium == Medium::Channel
         && let Some(outcome) = means::write_at_once(fd, bytes)
     {
