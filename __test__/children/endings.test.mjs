@@ -172,7 +172,7 @@ test('other children outlive this process as those of Node do: on Windows, only 
   t.false(hasEnded(detached))
 })
 
-testWith('ptys', 'signals from ptys')(
+testWith('ptys', 'controlling terminals')(
   'a tree is in the background of our terminal, and stops when it reads it',
   async (t) => {
     const main = ({ sync }) => {

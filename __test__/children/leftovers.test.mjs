@@ -185,7 +185,7 @@ testWith(
 })
 
 everyKindWith(
-  '/proc',
+  '/proc/thread-self/children',
   'root',
   'plain build',
 )(
@@ -220,7 +220,7 @@ everyKindWith(
   },
 )
 
-everyKindWith('/proc', 'plain build')(
+everyKindWith('/proc/thread-self/children', 'plain build')(
   'so it is at the limit of descriptors, however few are left',
   async (t, { isBlocking }) => {
     const main = async ({ sync, spawn, require, data }) => {

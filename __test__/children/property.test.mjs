@@ -3,6 +3,7 @@ import assert from 'node:assert/strict'
 
 import fc from 'fast-check'
 
+import { firstLacking } from '../support/features.mjs'
 import { descriptors, eventually } from '../support/fixtures.mjs'
 import { hasProc, isEmulated } from '../support/test.mjs'
 import threads from '../support/threads.cjs'
@@ -126,7 +127,7 @@ async function holdings() {
   return {
     descriptors: descriptors().length,
     threads: threads.readThreads('comm').filter((name) => name.startsWith('libev-children')).length,
-    children: threads.readThreads('children').join(''),
+    children: firstLacking(['/proc/thread-self/children']) ?? threads.readThreads('children').join(''),
   }
 }
 

@@ -18,6 +18,7 @@ import {
 } from './kinds.mjs'
 
 const withPty = everyKindWith('ptys')
+const withSession = everyKindWith('ptys', 'controlling terminals')
 const PTY = { pty: true }
 
 /** Gives the function that reads on until the text has come, and returns what came before it. */
@@ -40,7 +41,7 @@ for (const [way, options] of [
   ['by fork', { uid: process.getuid?.() }],
   ['with killTree', { killTree: true }],
 ]) {
-  withPty(`the child leads a session, and the pty is its terminal (${way})`, async (t, { spawn }) => {
+  withSession(`the child leads a session, and the pty is its terminal (${way})`, async (t, { spawn }) => {
     const script = `import os, sys
 print(os.getsid(0) == os.getpid() == os.tcgetpgrp(os.open('/dev/tty', os.O_RDWR)), flush=True)
 print(all(os.isatty(fd) and os.get_blocking(fd) for fd in (0, 1, 2)), file=sys.stderr)
@@ -61,30 +62,27 @@ everyKindWith('ptys', 'line editing on ptys')('erasing takes a whole character',
   t.is((await dataOf(sh('read word; echo "[$word]"', { ...PTY, input: 'a€\x7fb\n' }))).at(-1), '[ab]')
 })
 
-everyKindWith('ptys', 'signals from ptys')(
-  'an interactive shell has Ctrl-C, Ctrl-Z and fg',
-  async (t, { spawn }) => {
-    const env = { PATH: process.env.PATH, PS1: 'prompt> ', TERM: 'dumb' }
-    const shell = spawn('bash', ['--norc', '--noprofile', '-i'], { ...PTY, encoding: 'utf8', env })
-    const until = reader(shell)
-    await until('prompt> ')
-    shell.write(`sh -c 'echo pid""=$$.; exec sleep 600'\n`)
-    await until('pid=')
-    const job = endAfter(t, Number(await until('.')))
-    shell.write('\x1a')
-    t.regex(await until('prompt> '), /Stopped/)
-    t.true(isStopped(job))
-    shell.write('fg\n')
-    await eventually(() => !isStopped(job))
-    shell.write('\x03')
-    await until('prompt> ')
-    t.true(isGone(job))
-    shell.write('exit $?\n')
-    t.deepEqual(await exitOf(shell), exit(130, null))
-  },
-)
+withSession('an interactive shell has Ctrl-C, Ctrl-Z and fg', async (t, { spawn }) => {
+  const env = { PATH: process.env.PATH, PS1: 'prompt> ', TERM: 'dumb' }
+  const shell = spawn('bash', ['--norc', '--noprofile', '-i'], { ...PTY, encoding: 'utf8', env })
+  const until = reader(shell)
+  await until('prompt> ')
+  shell.write(`sh -c 'echo pid""=$$.; exec sleep 600'\n`)
+  await until('pid=')
+  const job = endAfter(t, Number(await until('.')))
+  shell.write('\x1a')
+  t.regex(await until('prompt> '), /Stopped/)
+  t.true(isStopped(job))
+  shell.write('fg\n')
+  await eventually(() => !isStopped(job))
+  shell.write('\x03')
+  await until('prompt> ')
+  t.true(isGone(job))
+  shell.write('exit $?\n')
+  t.deepEqual(await exitOf(shell), exit(130, null))
+})
 
-withPty('a password prompt on /dev/tty gets its answer, which is not echoed', async (t, { spawn }) => {
+withSession('a password prompt on /dev/tty gets its answer, which is not echoed', async (t, { spawn }) => {
   const script = 'import getpass; print(getpass.getpass()[::-1])'
   const child = spawn(`python3 -c '${script}' </dev/null 2>/dev/null`, {
     ...PTY,
@@ -96,16 +94,13 @@ withPty('a password prompt on /dev/tty gets its answer, which is not echoed', as
   t.deepEqual(await summary(child), { stdout: '\r\nemases\r\n', stderr: '', end: 0 })
 })
 
-everyKindWith('ptys', 'signals from ptys')(
-  'resize() reaches the program, and after the exit does nothing',
-  async (t, { sh }) => {
-    const child = sh('trap "stty size; exit" WINCH; echo ready; while :; do sleep 0.02; done', PTY)
-    await nextEvent(child)
-    child.resize(100, 30)
-    t.deepEqual(await dataOf(child), ['30 100'])
-    t.is(child.resize(10, 10), undefined)
-  },
-)
+withSession('resize() reaches the program, and after the exit does nothing', async (t, { sh }) => {
+  const child = sh('trap "stty size; exit" WINCH; echo ready; while :; do sleep 0.02; done', PTY)
+  await nextEvent(child)
+  child.resize(100, 30)
+  t.deepEqual(await dataOf(child), ['30 100'])
+  t.is(child.resize(10, 10), undefined)
+})
 
 withPty('a paste of 2 MB arrives whole, and comes back whole', async (t, { sh }) => {
   const lines = Array.from({ length: isEmulated ? 2000 : 20_000 }, (_, index) => `${index}`.padEnd(99, '.'))
@@ -136,10 +131,13 @@ withPty('the last output is never lost, for a quick reader or a late one', async
   t.deepEqual(await summary(child), { stdout: 'last', stderr: '', end: 9 })
 })
 
-withPty('a program that closes its terminal gets no hang-up, and may open it again', async (t, { sh }) => {
-  const child = sh('echo first; exec <&- >&- 2>&-; sleep 0.2; echo again >/dev/tty; exit 7', PTY)
-  t.deepEqual(await eventsOf(child), [line('first'), line('again'), exit(7, null)])
-})
+withSession(
+  'a program that closes its terminal gets no hang-up, and may open it again',
+  async (t, { sh }) => {
+    const child = sh('echo first; exec <&- >&- 2>&-; sleep 0.2; echo again >/dev/tty; exit 7', PTY)
+    t.deepEqual(await eventsOf(child), [line('first'), line('again'), exit(7, null)])
+  },
+)
 
 for (const killTree of [false, true]) {
   withPty(`the exit waits for no background job (killTree: ${killTree})`, async (t, { sh }) => {

@@ -173,27 +173,30 @@ for (const [ours, theirs] of [
   }
 }
 
-testWith('ptys')('a raw terminal with VMIN 0 has no end, and a cooked one ends at Ctrl-D', async (t) => {
-  const main = async ({ createFdStream, readable, tryRead, tryWrite, require }) => {
-    const empty = tryRead(21, Buffer.alloc(9))
-    tryWrite(20, '\x04')
-    await readable(21)
-    const afterCtrlD = tryRead(21, Buffer.alloc(9))
-    tryWrite(20, 'x\n\x04')
-    let heard = ''
-    const stream = createFdStream(21).on('data', (chunk) => (heard += chunk))
-    const report = () => [
-      console.log(JSON.stringify([empty, afterCtrlD, heard, stream.readableEnded])),
-      stream.destroy(),
-    ]
-    await require('node:events').once(stream, 'data')
-    setTimeout(report, 100)
-  }
-  const open = 'a, b = os.openpty(); os.set_blocking(b, False)'
-  const raw = `${open}; tty.setraw(b, termios.TCSANOW); m = termios.tcgetattr(b); m[6][termios.VMIN] = 0; termios.tcsetattr(b, 0, m)`
-  t.deepEqual(await resultOf(t, main, { wrapper: withDescriptors(raw) }), [null, 1, 'x\n\x04', false])
-  t.deepEqual(await resultOf(t, main, { wrapper: withDescriptors(open) }), [null, 0, 'x\n', true])
-})
+testWith('ptys', 'line editing on ptys')(
+  'a raw terminal with VMIN 0 has no end, and a cooked one ends at Ctrl-D',
+  async (t) => {
+    const main = async ({ createFdStream, readable, tryRead, tryWrite, require }) => {
+      const empty = tryRead(21, Buffer.alloc(9))
+      tryWrite(20, '\x04')
+      await readable(21)
+      const afterCtrlD = tryRead(21, Buffer.alloc(9))
+      tryWrite(20, 'x\n\x04')
+      let heard = ''
+      const stream = createFdStream(21).on('data', (chunk) => (heard += chunk))
+      const report = () => [
+        console.log(JSON.stringify([empty, afterCtrlD, heard, stream.readableEnded])),
+        stream.destroy(),
+      ]
+      await require('node:events').once(stream, 'data')
+      setTimeout(report, 100)
+    }
+    const open = 'a, b = os.openpty(); os.set_blocking(b, False)'
+    const raw = `${open}; tty.setraw(b, termios.TCSANOW); m = termios.tcgetattr(b); m[6][termios.VMIN] = 0; termios.tcsetattr(b, 0, m)`
+    t.deepEqual(await resultOf(t, main, { wrapper: withDescriptors(raw) }), [null, 1, 'x\n\x04', false])
+    t.deepEqual(await resultOf(t, main, { wrapper: withDescriptors(open) }), [null, 0, 'x\n', true])
+  },
+)
 
 test('what a slow reader gets from for await shares no memory either', async (t) => {
   const [reader, writer] = pipe()

@@ -64,7 +64,7 @@ withStty('raw passes every byte unchanged, and can be undone', async (t) => {
   t.deepEqual(modes(), before)
 })
 
-testWith('/proc', 'signals from ptys')(
+testWith('/proc', 'controlling terminals')(
   "a size that is set on the controller reaches the terminal's program",
   async (t) => {
     const [controller, terminal] = openPair(t, openPty)

@@ -65,26 +65,27 @@ test('write waits for a slow reader until all is out', async (t) => {
   t.deepEqual([sync.write(writer, Buffer.alloc(3e6)), await total], [3e6, [3e6]])
 })
 
-testWith('ptys', '/proc/self/fdinfo')(
-  'read takes a line from a blocking terminal, and leaves its flags',
-  async (t) => {
-    const main = ({ sync, require }) => {
-      const [flags, line] = [
-        () => require('node:fs').readFileSync('/proc/self/fdinfo/21', 'utf8'),
-        Buffer.alloc(9),
-      ]
-      const before = flags()
-      const results = ['half', '\n', '\x04'].map(
-        (keys) => sync.write(20, keys) && sync.read(21, line, { timeout: keys === 'half' ? 0.05 : 60 }),
-      )
-      console.log(JSON.stringify([results, flags() === before]))
-    }
-    t.deepEqual(await resultOf(t, main, { wrapper: withDescriptors('a, b = os.openpty()') }), [
-      [null, 5, 0],
-      true,
-    ])
-  },
-)
+testWith(
+  'ptys',
+  'line editing on ptys',
+  '/proc/self/fdinfo',
+)('read takes a line from a blocking terminal, and leaves its flags', async (t) => {
+  const main = ({ sync, require }) => {
+    const [flags, line] = [
+      () => require('node:fs').readFileSync('/proc/self/fdinfo/21', 'utf8'),
+      Buffer.alloc(9),
+    ]
+    const before = flags()
+    const results = ['half', '\n', '\x04'].map(
+      (keys) => sync.write(20, keys) && sync.read(21, line, { timeout: keys === 'half' ? 0.05 : 60 }),
+    )
+    console.log(JSON.stringify([results, flags() === before]))
+  }
+  t.deepEqual(await resultOf(t, main, { wrapper: withDescriptors('a, b = os.openpty()') }), [
+    [null, 5, 0],
+    true,
+  ])
+})
 
 test('sleep and until are never short', (t) => {
   for (const seconds of [-1, 0, 250e-6, 0.02]) {

@@ -178,7 +178,7 @@ everyMode(
     const shortest = Math.min(...times.slice(1).map((time, index) => time - times[index]))
     t.true(shortest < 0.00095, `${shortest}`)
   },
-  'timerfd',
+  'sleeps shorter than 1 ms',
   'native speed',
 )
 

@@ -177,7 +177,7 @@ if os.fork() == 0: far.recv(1); far.send(b'ab', socket.MSG_OOB); os._exit(0)`
       'asked',
     ])
   },
-  'POLLPRI',
+  "TCP's urgent data",
   'ptys',
 )
 
