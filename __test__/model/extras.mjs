@@ -92,6 +92,10 @@ export function useSync(world, number, junk) {
     sync.exited,
     (it) => sync.read(near, it),
     (it) => sync.spawn('cat', [], { timeout: it }),
+    (it) => sync.spawn('cat', [], { pty: { rows: it } }),
+    (it) => promises.spawn('cat', [], { forceKillAfter: it }),
+    (it) => sync.merge([]).add(it),
+    (it) => sync.merge([]).stop({ forceKillAfter: it }),
   ]
   assert.throws(() => pick(refused, number >> 3)(junk), { code: /^ERR_(INVALID_ARG_TYPE|OUT_OF_RANGE)$/ })
   for (const fd of [near, far]) closeFd(fd)
@@ -111,6 +115,14 @@ export function useOnce(world, home, number) {
   world.expect(home.closed ? 'ERR_EV_LOOP_CLOSED' : undefined, begin)
 }
 
+/** A child that is left to wait, after a call with a bad argument. */
+async function awaitChild(number, signal) {
+  const child = promises.spawn('cat', { signal, pty: number % 2 === 0 })
+  assert.throws(() => child.resize(number, -1), { code: 'ERR_OUT_OF_RANGE' })
+  void child.write('x')
+  await child.wait()
+}
+
 /** A wait that nothing ends is aborted, at once or a turn later. */
 export async function usePromises(world, a, b) {
   const [near, far] = socketpair()
@@ -126,6 +138,7 @@ export async function usePromises(world, a, b) {
     () => promises.signals('SIGINT', { signal }).next(),
     () => promises.changes(`${world.folder}/never`, { signal }).next(),
     () => text(promises.createFdStream(near, { signal, autoClose: false })),
+    () => (isUnix && a > 700 ? awaitChild(b, signal) : promises.sleep(1e6, { signal })),
   ]
   const rejection = assert.rejects(pick(waits, a), { name: 'AbortError' })
   if (b % 2) await promises.writable(far)

@@ -20,7 +20,17 @@ import {
   pipe,
   setTerminal,
 } from 'libev'
-import { changes, createFdStream, drained, exited, readable, sleep, ticks, until } from 'libev/promises'
+import {
+  changes,
+  createFdStream,
+  drained,
+  exited,
+  readable,
+  sleep,
+  spawn,
+  ticks,
+  until,
+} from 'libev/promises'
 import * as sync from 'libev/sync'
 import { mockClock } from 'libev/testing'
 
@@ -66,6 +76,27 @@ for (const event of sync.spawn('ls', ['-l'], { stdio: ['ignore', 'pipe', 2], tim
   if (event.type === 'exit') typeOf(event.exitCode).is<number | null>()
   else if (event.type !== 'timeout') typeOf(event.data).is<Buffer>()
 }
+await using server = spawn('npm start', {
+  shell: true,
+  lines: true,
+  separator: '\r',
+  pty: { rows: 9 },
+  ref: false,
+})
+for await (const event of server.iterator({ destroyOnReturn: false }))
+  if (event.type !== 'exit') typeOf(event.data).is<string>()
+for await (const event of spawn('ls')) typeOf(event.type).is<'stdout' | 'stderr' | 'exit'>()
+typeOf((await server.next({ timeout: 1 })).value?.type).is<
+  'stdout' | 'stderr' | 'exit' | 'timeout' | undefined
+>()
+typeOf(await server.stop({ forceKillAfter: 1 })).is<sync.ExitEvent>()
+typeOf((await exited(server)).exitCode).is<number | null>()
+const pool = sync.merge<sync.SyncChild<string>>([])
+pool.add(sync.spawn('ls', { lines: true }))
+// @ts-expect-error its data is not text
+pool.add(sync.spawn('ls'))
+// @ts-expect-error only a blocking call is restarted
+spawn('ls', { restart: true })
 typeOf(sync.read(0, Buffer.alloc(1), { timeout: 1 })).is<number | null>()
 typeOf(Ev.run()).is<boolean>()
 typeOf(await Ev.runAsync({ signal: AbortSignal.abort() })).is<boolean>()
