@@ -17,16 +17,15 @@ export function preparePeers(): void {
   const run = (program: string, args: string[], cwd = '.'): unknown =>
     execFileSync(program, args, { cwd, stdio: ['ignore', 'ignore', 'inherit'] })
   if (
-    !['epoll/build', 'nanotimer', 'sync-child-process'].every((path) =>
+    !['epoll/build', 'execa', 'nanotimer', 'node-pty/build', 'sync-child-process'].every((path) =>
       existsSync(`benchmark/peers/node_modules/${path}`),
     )
   ) {
     run('npm', ['ci', '--ignore-scripts', '--silent'], 'benchmark/peers')
-    run(
-      'npm',
-      ['exec', '--no', '--call', 'node-gyp rebuild --silent --directory node_modules/epoll'],
-      'benchmark/peers',
-    )
+    for (const addon of ['epoll', 'node-pty']) {
+      const rebuild = `node-gyp rebuild --silent --directory node_modules/${addon}`
+      run('npm', ['exec', '--no', '--call', rebuild], 'benchmark/peers')
+    }
   }
   run('tar', ['xzf', process.env.LIBEV_SOURCE ?? '.cache/libev-4.33.tar.gz', '-C', OUT])
   run('cc', ['-O2', '-w', '-DNDEBUG', `-I${OUT}/libev-4.33`, 'benchmark/peers/relay.c', '-o', `${OUT}/relay`])

@@ -1,11 +1,12 @@
-// Usage: child <libev | spawnSync | sync-child-process> <whole | round-trip>
+// Usage: child <libev | spawnSync | sync-child-process> <whole | tree | round-trip> [MiB to hold]
 // Prints milliseconds for starting a child and reading it to its end, or microseconds for a round trip with cat.
+// A tree is a whole child with `killTree` and `timeout`.
 import { spawnSync } from 'node:child_process'
 import { createRequire } from 'node:module'
 
 import { spawn } from 'libev/sync'
 
-import { contender, elapsed, finish, settings } from './measure.mjs'
+import { contender, elapsed, finish, holdMemory, settings } from './measure.mjs'
 
 interface Child extends Iterator<unknown> {
   write(text: string): void
@@ -36,6 +37,15 @@ function time(rounds: number, action: () => unknown): number {
 }
 
 const start = starter()
+if (settings[0] === 'tree') {
+  const mebibytes = Number(settings[1] ?? 0)
+  holdMemory(mebibytes)
+  const runOnce = (): unknown =>
+    contender === 'spawnSync'
+      ? spawnSync('echo', ['hello'], { timeout: 60_000 })
+      : [...spawn('echo', ['hello'], { killTree: true, timeout: 60 })]
+  finish(time(mebibytes > 0 ? 50 : 300, runOnce) / 1e6)
+}
 if (settings[0] === 'whole') {
   const runOnce = (): unknown => {
     if (contender === 'spawnSync') return spawnSync('echo', ['hello'])

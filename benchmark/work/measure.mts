@@ -18,6 +18,13 @@ export function cpuTime(): number {
 /** A repeatable sequence that is spread evenly between 0 and 1, in no order. */
 export const scatter = (index: number): number => (index * 0.6180339887498949) % 1
 
+const held: Buffer[] = []
+
+/** In small buffers that have been written to, as a bundler's or a server's memory is. */
+export function holdMemory(mebibytes: number): void {
+  while (held.length < mebibytes * 16) held.push(Buffer.alloc(64 * 1024, 1))
+}
+
 export function median(values: number[]): number {
   const sorted = values.toSorted((a, b) => a - b)
   return (sorted[(sorted.length - 1) >> 1]! + sorted[sorted.length >> 1]!) / 2
