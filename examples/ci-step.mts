@@ -1,5 +1,6 @@
-// Runs commands side by side as one CI step, and prefixes their lines. A command's whole tree ends at the timeout
-// and on Ctrl-C. The status is that of the first to fail: 124 for a timeout, and 128 more than a signal's number.
+// Runs commands side by side as one CI step, and prefixes their lines. At the timeout and on Ctrl-C, a command's
+// whole tree is asked to end, and has 5 seconds to clean up. A later Ctrl-C ends it at once.
+// The status is that of the first to fail: 124 for a timeout, and 128 more than a signal's number.
 // Install: npm install tsx
 // Run: node --import tsx ci-step.mts [seconds] ['npm run lint' 'npm test' 'npm run build']
 import { constants } from 'node:os'
@@ -11,6 +12,7 @@ const commands = given.length > 0 ? given : ['node --version', 'npm --version', 
 const SILENCE = 30
 
 let status = 0
+let interruptedAt: number | undefined
 const statusOf = (signal: NodeJS.Signals): number => 128 + constants.signals[signal]
 const print = (line: string): number => write(1, `${line}\n`, { restart: true })
 
@@ -18,7 +20,10 @@ const print = (line: string): number => write(1, `${line}\n`, { restart: true })
 for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const) {
   process.on(signal, () => {
     status = statusOf(signal)
-    all.return()
+    interruptedAt ??= performance.now()
+    // Under `npm run` one Ctrl-C can arrive twice, so only a later one counts as the second.
+    const isSecond = performance.now() - interruptedAt > 500
+    all.stop(isSecond ? { forceKillAfter: 0 } : {})
   })
 }
 
@@ -28,7 +33,7 @@ const children = commands.map((command) =>
     stdio: ['ignore', 'pipe', 'stdout'],
     lines: true,
     timeout: Number(limit),
-    forceKillAfter: 2,
+    forceKillAfter: 5,
     killTree: true,
   }),
 )
@@ -42,7 +47,7 @@ for (let step; !(step = all.next({ timeout: SILENCE })).done;) {
   }
   const prefix = `[${children.indexOf(event.child) + 1}]`
   if (event.type !== 'exit') print(`${prefix} ${event.data}`)
-  else {
+  else if (interruptedAt === undefined) {
     const { exitCode, signalCode, timedOut } = event
     status ||= timedOut ? 124 : signalCode ? statusOf(signalCode) : (exitCode ?? 1)
     print(`${prefix} ${timedOut ? 'timed out' : `ended with ${signalCode ?? exitCode}`}`)

@@ -1,34 +1,30 @@
 // Drives a program that insists on a terminal: waits for its prompt, types the answer, and reads the rest. Linux and macOS.
 // Install: npm install tsx
 // Run: node --import tsx drive-pty.mts [password]
-import { spawn } from 'node:child_process'
+import { spawn } from 'libev/promises'
 
-import { closeFd, openPty, setTerminal } from 'libev'
-import { createFdStream, exited } from 'libev/promises'
-
-/** Stands for `ssh` or `passwd`. Through a pipe, its `stty` would fail. */
+/** Stands for `ssh` or `passwd`, which ask on /dev/tty. Without a terminal it would fail. */
 const PROGRAM = `
-stty -echo || exit 2
-printf 'Password: '; read password
+stty -echo </dev/tty || exit 2
+printf 'Password: ' >/dev/tty; read password </dev/tty
 test "$password" = sesame || { echo Denied.; exit 1; }
 echo "Welcome. Your window is $(stty size)."`
 
-const [controller, terminal] = openPty()
-setTerminal(terminal, { columns: 100, rows: 30 })
-const child = spawn('sh', ['-c', PROGRAM], { stdio: [terminal, terminal, terminal] })
-const exit = exited(child)
-// While we hold the terminal too, the program's end would not end its output.
-closeFd(terminal)
-
-const screen = createFdStream(controller, { encoding: 'utf8' })
-screen.setTimeout(30_000, () => screen.destroy(new Error('The program has gone quiet.')))
+const child = spawn('sh', ['-c', PROGRAM], {
+  pty: { columns: 100, rows: 30 },
+  encoding: 'utf8',
+  timeout: 30,
+  killTree: true,
+})
 
 let unanswered = ''
-for await (const text of screen) {
+for await (const event of child) {
+  if (event.type === 'exit') process.exitCode = event.exitCode ?? 1
+  else unanswered += event.data
   // A prompt may come in pieces.
-  if (!(unanswered += text).endsWith('Password: ')) continue
-  screen.write(`${process.argv[2] ?? 'sesame'}\n`)
-  unanswered = ''
+  if (unanswered.endsWith('Password: ')) {
+    unanswered = ''
+    await child.write(`${process.argv[2] ?? 'sesame'}\n`)
+  }
 }
 console.log(unanswered.trim())
-process.exitCode = (await exit).exitCode ?? 1

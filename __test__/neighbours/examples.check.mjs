@@ -7,6 +7,7 @@ import {
   closeSync,
   copyFileSync,
   existsSync,
+  mkdirSync,
   openSync,
   readFileSync,
   readdirSync,
@@ -283,6 +284,91 @@ for (const neighbour of ['alone', 'beside signal-exit']) {
     child.kill('SIGINT')
     t.is(await ended, `failed with 130: [1] ${grandchild}\n${neighbour === 'alone' ? '' : 'at exit 130\n'}`)
     await eventually(() => hasEnded(grandchild))
+  })
+}
+
+/** A project whose script `tool` takes a second to clean up, and whose `step` is ci-step. */
+function projectWithTool(name) {
+  const folder = `${cwd}/${name}`
+  mkdirSync(folder)
+  const tool = `process.on('SIGTERM', () => setTimeout(() => { console.log('saved'); process.exit() }, 1000))
+    console.log('ready')
+    setTimeout(() => {}, 600_000)`
+  writeFileSync(`${folder}/tool.cjs`, tool)
+  const scripts = { tool: 'node tool.cjs && echo next', step: 'exec node --import tsx ../ci-step.mts' }
+  writeFileSync(`${folder}/package.json`, JSON.stringify({ scripts }))
+  return folder
+}
+
+/** Runs the step as a shell runs a job: in a group of its own, which Ctrl-C reaches as a whole. */
+function npmRunStep(t, folder, args) {
+  const options = { cwd: folder, detached: true, stdio: ['ignore', 'pipe', 'inherit'] }
+  const step = follow(start(t, 'npm', ['run', '--silent', 'step', '--', ...args], options))
+  return { ...step, pressCtrlC: () => process.kill(-step.child.pid, 'SIGINT') }
+}
+
+test('ci-step lets a tool under npm run clean up, though one Ctrl-C arrives twice', async (t) => {
+  const step = npmRunStep(t, projectWithTool('interrupted'), ['600', 'npm run --silent tool'])
+  await step.prints(/ready/)
+  step.pressCtrlC()
+  t.is(await step.ended, 'failed with 130: [1] ready\n[1] saved\n')
+})
+
+test('so it does at the timeout', async (t) => {
+  const step = npmRunStep(t, projectWithTool('late'), ['5', 'npm run --silent tool'])
+  t.is(await step.ended, 'failed with 124: [1] ready\n[1] saved\n[1] timed out\n')
+})
+
+test('a later Ctrl-C ends ci-step at once', async (t) => {
+  const slow = 'trap "echo asked; sleep 4; echo not forced" TERM; echo ready; sleep 600 & wait'
+  const { child, ended, prints } = example(t, 'ci-step', ['600', slow])
+  await prints(/ready/)
+  child.kill('SIGINT')
+  await prints(/asked/)
+  await delay(600)
+  child.kill('SIGINT')
+  t.is(await ended, 'failed with 130: [1] ready\n[1] asked\n')
+})
+
+test('a git commit that ci-step interrupts in its hook leaves no lock', async (t) => {
+  const folder = projectWithTool('repository')
+  const git = (...args) => execFileSync('git', args, { cwd: folder, stdio: 'pipe' })
+  git('init')
+  git('config', 'user.name', 'Test')
+  git('config', 'user.email', 'test@example.invalid')
+  git('add', '.')
+  git('commit', '--message=First')
+  appendFileSync(`${folder}/tool.cjs`, '\n')
+  writeFileSync(`${folder}/.git/hooks/pre-commit`, '#!/bin/sh\nnpm run --silent tool\n', { mode: 0o755 })
+  const step = npmRunStep(t, folder, ['600', 'git commit --all --message=Second && echo done'])
+  await step.prints(/ready/)
+  t.true(existsSync(`${folder}/.git/index.lock`))
+  step.pressCtrlC()
+  t.is(await step.ended, 'failed with 130: [1] ready\n[1] saved\n')
+  t.false(existsSync(`${folder}/.git/index.lock`))
+})
+
+test('with-server sends more requests than its log has room for', async (t) => {
+  t.is(await example(t, 'with-server').ended, '1000 requests were answered.\nThe server has stopped.\n')
+})
+
+for (const way of ['its end', 'Ctrl-C']) {
+  test(`with-server stops a server under npm start, which cleans up, at ${way}`, async (t) => {
+    const folder = temporaryFolder(t)
+    const server = `const { writeFileSync } = require('node:fs')
+      process.on('SIGTERM', () => setTimeout(() => { writeFileSync('saved', ''); process.exit() }, 300))
+      const server = require('node:http').createServer((_, response) => {
+        writeFileSync('asked', '')
+        if (${way === 'its end'}) response.end()
+      })
+      server.listen(0, '127.0.0.1', () => console.log('At http://127.0.0.1:' + server.address().port))`
+    writeFileSync(`${folder}/server.cjs`, server)
+    writeFileSync(`${folder}/package.json`, JSON.stringify({ scripts: { start: 'node server.cjs && echo' } }))
+    const { child, ended } = example(t, 'with-server', [`npm start --silent --prefix ${folder}`])
+    await eventually(() => existsSync(`${folder}/asked`))
+    if (way === 'Ctrl-C') child.kill('SIGINT')
+    const start = way === 'Ctrl-C' ? 'failed with 130: ' : '1000 requests were answered.\n'
+    t.deepEqual([await ended, existsSync(`${folder}/saved`)], [`${start}The server has stopped.\n`, true])
   })
 }
 
