@@ -48,6 +48,20 @@ const USES = {
     assert.deepEqual([status.exitCode, code], [3, 3])
   },
 
+  async 'a child that is read and stopped'() {
+    const { spawn: start } = require('libev/promises')
+    const events = []
+    await promptly(
+      (async () => {
+        for await (const event of start('echo one&& exit 3', { shell: true, lines: true })) events.push(event)
+      })(),
+    )
+    assert.deepEqual([events[0].data, events[1].exitCode], ['one', 3])
+    const reader = start('sort', { killTree: true })
+    await promptly(reader.stop())
+    assert.equal(reader.kill(0), false)
+  },
+
   async "an abort by the place's own AbortController"() {
     const controller = new AbortController()
     const sleeping = require('libev/promises').sleep(60, { signal: controller.signal })
