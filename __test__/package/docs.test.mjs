@@ -27,7 +27,7 @@ const blocks = pages.flatMap((page) =>
   })),
 )
 const samples = blocks.filter(({ language }) => language === 'ts')
-const UNIX_ONLY = /\bopenPty\b|&& sleep/
+const UNIX_ONLY = /\bopenPty\b|\bpty:|&& sleep/
 
 /** A folder in which this checkout is the package `libev`. */
 function project(t) {
@@ -98,7 +98,7 @@ test('links lead to a file and a heading', (t) => {
 test('the reference names every export and member', (t) => {
   const members = Object.values(libev).flatMap((it) => Object.getOwnPropertyNames(it.prototype ?? {}))
   const names = [...members, ...[libev, promises, sync, testing, libev.Ev].flatMap(Object.keys)]
-  const code = ['api', 'promises', 'sync', 'testing', 'descriptors', 'terminals']
+  const code = ['api', 'promises', 'sync', 'children', 'testing', 'descriptors', 'terminals']
     .map((page) => read(`docs/${page}.md`))
     .join('\n')
     .match(/`[^`\n]+`|^#.*/gm)
