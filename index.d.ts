@@ -110,9 +110,9 @@ export declare function asyncStart(id: number, handle: number, options: number, 
 /**
  * Has the host drive the loop. After each wait, `takeTurn` must call `attachedNext` until that gives `STEP_WAIT`.
  * It may return true before, and is then called again once the waiting ticks and promise jobs have run.
- * `raise` gets what it throws, or one of them does.
+ * `onError` gets what it throws, or one of them does.
  */
-export declare function attach(id: number, takeTurn: () => boolean, raise: (error: unknown) => void, wantsThread: boolean): void
+export declare function attach(id: number, takeTurn: () => boolean, onError: (error: unknown) => void, wantsThread: boolean): void
 
 /** The next events of an attached loop's turn. A loop that the last callback has closed or detached simply has none. */
 export declare function attachedNext(id: number): number
@@ -123,29 +123,26 @@ export declare function attachedWantDone(id: number, wanted: boolean): void
 /** Tells this binary from any other in the process, however often it is loaded. */
 export declare function binaryId(): string
 
+/** A cell: how many events the batch has. */
+export declare const CELL_BATCH_SIZE: number
+
 /** Where the events begin. Each is twice a slot's index, plus 1 if its handle is stale afterwards; and `revents`. */
 export declare const CELL_EVENTS: number
 
-/** A cell: a timer that is due before this time may not be noted, since nobody would read it in time. */
-export declare const CELL_HORIZON: number
+/** A cell: a timer that is due before this time may not be recorded, because Rust would read the record too late. */
+export declare const CELL_MIN_DEADLINE: number
 
-/** A cell: how many events the batch has. */
-export declare const CELL_KNOWN: number
+/** A cell: how many timer records there are. */
+export declare const CELL_RECORD_COUNT: number
 
-/** A cell: how many notes there are. */
-export declare const CELL_NOTED: number
-
-/** Where the notes begin. Each has a spare handle, the timer's handle or 0, its options, the time, `after` and `repeat`. */
-export declare const CELL_NOTES: number
+/** Where the timer records begin. Each has a reserved handle, the timer's handle or 0, its options, the time, `after` and `repeat`. */
+export declare const CELL_RECORDS: number
 
 /** A cell: how many of them JavaScript has taken. */
 export declare const CELL_TAKEN: number
 
 /** Throws unless a loop could watch the descriptor. */
 export declare function checkPollable(fd: number): void
-
-/** The status that came with SIGCHLD, if it is known. */
-export declare function childNotedStatus(pid: number): number | null
 
 /** How a child has ended. */
 export interface ChildOutcome {
@@ -163,6 +160,9 @@ export declare function childRenewStatus(pid: number): void
 
 /** Tells all loops of this thread that the runtime has reaped a child. */
 export declare function childReportExit(pid: number, status: number): void
+
+/** The status that came with SIGCHLD, if it is known. */
+export declare function childSavedStatus(pid: number): number | null
 
 /** Starts a child watcher. `pid` 0 means every child. */
 export declare function childStart(id: number, handle: number, options: number, pid: number, trace: boolean): number
@@ -198,7 +198,7 @@ export declare function clock(): number
 export declare function close(fd: number): void
 
 /** Sets whether the descriptor is closed when this environment ends, as a Worker's does. */
-export declare function closeAtEnd(fd: number, on: boolean): void
+export declare function closeAtExit(fd: number, on: boolean): void
 
 /** Puts the null device in the place of 0, 1 or 2. With `isAnothers`, another thread's loop may yet poll the number. */
 export declare function closeStandard(fd: number, isAnothers: boolean): void
@@ -206,18 +206,18 @@ export declare function closeStandard(fd: number, isAnothers: boolean): void
 /** A number that tells an open descriptor from most later ones with its number. */
 export declare function descriptorIdentity(fd: number): number
 
-/** Marks the open file. Returns false if it had no mark, as after the file has been opened anew. Only Linux can tell. */
-export declare function descriptorMark(fd: number): boolean
-
 /** What a stream needs to know of a descriptor. */
-export interface DescriptorTraits {
+export interface DescriptorInfo {
   canRead: boolean
   canWrite: boolean
   /** Whether it is a stream socket. */
   isConnection: boolean
   /** For `streamRead` and `streamWrite`. */
-  medium: number
+  kind: number
 }
+
+/** Marks the open file. Returns false if it had no mark, as after the file has been opened anew. Only Linux can tell. */
+export declare function descriptorMark(fd: number): boolean
 
 /** Undoes `attach`. */
 export declare function detach(id: number): void
@@ -246,8 +246,8 @@ export declare function hasUnsentOutput(fd: number): boolean
 /** Starts the idle, prepare, check or fork watcher that `event` names. */
 export declare function hookStart(id: number, handle: number, options: number, event: number): number
 
-/** Returns false if the runtime has no libuv. `raise` gets what `onTime` throws, or a tick after it. */
-export declare function hostTimerOpen(onTime: () => void, raise: (error: unknown) => void): boolean
+/** Returns false if the runtime has no libuv. `onError` gets what `onTime` throws, or a tick after it. */
+export declare function hostTimerOpen(onTime: () => void, onError: (error: unknown) => void): boolean
 
 /** From `onTime`: has it called again after about `seconds`. */
 export declare function hostTimerStart(seconds: number): void
@@ -270,8 +270,14 @@ export declare function ioStart(id: number, handle: number, options: number, fd:
 /** How many cells there are. */
 export declare const JOURNAL_SIZE: number
 
-/** To be called before the runtime closes a descriptor. Returns true if it cannot, and `close` must. */
-export declare function letGo(fd: number): boolean
+/** A kind of descriptor: a pipe or a stream socket. */
+export declare const KIND_CHANNEL: number
+
+/** A kind of descriptor: each read and write may be a message of its own. */
+export declare const KIND_MESSAGES: number
+
+/** A kind of descriptor: a terminal. */
+export declare const KIND_TERMINAL: number
 
 /** For `statStart`: the attributes are the link's, and a change of its target fires too. */
 export declare const LINKS_BOTH: number
@@ -330,15 +336,6 @@ export declare function loopVerify(id: number): void
 /** Makes a FIFO. */
 export declare function makeFifo(path: Uint8Array, mode: number): void
 
-/** A medium: a pipe or a stream socket. */
-export declare const MEDIUM_CHANNEL: number
-
-/** A medium: each read and write may be a message of its own. */
-export declare const MEDIUM_MESSAGES: number
-
-/** A medium: a terminal. */
-export declare const MEDIUM_TERMINAL: number
-
 /** Begins an `advance`. */
 export declare function mockAdvance(seconds: number): void
 
@@ -360,17 +357,11 @@ export declare function mockSleep(seconds: number): boolean
 /** Goes on with it after a turn of the host, and returns whether it is over. `hasImmediates` is null if nobody can tell. */
 export declare function mockStep(hasImmediates?: boolean | undefined | null): boolean
 
-/** Blocks this thread for `seconds`, or for `TERMINATION_CHECK` if that is less. */
-export declare function nap(seconds: number): void
-
 /** The next events that need no poll. */
 export declare function nextPending(id: number): number
 
 /** Only the next `STEP_RESCHEDULE`. */
 export declare function nextReschedule(id: number): number
-
-/** How many cells a note has. */
-export declare const NOTE_SIZE: number
 
 /** Opens a pty, and gives its controller and its terminal. */
 export declare function openPty(): [number, number]
@@ -378,20 +369,23 @@ export declare function openPty(): [number, number]
 /** When the periodic fires next, or null if it has stopped. */
 export declare function periodicAt(id: number, handle: number): number | null
 
-/** Answers `CODE_RESCHEDULE`. Null stops the periodic, but leaves it pending. Returns whether the handle is still good. */
+/** Answers `STEP_RESCHEDULE`. Null stops the periodic, but leaves it pending. Returns whether the handle is still good. */
 export declare function periodicReschedule(id: number, handle: number, at?: number | undefined | null): boolean
 
 /** Takes effect when the periodic next fires. */
 export declare function periodicSetSchedule(id: number, handle: number, offset: number, interval: number): void
 
-/** Starts a periodic. With `asks`, `offset` is its first time, and steps ask for the later ones. */
-export declare function periodicStart(id: number, handle: number, options: number, offset: number, interval: number, asks: boolean): number
+/** Starts a periodic. With `hasCallback`, `offset` is its first time, and steps ask for the later ones. */
+export declare function periodicStart(id: number, handle: number, options: number, offset: number, interval: number, hasCallback: boolean): number
 
 /** Opens a pipe. */
 export declare function pipe(): [number, number]
 
 /** The backend that takes any descriptor, and needs none of its own. */
 export declare const PLAIN_BACKEND: number
+
+/** To be called before the runtime closes a descriptor. Returns true if it cannot, and `close` must. */
+export declare function prepareClose(fd: number): boolean
 
 /** What happened to a process. */
 export interface ProcessChange {
@@ -411,6 +405,9 @@ export declare function raiseUncaught(error: unknown): void
 
 /** Returns the number of bytes read, or null where `fs.readSync` would throw `EAGAIN`, which is slow. */
 export declare function read(fd: number, buffer: Uint8Array): number | null
+
+/** How many cells a record has. */
+export declare const RECORD_SIZE: number
 
 /** Puts back what a `setTerminal` has changed. Does nothing to a terminal that has hung up. */
 export declare function restoreTerminal(fd: number, undo: object): void
@@ -471,8 +468,8 @@ export declare function signalListenerComes(event: unknown): void
 /** The number of a signal that can be watched, from its number or its name. */
 export declare function signalNumber(signal: unknown): number
 
-/** Comes before the calls below. `takeTurn` is called after an arrival, and `raise` with what the ticks after it throw. */
-export declare function signalOpenInbox(takeTurn: () => void, raise: (error: unknown) => void): void
+/** Comes before the calls below. `takeTurn` is called after an arrival, and `onError` with what the ticks after it throw. */
+export declare function signalOpen(takeTurn: () => void, onError: (error: unknown) => void): void
 
 /** Ends a claim or a count, and takes its last arrivals. */
 export declare function signalRelease(signal: number): SignalArrivals | null
@@ -482,6 +479,9 @@ export declare function signalStart(id: number, handle: number, options: number,
 
 /** What has come of a claimed or counted signal since the last call, if anything. */
 export declare function signalTakeArrivals(signal: number): SignalArrivals | null
+
+/** Blocks this thread for `seconds`, or for `TERMINATION_CHECK` if that is less. */
+export declare function sleepSlice(seconds: number): void
 
 /** Opens two connected sockets. */
 export declare function socketpair(): [number, number]
@@ -654,23 +654,23 @@ export declare const STEP_RESCHEDULE: number
 /** Likewise: the turn of an attached loop is over. */
 export declare const STEP_WAIT: number
 
+/** Throws unless the descriptor is open. */
+export declare function streamInfo(fd: number): DescriptorInfo
+
 /** What `streamRead` would give for one byte of a stream socket. It takes none. */
 export declare function streamPeek(fd: number): number
 
 /** Returns the number of bytes read, which is 0 for an empty message, or an `INPUT_*` value. */
-export declare function streamRead(fd: number, buffer: Uint8Array, medium: number): number
-
-/** Throws unless the descriptor is open. */
-export declare function streamTraits(fd: number): DescriptorTraits
+export declare function streamRead(fd: number, buffer: Uint8Array, kind: number): number
 
 /** At least the size of a socket's next message, or 0. */
 export declare function streamWaitingBytes(fd: number): number
 
 /** Returns the number of bytes written, or null if the descriptor is full. Throws if it has hung up. */
-export declare function streamWrite(fd: number, bytes: Uint8Array, medium?: number | undefined | null): number | null
+export declare function streamWrite(fd: number, bytes: Uint8Array, kind?: number | undefined | null): number | null
 
 /** As `streamWrite`, for UTF-8. Returns how many bytes were written, or if that was not all, the complement. */
-export declare function streamWriteText(fd: number, text: string, medium?: number | undefined | null): number
+export declare function streamWriteText(fd: number, text: string, kind?: number | undefined | null): number
 
 /** What `setTerminal` is to change, or what `getTerminal` has found. Only the latter has the last five. */
 export interface TerminalFields {
@@ -696,7 +696,7 @@ export interface TerminalFields {
   ri?: boolean
 }
 
-/** Does now what a note in the journal asks for. */
+/** Does now what a record in the journal asks for. */
 export declare function timerArm(id: number, handle: number, options: number, after: number, repeat: number): void
 
 /** The time left, or null if the timer has stopped. */

@@ -160,9 +160,9 @@ function closeStandard(fd: number): void {
 export function closeFd(fd: number): void {
   nextGeneration(validate.natural('fd', fd))
   if (fd <= 2) return closeStandard(fd)
-  native.closeAtEnd(fd, false)
+  native.closeAtExit(fd, false)
   const isOurs = opened?.has(fd) && opened.get(fd) === native.descriptorIdentity(fd)
-  if (native.letGo(fd) || isOurs) return native.close(fd)
+  if (native.prepareClose(fd) || isOurs) return native.close(fd)
   try {
     closeSync(fd)
   } catch (error) {

@@ -11,7 +11,7 @@ export class Drain {
   constructor(source: Descriptor) {
     this.#file = new OpenFile(source)
     this.waker = native.startDrain(this.#file.fd)
-    if (this.waker !== null) native.closeAtEnd(this.waker, true)
+    if (this.waker !== null) native.closeAtExit(this.waker, true)
   }
 
   /** Throws if the wait is over because the terminal has hung up or been closed. */
@@ -22,7 +22,7 @@ export class Drain {
   /** Must be called once, however the wait has ended. */
   end(): void {
     if (this.waker === null) return
-    native.closeAtEnd(this.waker, false)
+    native.closeAtExit(this.waker, false)
     native.endDrain(this.waker)
   }
 }

@@ -12,7 +12,7 @@ const functions = {
     if (skipsSleep(validate.finite('seconds', seconds))) return
     const end = native.clock() + seconds
     // In pieces, with a call between them: that is where V8 notices that a Worker is being terminated.
-    for (let left = seconds; left > 0; left = end - native.clock() + reserveStack(0)) native.nap(left)
+    for (let left = seconds; left > 0; left = end - native.clock() + reserveStack(0)) native.sleepSlice(left)
   },
   /**
    * Blocks and calls callbacks until no keepalive watcher is active, or `stop` is called.

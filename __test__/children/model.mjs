@@ -12,8 +12,8 @@ const TRAPS = {
 
 /** It prints "ready", and the member prints its pid, in either order. A daemon lets go of the pipes. */
 export function scriptOf({ leader, member, isDaemon }, { pty }) {
-  const letGo = isDaemon ? 'exec >/dev/null 2>&1 3>&1' : 'exec 3>&1'
-  const memberScript = `${TRAPS.member[member]}; exec 4>&1; ${letGo}; echo $$ >&4; exec 4>&-; ${IDLE}`
+  const prepareClose = isDaemon ? 'exec >/dev/null 2>&1 3>&1' : 'exec 3>&1'
+  const memberScript = `${TRAPS.member[member]}; exec 4>&1; ${prepareClose}; echo $$ >&4; exec 4>&-; ${IDLE}`
   return [
     'trap "" HUP USR1',
     pty ? 'stty -echo' : ':',

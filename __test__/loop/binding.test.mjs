@@ -73,7 +73,7 @@ test('closed and made-up loops are refused', (t) => {
 test('random calls with random arguments throw or work, and the loops stay sound', (t) => {
   // Left out: what blocks, closes our loops, or acts on a descriptor or hook that is not ours.
   const unsuitable =
-    /^(read|write|streamRead|streamWrite|close|closeStandard|letGo|spawnChild|setNonBlocking|endWriting|widenPipe|(set|flush)Terminal|(start|end)Drain|pipe|socketpair|raiseUncaught|signal(OpenInbox|Claim|Release)|nap|mockBegin|loopOpen|loopClose|runEnter|attach)$/
+    /^(read|write|streamRead|streamWrite|close|closeStandard|prepareClose|spawnChild|setNonBlocking|endWriting|widenPipe|(set|flush)Terminal|(start|end)Drain|pipe|socketpair|raiseUncaught|signal(Open|Claim|Release)|sleepSlice|mockBegin|loopOpen|loopClose|runEnter|attach)$/
   const names = Object.keys(native).filter(
     (name) => typeof native[name] === 'function' && !unsuitable.test(name),
   )
@@ -105,51 +105,51 @@ test('random calls with random arguments throw or work, and the loops stay sound
   }
   for (const id of ids) {
     // What the last scribble has left unread.
-    journals.get(id)[native.CELL_NOTED] = 0
+    journals.get(id)[native.CELL_RECORD_COUNT] = 0
     native.loopVerify(id)
   }
   t.true(worked > 3000 && handles.length > 50, `${worked} calls worked, and gave ${handles.length} handles`)
 })
 
-test('a batch has the next event and a forecast, and the next call takes what was used of it', (t) => {
+test('a batch has the next event and those that follow, and the next call takes what was used of it', (t) => {
   const id = openLoop(t)
   const cells = journals.get(id)
   const handles = [1, 1, 1, 1, 1, 3].map((options) => native.watcherFeed(id, 0, options, 7)).reverse()
   const pair = (handle) => [(handle % 2 ** native.HANDLE_INDEX_BITS) * 2 + 1, 7]
   const pull = () => {
     t.is(native.nextPending(id), native.STEP_EVENTS)
-    return [...cells.subarray(native.CELL_EVENTS, native.CELL_EVENTS + 2 * cells[native.CELL_KNOWN])]
+    return [...cells.subarray(native.CELL_EVENTS, native.CELL_EVENTS + 2 * cells[native.CELL_BATCH_SIZE])]
   }
   t.deepEqual(pull(), handles.slice(0, 2).flatMap(pair))
   cells[native.CELL_TAKEN] = 2
   t.deepEqual(pull(), handles.slice(2).flatMap(pair))
   cells[native.CELL_TAKEN] = 3
-  t.deepEqual([native.loopPending(id), cells[native.CELL_KNOWN], cells[native.CELL_TAKEN]], [1, 0, 0])
+  t.deepEqual([native.loopPending(id), cells[native.CELL_BATCH_SIZE], cells[native.CELL_TAKEN]], [1, 0, 0])
 })
 
-test('any call reads the notes first, and checks each', (t) => {
+test('any call reads the timer records first, and checks each', (t) => {
   const id = openLoop(t)
   const cells = journals.get(id)
-  const note = (fields) => {
+  const record = (fields) => {
     const usual = {
-      handle: cells[native.CELL_NOTES],
+      handle: cells[native.CELL_RECORDS],
       options: 1,
       moment: native.clock(),
       after: 100,
       repeat: 0,
     }
-    cells.set(Object.values({ ...usual, ...fields }), native.CELL_NOTES + 1)
-    cells[native.CELL_NOTED] = 1
+    cells.set(Object.values({ ...usual, ...fields }), native.CELL_RECORDS + 1)
+    cells[native.CELL_RECORD_COUNT] = 1
     return usual.handle
   }
-  t.throws(() => native.watcherIsActive(id, cells[native.CELL_NOTES]), STALE)
+  t.throws(() => native.watcherIsActive(id, cells[native.CELL_RECORDS]), STALE)
   for (const wrong of [{ after: Number.NaN }, { repeat: -1 }, { moment: Infinity }, { options: 99 }]) {
-    note(wrong)
+    record(wrong)
     t.throws(() => native.loopIsAlive(id), { code: 'ERR_OUT_OF_RANGE' })
   }
-  const handle = note()
+  const handle = record()
   t.true(Math.abs(native.timerStop(id, handle) - 100) < 10)
-  note({ handle })
+  record({ handle })
   t.throws(() => native.loopIsAlive(id), STALE)
   t.false(native.loopIsAlive(id))
 })

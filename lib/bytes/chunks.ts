@@ -17,21 +17,21 @@ export function ownCopy(source: Buffer, length: number = source.length): Buffer 
 }
 
 /** A chunk, or one of the binding's `INPUT_*` values. */
-export function readBytes(fd: number, medium: number): Buffer | number {
+export function readBytes(fd: number, kind: number): Buffer | number {
   const buffer = (forBytes ??= Buffer.allocUnsafeSlow(CHUNK))
-  const length = native.streamRead(fd, buffer, medium)
+  const length = native.streamRead(fd, buffer, kind)
   if (length < CHUNK) return length < 0 ? length : ownCopy(buffer, length)
   forBytes = undefined
   return buffer
 }
 
 /** As `readBytes`, with room for the whole of the next message. */
-export function readMessage(fd: number, medium: number): Buffer | number {
+export function readMessage(fd: number, kind: number): Buffer | number {
   const size = native.streamWaitingBytes(fd)
   const buffer =
     size > LEAST_FOR_MESSAGE
       ? Buffer.allocUnsafeSlow(size)
       : (forMessages ??= Buffer.allocUnsafeSlow(LEAST_FOR_MESSAGE))
-  const length = native.streamRead(fd, buffer, medium)
+  const length = native.streamRead(fd, buffer, kind)
   return length < 0 ? length : ownCopy(buffer, length)
 }

@@ -37,10 +37,10 @@ export class Outbox {
   }
 
   /** Writes as much as the descriptor takes, and returns whether that was all. */
-  flush(fd: number, medium: number): boolean {
+  flush(fd: number, kind: number): boolean {
     while (this.#current !== undefined || this.#next < this.#chunks.length) {
       const bytes = (this.#current ??= this.#take())
-      const written = native.streamWrite(fd, bytes, medium)
+      const written = native.streamWrite(fd, bytes, kind)
       if (written === null) return false
       this.length -= written
       this.#current = written < bytes.length ? bytes.subarray(written) : undefined

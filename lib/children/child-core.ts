@@ -55,12 +55,12 @@ export class ChildCore {
     this.#state = state
     this.#leadsTree = settings.killTree
     this.#hasPty = settings.pty !== undefined
-    const medium = this.#hasPty ? native.MEDIUM_TERMINAL : native.MEDIUM_CHANNEL
+    const kind = this.#hasPty ? native.KIND_TERMINAL : native.KIND_CHANNEL
     this.#input = settings.stdio[0] === native.STDIO_PIPE ? 'open' : 'absent'
     for (const [index, type] of OUTPUT_TYPES.entries()) {
       const fd = outputs[index] ?? undefined
       if (fd !== undefined)
-        this.#outputs.push(new Output(type, fd, medium, format, () => native.spawnCloseOutput(id, index)))
+        this.#outputs.push(new Output(type, fd, kind, format, () => native.spawnCloseOutput(id, index)))
     }
     unfinished.set(id, this)
     addOwnChild(this)

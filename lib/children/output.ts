@@ -12,15 +12,15 @@ const TEXT_CHUNK = 16 * 1024
 let scratch: Buffer | undefined
 
 /** As `readBytes`, but the next call overwrites the chunk. */
-function readBriefly(fd: number, medium: number): Buffer | number {
-  const length = native.streamRead(fd, (scratch ??= Buffer.allocUnsafeSlow(TEXT_CHUNK)), medium)
+function readBriefly(fd: number, kind: number): Buffer | number {
+  const length = native.streamRead(fd, (scratch ??= Buffer.allocUnsafeSlow(TEXT_CHUNK)), kind)
   return length < 0 ? length : scratch.subarray(0, length)
 }
 
 /** A pipe or a pty from a child, and what has been read from it. */
 export class Output {
   readonly type: 'stdout' | 'stderr'
-  readonly #medium: number
+  readonly #kind: number
   readonly #decoder: Decoder
   readonly #read: typeof readBytes
   readonly #close: () => void
@@ -31,10 +31,10 @@ export class Output {
   unreadBytes = 0
 
   /** The binding owns the descriptor, and `close` has it closed. */
-  constructor(type: Output['type'], fd: number, medium: number, format: Format, close: () => void) {
+  constructor(type: Output['type'], fd: number, kind: number, format: Format, close: () => void) {
     this.type = type
     this.#fd = fd
-    this.#medium = medium
+    this.#kind = kind
     this.#close = close
     this.#decoder = newDecoder(format)
     this.#read = this.#decoder.keepsChunks ? readBytes : readBriefly
@@ -89,7 +89,7 @@ export class Output {
   /** Returns whether there was one. */
   #readChunk(): boolean {
     if (this.#fd === undefined) return false
-    const chunk = this.#read(this.#fd, this.#medium)
+    const chunk = this.#read(this.#fd, this.#kind)
     if (chunk === native.INPUT_NOTHING) return false
     if (typeof chunk === 'number') {
       this.end()

@@ -5,7 +5,15 @@ import { native } from '../runtime/native.js'
 import { perThread } from '../runtime/per-thread.js'
 import { clock } from './clock.js'
 
-const { CELL_HORIZON, CELL_NOTED, CELL_KNOWN, CELL_TAKEN, CELL_NOTES, CELL_EVENTS, NOTE_SIZE } = native
+const {
+  CELL_MIN_DEADLINE,
+  CELL_RECORD_COUNT,
+  CELL_BATCH_SIZE,
+  CELL_TAKEN,
+  CELL_RECORDS,
+  CELL_EVENTS,
+  RECORD_SIZE,
+} = native
 const [SPARE, HANDLE, OPTIONS, MOMENT, AFTER, REPEAT] = [0, 1, 2, 3, 4, 5] as const
 
 /** Rust holds a journal, which must not hold this copy's realm, and with it the default loop. */
@@ -20,11 +28,11 @@ export class Journal {
    */
   noteTimer(handle: number, options: number, after: number, repeat: number): number {
     const { cells } = this
-    const at = CELL_NOTES + (cells[CELL_NOTED]! | 0) * NOTE_SIZE
-    if (at === CELL_EVENTS || cells[CELL_HORIZON] === Infinity) return 0
+    const at = CELL_RECORDS + (cells[CELL_RECORD_COUNT]! | 0) * RECORD_SIZE
+    if (at === CELL_EVENTS || cells[CELL_MIN_DEADLINE] === Infinity) return 0
     const moment = clock()
     const noted = handle || cells[at + SPARE]!
-    if (noted === 0 || moment + after < cells[CELL_HORIZON]!) return 0
+    if (noted === 0 || moment + after < cells[CELL_MIN_DEADLINE]!) return 0
     // It may be among the rest of the batch.
     if (handle !== 0) this.dropBatch()
     cells[at + HANDLE] = noted
@@ -32,31 +40,31 @@ export class Journal {
     cells[at + MOMENT] = moment
     cells[at + AFTER] = after
     cells[at + REPEAT] = repeat
-    cells[CELL_NOTED]!++
+    cells[CELL_RECORD_COUNT]!++
     return noted
   }
 
   /** Takes back the start of a timer that Rust has yet to hear of. Returns the seconds that were left, or else NaN. */
   strike(handle: number): number {
     const { cells } = this
-    const last = CELL_NOTES + ((cells[CELL_NOTED]! | 0) - 1) * NOTE_SIZE
+    const last = CELL_RECORDS + ((cells[CELL_RECORD_COUNT]! | 0) - 1) * RECORD_SIZE
     let at = last
-    while (at >= CELL_NOTES && cells[at + HANDLE] !== handle) at -= NOTE_SIZE
-    if (at < CELL_NOTES || cells[at + SPARE] !== handle) return Number.NaN
+    while (at >= CELL_RECORDS && cells[at + HANDLE] !== handle) at -= RECORD_SIZE
+    if (at < CELL_RECORDS || cells[at + SPARE] !== handle) return Number.NaN
     const left = cells[at + AFTER]! - Math.max(clock() - cells[at + MOMENT]!, 0)
     cells[at + HANDLE] = 0
-    if (at === last) cells[CELL_NOTED]!--
+    if (at === last) cells[CELL_RECORD_COUNT]!--
     return left
   }
 
   /** How many events of the batch are left. */
   get untaken(): number {
-    return this.cells[CELL_KNOWN]! - this.cells[CELL_TAKEN]!
+    return this.cells[CELL_BATCH_SIZE]! - this.cells[CELL_TAKEN]!
   }
 
   /** Gives up the rest of the batch. Those events are still pending, and the next pull finds them. */
   dropBatch(): void {
-    this.cells[CELL_KNOWN] = 0
+    this.cells[CELL_BATCH_SIZE] = 0
   }
 
   /** Returns where the next of them is in `cells`. */

@@ -168,7 +168,7 @@ export function follow(child: ChildProcess): void {
     const announced = encodeStatus(child)
     if (child.pid === undefined || announced === null) return
     // Node has no name for a real-time signal, and reports a death by one as exit code 0.
-    const noted = announced === 0 ? (native.childNotedStatus(child.pid) ?? 0) : 0
+    const noted = announced === 0 ? (native.childSavedStatus(child.pid) ?? 0) : 0
     const status = (noted & 0x7f) >= FIRST_UNNAMED_SIGNAL ? noted : announced
     followed.set(child, status)
     announceExit(child.pid, status)

@@ -37,7 +37,7 @@ function createClients(): (signum: number) => SignalClient | undefined {
   const ownerOf = acrossCopies('signal owners 1', createOwners)
   const clients = new Map<number, SignalClient>()
   const takeTurn = (): void => clients.forEach(({ owner }) => owner.takeTurn(callAsRuntime))
-  native.signalOpenInbox(takeTurn, raiseUncaught)
+  native.signalOpen(takeTurn, raiseUncaught)
   whenAppIsReady(takeTurn)
   openLoops.onCollected = (loop) => clients.forEach((client) => client.unwatch(loop))
   if (runtime.emitsSignals && runtime.pinsSignals) {

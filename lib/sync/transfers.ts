@@ -33,11 +33,11 @@ const SHORT_TEXT = 1024
 export function read(fd: Descriptor, buffer: Uint8Array, options?: Options): number | null {
   const [number, deadline, restart] = [descriptorNumber(fd), deadlineOf(options), restartOf(options)]
   validate.bytes('buffer', buffer)
-  const { canRead, medium } = native.streamTraits(number)
+  const { canRead, kind } = native.streamInfo(number)
   if (!canRead) throw systemError('EBADF', 'read', `"fd" ${number}`)
   if (buffer.length === 0) return 0
   while (awaitEvents(fd, READ, deadline, restart)) {
-    const length = native.streamRead(number, buffer, medium)
+    const length = native.streamRead(number, buffer, kind)
     // Another reader may have been quicker, or the message was empty.
     if (length !== INPUT_NOTHING && length !== 0) return Math.max(length, 0)
     if (native.clock() >= deadline) break
@@ -47,7 +47,7 @@ export function read(fd: Descriptor, buffer: Uint8Array, options?: Options): num
 
 /** A descriptor that is only for reading may seem to be full. */
 function checkWritable(fd: number): void {
-  if (!native.streamTraits(fd).canWrite) throw systemError('EBADF', 'write', `"fd" ${fd}`)
+  if (!native.streamInfo(fd).canWrite) throw systemError('EBADF', 'write', `"fd" ${fd}`)
 }
 
 /** Lets a signal interrupt a write that has got as far as `written`. */

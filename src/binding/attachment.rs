@@ -7,9 +7,9 @@ use napi_derive::napi;
 use super::environment::environment;
 use super::errors::throwing;
 use super::registry::{self, borrowing, change};
-use super::steps::{STEP_DONE, STEP_WAIT, hand_over};
-use crate::host::{Callback, Doorway, Host, Reference};
-use crate::reactor::HostedStep;
+use super::steps::{STEP_DONE, STEP_WAIT, write_events};
+use crate::host::{Callback, CallbackHandle, Host, Reference};
+use crate::reactor::AttachedStep;
 
 /// The next events of an attached loop's turn. A loop that the last callback has closed or detached simply has none.
 #[napi(catch_unwind)]
@@ -20,9 +20,9 @@ pub fn attached_next(env: Env, id: f64) -> Result<i32> {
         if let Some(host) = &*entry.host.borrow() {
             host.begin_step();
         }
-        match reactor.next_hosted() {
-            Ok(HostedStep::Deliver(first)) => Ok(hand_over(&reactor, first)),
-            Ok(HostedStep::Done) => Ok(STEP_DONE),
+        match reactor.next_attached() {
+            Ok(AttachedStep::Deliver(first)) => Ok(write_events(&reactor, first)),
+            Ok(AttachedStep::Done) => Ok(STEP_DONE),
             end => match &mut *entry.host.borrow_mut() {
                 Some(host) => host.end_turn(&mut reactor, end).map(|()| STEP_WAIT),
                 None => Ok(STEP_WAIT),
@@ -33,20 +33,20 @@ pub fn attached_next(env: Env, id: f64) -> Result<i32> {
 
 /// Has the host drive the loop. After each wait, `takeTurn` must call `attachedNext` until that gives `STEP_WAIT`.
 /// It may return true before, and is then called again once the waiting ticks and promise jobs have run.
-/// `raise` gets what it throws, or one of them does.
+/// `onError` gets what it throws, or one of them does.
 #[napi(
     catch_unwind,
-    ts_args_type = "id: number, takeTurn: () => boolean, raise: (error: unknown) => void, wantsThread: boolean"
+    ts_args_type = "id: number, takeTurn: () => boolean, onError: (error: unknown) => void, wantsThread: boolean"
 )]
-pub fn attach(env: Env, id: f64, take_turn: Unknown, raise: Unknown, wants_thread: bool) -> Result<()> {
+pub fn attach(env: Env, id: f64, take_turn: Unknown, on_error: Unknown, wants_thread: bool) -> Result<()> {
     let runtime = environment(env)?.runtime;
     let entry = throwing(env, || registry::find(id))?;
-    let callback = || Callback { proceed: Reference::new(take_turn), raise: Reference::new(raise) };
+    let callback = || Callback { function: Reference::new(take_turn), on_error: Reference::new(on_error) };
     let is_new = entry.host.borrow().is_none();
-    let doorway = throwing(env, || is_new.then(|| Doorway::open(runtime, callback())).transpose())?;
+    let callback = throwing(env, || is_new.then(|| CallbackHandle::open(runtime, callback())).transpose())?;
     change(env, id, |reactor| {
-        if let Some(doorway) = doorway {
-            entry.host.replace(Some(Host::new(runtime, reactor, doorway, wants_thread)?));
+        if let Some(callback) = callback {
+            entry.host.replace(Some(Host::new(runtime, reactor, callback, wants_thread)?));
         }
         Ok(())
     })
@@ -56,7 +56,7 @@ pub fn attach(env: Env, id: f64, take_turn: Unknown, raise: Unknown, wants_threa
 #[napi(catch_unwind)]
 pub fn detach(env: Env, id: f64) -> Result<()> {
     borrowing(env, id, |reactor| {
-        reactor.end_hosting();
+        reactor.detach();
         drop(reactor.entry.host.take());
         Ok(())
     })

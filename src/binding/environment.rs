@@ -10,12 +10,12 @@ use napi::{Env, sys};
 use napi_derive::napi;
 
 use super::registry;
-use crate::host::{HostTimer, Inbox, Runtime};
+use crate::host::{HostTimer, Runtime, SignalSubscriptions};
 use crate::platform;
 
 pub struct Environment {
     pub runtime: Runtime,
-    pub inbox: RefCell<Option<Inbox>>,
+    pub signals: RefCell<Option<SignalSubscriptions>>,
     pub timer: RefCell<Option<HostTimer>>,
 }
 
@@ -64,7 +64,7 @@ pub(super) fn environment(env: Env) -> napi::Result<Rc<Environment>> {
         });
     })?;
     let runtime = Runtime::new(env.raw(), has_libuv);
-    let fresh = Rc::new(Environment { runtime, inbox: RefCell::default(), timer: RefCell::default() });
+    let fresh = Rc::new(Environment { runtime, signals: RefCell::default(), timer: RefCell::default() });
     ENVIRONMENTS.with(|all| all.borrow_mut().push((env.raw(), fresh.clone())));
     Ok(fresh)
 }

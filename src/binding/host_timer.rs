@@ -8,11 +8,11 @@ use super::environment::environment;
 use super::errors::throwing;
 use crate::host::{Callback, HostTimer, Reference};
 
-/// Returns false if the runtime has no libuv. `raise` gets what `onTime` throws, or a tick after it.
-#[napi(catch_unwind, ts_args_type = "onTime: () => void, raise: (error: unknown) => void")]
-pub fn host_timer_open(env: Env, on_time: Unknown, raise: Unknown) -> Result<bool> {
+/// Returns false if the runtime has no libuv. `onError` gets what `onTime` throws, or a tick after it.
+#[napi(catch_unwind, ts_args_type = "onTime: () => void, onError: (error: unknown) => void")]
+pub fn host_timer_open(env: Env, on_time: Unknown, on_error: Unknown) -> Result<bool> {
     let environment = environment(env)?;
-    let callback = Callback { proceed: Reference::new(on_time), raise: Reference::new(raise) };
+    let callback = Callback { function: Reference::new(on_time), on_error: Reference::new(on_error) };
     let timer = throwing(env, || HostTimer::open(environment.runtime, callback))?;
     let is_open = timer.is_some();
     environment.timer.replace(timer);

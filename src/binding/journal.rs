@@ -1,5 +1,5 @@
 //! A loop's journal: numbers that both sides read and write, which saves calls in both directions.
-//! JavaScript notes timers there, and how many events of a batch it has taken. Every borrow of the reactor reads
+//! JavaScript records timers there, and how many events of a batch it has taken. Every borrow of the reactor reads
 //! that first, so no call can see a stale loop. lib/core/journal.ts is the other half.
 
 use std::cell::Cell;
@@ -13,27 +13,27 @@ use crate::error::{Error, Result, finite};
 use crate::host::Reference;
 use crate::reactor::{Delivery, Handle, Reactor, clock};
 
-/// A cell: a timer that is due before this time may not be noted, since nobody would read it in time.
+/// A cell: a timer that is due before this time may not be recorded, because Rust would read the record too late.
 #[napi]
-pub const CELL_HORIZON: u32 = 0;
-/// A cell: how many notes there are.
+pub const CELL_MIN_DEADLINE: u32 = 0;
+/// A cell: how many timer records there are.
 #[napi]
-pub const CELL_NOTED: u32 = 1;
+pub const CELL_RECORD_COUNT: u32 = 1;
 /// A cell: how many events the batch has.
 #[napi]
-pub const CELL_KNOWN: u32 = 2;
+pub const CELL_BATCH_SIZE: u32 = 2;
 /// A cell: how many of them JavaScript has taken.
 #[napi]
 pub const CELL_TAKEN: u32 = 3;
-/// Where the notes begin. Each has a spare handle, the timer's handle or 0, its options, the time, `after` and `repeat`.
+/// Where the timer records begin. Each has a reserved handle, the timer's handle or 0, its options, the time, `after` and `repeat`.
 #[napi]
-pub const CELL_NOTES: u32 = 4;
-/// How many cells a note has.
+pub const CELL_RECORDS: u32 = 4;
+/// How many cells a record has.
 #[napi]
-pub const NOTE_SIZE: u32 = 6;
+pub const RECORD_SIZE: u32 = 6;
 /// Where the events begin. Each is twice a slot's index, plus 1 if its handle is stale afterwards; and `revents`.
 #[napi]
-pub const CELL_EVENTS: u32 = CELL_NOTES + 64 * NOTE_SIZE;
+pub const CELL_EVENTS: u32 = CELL_RECORDS + 64 * RECORD_SIZE;
 /// How many cells there are.
 #[napi]
 pub const JOURNAL_SIZE: u32 = CELL_EVENTS + 2 * 256;
@@ -41,19 +41,19 @@ pub const JOURNAL_SIZE: u32 = CELL_EVENTS + 2 * 256;
 pub struct Journal {
     buffer: Reference,
     /// For the next batch. It shrinks where callbacks keep outdating the batch, or are too slow to finish it within a turn.
-    room: Cell<usize>,
+    batch_limit: Cell<usize>,
 }
 
 impl Journal {
     pub fn new(buffer: Reference, reactor: &mut Reactor) -> Result<Self> {
-        let this = Self { buffer, room: Cell::new(2) };
-        this.open()?.notes().iter().for_each(|[spare, ..]| spare.set(reserve(reactor)));
+        let this = Self { buffer, batch_limit: Cell::new(2) };
+        this.open()?.records().iter().for_each(|[reserved, ..]| reserved.set(reserve(reactor)));
         Ok(this)
     }
 
-    /// The buffer is looked up each time, because JavaScript could detach it. None may run while the page is in use.
+    /// The buffer is looked up each time, because JavaScript could detach it. None may run while the journal is in use.
     #[inline]
-    pub fn open(&self) -> Result<Page<'_>> {
+    pub fn open(&self) -> Result<JournalView<'_>> {
         let (mut data, mut length) = (null_mut(), 0);
         // SAFETY: the environment outlives the reference, and the results go to locals.
         unsafe {
@@ -64,7 +64,7 @@ impl Journal {
             return Err(Error::invalid_state("The loop's journal is no ArrayBuffer of the right size"));
         }
         // SAFETY: the memory has that size, any bits are an f64, and only JavaScript could take it away.
-        Ok(Page { cells: unsafe { &*cells }, room: &self.room })
+        Ok(JournalView { cells: unsafe { &*cells }, batch_limit: &self.batch_limit })
     }
 }
 
@@ -76,54 +76,56 @@ fn reserve(reactor: &mut Reactor) -> f64 {
 type Cells = [Cell<f64>; JOURNAL_SIZE as usize];
 
 /// A journal, for the length of one call.
-pub struct Page<'call> {
+pub struct JournalView<'call> {
     cells: &'call Cells,
-    room: &'call Cell<usize>,
+    batch_limit: &'call Cell<usize>,
 }
 
-impl Page<'_> {
+impl JournalView<'_> {
     #[inline]
     pub fn cell(&self, name: u32) -> &Cell<f64> {
         &self.cells[name as usize]
     }
 
-    fn notes(&self) -> &[[Cell<f64>; NOTE_SIZE as usize]] {
-        self.cells[CELL_NOTES as usize..CELL_EVENTS as usize].as_chunks().0
+    fn records(&self) -> &[[Cell<f64>; RECORD_SIZE as usize]] {
+        self.cells[CELL_RECORDS as usize..CELL_EVENTS as usize].as_chunks().0
     }
 
     /// Brings the reactor up to date, and leaves the journal empty.
     #[inline]
     pub fn read_into(&self, reactor: &mut Reactor) -> Result<()> {
-        self.cell(CELL_KNOWN).set(0.0);
-        let [taken, noted] = [CELL_TAKEN, CELL_NOTED].map(|name| self.cell(name).take() as u16 as usize);
+        self.cell(CELL_BATCH_SIZE).set(0.0);
+        let [taken, recorded] =
+            [CELL_TAKEN, CELL_RECORD_COUNT].map(|name| self.cell(name).take() as u16 as usize);
         if taken > 0 {
-            self.room.set(2 * taken);
+            self.batch_limit.set(2 * taken);
             (1..taken).map_while(|_| reactor.next_pending()).for_each(drop);
         }
-        if noted > 0 { self.arm_timers(reactor, noted) } else { Ok(()) }
+        if recorded > 0 { self.arm_timers(reactor, recorded) } else { Ok(()) }
     }
 
     fn arm_timers(&self, reactor: &mut Reactor, count: usize) -> Result<()> {
-        let (now, notes) = (clock(), self.notes().iter().take(count));
-        reactor.fetch(notes.clone().map(|[_, handle, ..]| Handle(handle.get() as i64 as u64)));
-        for [spare, handle, options, moment, after, repeat] in notes {
+        let (now, records) = (clock(), self.records().iter().take(count));
+        reactor.fetch(records.clone().map(|[_, handle, ..]| Handle(handle.get() as i64 as u64)));
+        for [reserved, handle, options, moment, after, repeat] in records {
             if handle.get() == 0.0 {
                 continue;
             }
             let start = arguments::start(handle.get(), options.get())?;
             reactor.arm_timer(finite("moment", moment.get())?.min(now), start, after.get(), repeat.get())?;
-            if handle.get() == spare.get() {
-                spare.set(reserve(reactor));
+            if handle.get() == reserved.get() {
+                reserved.set(reserve(reactor));
             }
         }
         Ok(())
     }
 
-    /// Only `first` has left the pending queue. The others are a forecast, which the next borrow discards.
+    /// Only `first` has left the pending queue. The others are only peeked, and the next borrow discards them.
     pub fn write_batch(&self, reactor: &Reactor, first: Delivery) {
         let events = self.cells[CELL_EVENTS as usize..].as_chunks().0;
-        let room = if let Delivery::Event { .. } = first { self.room.get().min(events.len()) } else { 1 };
-        let batch = std::iter::once(first).chain(reactor.forecast(room - 1));
+        let batch_limit =
+            if let Delivery::Event { .. } = first { self.batch_limit.get().min(events.len()) } else { 1 };
+        let batch = std::iter::once(first).chain(reactor.peek_pending(batch_limit - 1));
         let written = batch.zip(events).map(|(delivery, [slot, events])| match delivery {
             Delivery::Reschedule(index) => slot.set((index << 1).into()),
             Delivery::Event { index, revents, released } => {
@@ -131,6 +133,6 @@ impl Page<'_> {
                 events.set(revents.into());
             }
         });
-        self.cell(CELL_KNOWN).set(written.count() as f64);
+        self.cell(CELL_BATCH_SIZE).set(written.count() as f64);
     }
 }

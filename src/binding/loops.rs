@@ -59,7 +59,7 @@ pub fn clock() -> f64 {
 
 /// Blocks this thread for `seconds`, or for `TERMINATION_CHECK` if that is less.
 #[napi(catch_unwind)]
-pub fn nap(seconds: f64) {
+pub fn sleep_slice(seconds: f64) {
     std::thread::sleep(Duration::try_from_secs_f64(seconds.min(TERMINATION_CHECK)).unwrap_or_default());
 }
 

@@ -9,27 +9,27 @@ use napi::Env;
 use napi::sys::napi_env;
 
 use super::errors::throwing;
-use super::journal::{CELL_HORIZON, Journal, Page};
+use super::journal::{CELL_MIN_DEADLINE, Journal, JournalView};
 use crate::error::{Error, Fault, Result};
 use crate::host::Host;
-use crate::reactor::{Reactor, Shared};
+use crate::reactor::{Reactor, SharedReactor};
 
 /// An id is a position in the table, and above it a serial number.
 const MAX_LOOPS: u64 = 1 << 20;
 
-pub struct Entry {
+pub struct LoopEntry {
     id: f64,
     env: napi_env,
     journal: Journal,
     is_mockable: bool,
     /// Before the reactor, so that it stops waiting before the descriptors close.
     pub host: RefCell<Option<Host>>,
-    reactor: Shared,
+    reactor: SharedReactor,
 }
 
 #[derive(Default)]
 struct Table {
-    entries: Vec<Option<Rc<Entry>>>,
+    entries: Vec<Option<Rc<LoopEntry>>>,
     vacant: Vec<usize>,
 }
 
@@ -40,7 +40,7 @@ thread_local! {
     static SERIAL: Cell<u64> = const { Cell::new(0) };
 }
 
-pub fn insert(env: napi_env, journal: Journal, is_mockable: bool, reactor: Shared) -> Result<f64> {
+pub fn insert(env: napi_env, journal: Journal, is_mockable: bool, reactor: SharedReactor) -> Result<f64> {
     TABLE.with(|table| {
         let Table { entries, vacant } = &mut *table.borrow_mut();
         let position = vacant.pop().unwrap_or(entries.len());
@@ -51,7 +51,7 @@ pub fn insert(env: napi_env, journal: Journal, is_mockable: bool, reactor: Share
         let id = (SERIAL.get() * MAX_LOOPS + position as u64) as f64;
         entries.resize(entries.len().max(position + 1), None);
         entries[position] =
-            Some(Rc::new(Entry { id, env, journal, is_mockable, host: RefCell::new(None), reactor }));
+            Some(Rc::new(LoopEntry { id, env, journal, is_mockable, host: RefCell::new(None), reactor }));
         Ok(id)
     })
 }
@@ -66,7 +66,7 @@ fn in_mid_call() -> Error {
 }
 
 #[inline]
-pub fn find(id: f64) -> Result<Rc<Entry>> {
+pub fn find(id: f64) -> Result<Rc<LoopEntry>> {
     let entry = TABLE.with(|table| table.borrow().entries.get(position_of(id)).cloned().flatten());
     entry.filter(|entry| entry.id == id).ok_or_else(|| Error::new(Fault::LoopClosed, "The loop is closed"))
 }
@@ -85,7 +85,7 @@ pub fn remove(id: f64) -> Result<()> {
     Ok(())
 }
 
-fn ids_where(is_wanted: impl Fn(&Entry) -> bool) -> Vec<f64> {
+fn ids_where(is_wanted: impl Fn(&LoopEntry) -> bool) -> Vec<f64> {
     TABLE.with(|table| {
         table.borrow().entries.iter().flatten().filter(|it| is_wanted(it)).map(|it| it.id).collect()
     })
@@ -108,18 +108,18 @@ pub fn each_mockable(mut body: impl FnMut(&mut Reactor) -> Result<()>) -> Result
     mockable_ids().into_iter().try_for_each(|id| body(&mut *find(id)?.borrow()?))
 }
 
-impl Entry {
+impl LoopEntry {
     /// The only way to the reactor, which so is never behind its journal.
     #[inline]
     pub fn borrow(&self) -> Result<Borrowed<'_>> {
         let reactor = self.reactor.try_borrow_mut().map_err(|_| in_mid_call())?;
-        let mut borrowed = Borrowed { reactor, page: self.journal.open()?, entry: self };
-        borrowed.page.read_into(&mut borrowed.reactor)?;
+        let mut borrowed = Borrowed { reactor, journal: self.journal.open()?, entry: self };
+        borrowed.journal.read_into(&mut borrowed.reactor)?;
         Ok(borrowed)
     }
 
     /// For an outer loop, which reads no journal. From here on, this one stays empty while `embed` leaves it embedded.
-    pub fn embed<T>(&self, embed: impl FnOnce(&Shared) -> Result<T>) -> Result<T> {
+    pub fn embed<T>(&self, embed: impl FnOnce(&SharedReactor) -> Result<T>) -> Result<T> {
         // If it is busy, it is the outer loop itself, which `embed` refuses.
         let _ = self.borrow();
         let outcome = embed(&self.reactor);
@@ -131,8 +131,8 @@ impl Entry {
 /// When it ends, the journal and the host learn what has become of the loop.
 pub struct Borrowed<'call> {
     reactor: RefMut<'call, Reactor>,
-    pub page: Page<'call>,
-    pub entry: &'call Entry,
+    pub journal: JournalView<'call>,
+    pub entry: &'call LoopEntry,
 }
 
 impl Deref for Borrowed<'_> {
@@ -152,9 +152,9 @@ impl DerefMut for Borrowed<'_> {
 impl Drop for Borrowed<'_> {
     #[inline]
     fn drop(&mut self) {
-        self.page.cell(CELL_HORIZON).set(self.reactor.horizon());
+        self.journal.cell(CELL_MIN_DEADLINE).set(self.reactor.min_recordable_deadline());
         if let Some(host) = &*self.entry.host.borrow() {
-            host.doorway.hold(self.reactor.holds_host());
+            host.callback.set_ref(self.reactor.keeps_host_alive());
         }
     }
 }
@@ -170,7 +170,7 @@ pub fn query<T>(env: Env, id: f64, body: impl FnOnce(&mut Reactor) -> Result<T>)
     borrowing(env, id, |reactor| body(reactor))
 }
 
-/// For a call after which a waiting host must look again.
+/// For a call after which a waiting host must plan its wait anew.
 #[inline]
 pub fn change<T>(env: Env, id: f64, body: impl FnOnce(&mut Reactor) -> Result<T>) -> napi::Result<T> {
     change_with(env, id, Reactor::notify_change, body)

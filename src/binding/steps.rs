@@ -34,8 +34,8 @@ pub const STEP_WAIT: i32 = -3;
 #[napi]
 pub const STEP_RESCHEDULE: i32 = -4;
 
-pub(super) fn hand_over(reactor: &Borrowed, first: Delivery) -> i32 {
-    reactor.page.write_batch(reactor, first);
+pub(super) fn write_events(reactor: &Borrowed, first: Delivery) -> i32 {
+    reactor.journal.write_batch(reactor, first);
     if let Delivery::Reschedule(_) = first { STEP_RESCHEDULE } else { STEP_EVENTS }
 }
 
@@ -53,7 +53,7 @@ pub fn run_next(env: Env, id: f64) -> Result<i32> {
         let entry = registry::find(id)?;
         let mut reactor = entry.borrow()?;
         match reactor.next()? {
-            Step::Deliver(first) => Ok(hand_over(&reactor, first)),
+            Step::Deliver(first) => Ok(write_events(&reactor, first)),
             Step::Again => Ok(STEP_AGAIN),
             Step::Done => Ok(STEP_DONE),
             step => {
@@ -78,7 +78,7 @@ pub fn next_pending(env: Env, id: f64) -> Result<i32> {
     borrowing(env, id, |reactor| {
         let first = reactor.next_pending();
         reactor.notify_change();
-        Ok(first.map_or(STEP_DONE, |first| hand_over(reactor, first)))
+        Ok(first.map_or(STEP_DONE, |first| write_events(reactor, first)))
     })
 }
 
@@ -87,6 +87,6 @@ pub fn next_pending(env: Env, id: f64) -> Result<i32> {
 pub fn next_reschedule(env: Env, id: f64) -> Result<i32> {
     borrowing(env, id, |reactor| {
         let index = reactor.next_to_reschedule();
-        Ok(index.map_or(STEP_DONE, |index| hand_over(reactor, Delivery::Reschedule(index))))
+        Ok(index.map_or(STEP_DONE, |index| write_events(reactor, Delivery::Reschedule(index))))
     })
 }

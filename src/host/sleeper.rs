@@ -4,7 +4,7 @@ use libev_sys::{EVFLAG_NOTIMERFD, EVRUN_ONCE};
 
 use crate::error::Result;
 use crate::platform::PLAIN_BACKEND;
-use crate::reactor::{Handle, Reactor, Shared, Start, Step};
+use crate::reactor::{Handle, Reactor, SharedReactor, Start, Step};
 
 const START: Start = Start { handle: None, priority: 0, keepalive: true };
 
@@ -15,7 +15,7 @@ pub struct Request {
 }
 
 pub struct Sleeper {
-    reactor: Shared,
+    reactor: SharedReactor,
     /// Those of the last request. The plain backend keeps nothing in the kernel, so a number may change hands.
     descriptors: Vec<(i32, u32)>,
     watchers: Vec<Handle>,

@@ -1,38 +1,39 @@
-//! A timer of libuv for the package's own chores. It takes no descriptor and no thread, and never holds the host.
-//! One of Node's will not do: if it falls due while Electron frees another frame, Node tries to call it for ever.
+//! A timer of libuv for the package's own use. It takes no descriptor and no thread, and never keeps the process
+//! alive. A timer of Node will not do: if one falls due while Electron frees another frame, Node tries to call it for
+//! ever.
 
 use super::libuv::{Raw, UV_TIMER};
-use super::uv_handle::{UvHandle, visit_of};
-use super::{Callback, Doorway, Runtime};
+use super::uv_handle::{UvHandle, handler_of};
+use super::{Callback, CallbackHandle, Runtime};
 use crate::error::Result;
 
 pub struct HostTimer {
     handle: UvHandle,
-    doorway: Doorway,
+    callback: CallbackHandle,
 }
 
 unsafe extern "C" fn on_time(handle: Raw) {
     // SAFETY: libuv passes the handle that `open` made.
-    unsafe { visit_of(handle)() }
+    unsafe { handler_of(handle)() }
 }
 
 impl HostTimer {
     /// `None` where the runtime has no libuv.
     pub fn open(runtime: Runtime, callback: Callback) -> Result<Option<Self>> {
         let Some(uv) = runtime.libuv else { return Ok(None) };
-        let doorway = Doorway::open(runtime, callback)?;
+        let callback = CallbackHandle::open(runtime, callback)?;
         // SAFETY: these are the loop and the memory that `UvHandle` has for this call.
         let init = |event_loop, raw| unsafe { (uv.uv_timer_init)(event_loop, raw) };
-        let Some(handle) = UvHandle::open(uv, runtime.env, UV_TIMER, &doorway.visit, init) else {
+        let Some(handle) = UvHandle::open(uv, runtime.env, UV_TIMER, &callback.handler, init) else {
             return Ok(None);
         };
-        handle.hold(false);
-        Ok(Some(Self { handle, doorway }))
+        handle.set_ref(false);
+        Ok(Some(Self { handle, callback }))
     }
 
     /// Has the callback called in the host's next turn.
     pub fn wake(&self) {
-        self.doorway.bell.ring();
+        self.callback.host_waker.wake();
     }
 
     /// Has it called after about `seconds`. Only for the callback: Electron misses a timer that starts outside its loop.

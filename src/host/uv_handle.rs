@@ -9,11 +9,11 @@ use napi::sys::{self, Status::napi_ok, napi_async_cleanup_hook_handle, napi_env}
 use super::libuv::{Libuv, Memory, Raw};
 
 /// What to do when a handle fires. It does not unwind.
-pub type Visit = dyn Fn();
+pub type Handler = dyn Fn();
 
-struct Tail {
+struct HandleData {
     _memory: Memory,
-    visit: Rc<Visit>,
+    handler: Rc<Handler>,
     /// Makes an environment that is ending wait for the close.
     cleanup: napi_async_cleanup_hook_handle,
 }
@@ -25,21 +25,21 @@ pub struct UvHandle {
 }
 
 /// `handle` must be that of a `UvHandle`, and not yet closed.
-unsafe fn tail_of(handle: Raw) -> *mut Tail {
+unsafe fn data_of(handle: Raw) -> *mut HandleData {
     // SAFETY: the caller's promise.
     Libuv::find().map_or(null_mut(), |uv| unsafe { (uv.uv_handle_get_data)(handle) }.cast())
 }
 
-/// `handle` is as for `tail_of`. A clone, because an addon that nests `uv_run` can have it closed during the visit.
-pub unsafe fn visit_of(handle: Raw) -> Rc<Visit> {
-    // SAFETY: the tail lives until `on_closed`.
-    unsafe { (*tail_of(handle)).visit.clone() }
+/// `handle` is as for `data_of`. A clone, because an addon that nests `uv_run` can have it closed during the handler.
+pub unsafe fn handler_of(handle: Raw) -> Rc<Handler> {
+    // SAFETY: the data lives until `on_closed`.
+    unsafe { (*data_of(handle)).handler.clone() }
 }
 
 unsafe extern "C" fn on_closed(handle: Raw) {
-    // SAFETY: the tail came from Box::into_raw in `open`, and libuv is done with the handle.
+    // SAFETY: the data came from Box::into_raw in `open`, and libuv is done with the handle.
     unsafe {
-        let cleanup = Box::from_raw(tail_of(handle)).cleanup;
+        let cleanup = Box::from_raw(data_of(handle)).cleanup;
         sys::napi_remove_async_cleanup_hook(cleanup);
     }
 }
@@ -53,7 +53,7 @@ impl UvHandle {
         uv: &'static Libuv,
         env: napi_env,
         kind: c_int,
-        visit: &Rc<Visit>,
+        handler: &Rc<Handler>,
         init: impl FnOnce(Raw, Raw) -> c_int,
     ) -> Option<Self> {
         // SAFETY: we are on the environment's thread. Once initialised, the handle's memory goes to `on_closed`.
@@ -67,8 +67,8 @@ impl UvHandle {
                 return None;
             }
             sys::napi_add_async_cleanup_hook(env, Some(await_close), null_mut(), &mut cleanup);
-            let tail = Box::new(Tail { _memory: memory, visit: visit.clone(), cleanup });
-            (uv.uv_handle_set_data)(raw, Box::into_raw(tail).cast());
+            let data = Box::new(HandleData { _memory: memory, handler: handler.clone(), cleanup });
+            (uv.uv_handle_set_data)(raw, Box::into_raw(data).cast());
             Some(Self { uv, event_loop: event_loop.cast(), raw })
         }
     }
@@ -78,9 +78,9 @@ impl UvHandle {
         self.raw
     }
 
-    pub fn hold(&self, holds: bool) {
+    pub fn set_ref(&self, has_ref: bool) {
         // SAFETY: the handle is open.
-        unsafe { (if holds { self.uv.uv_ref } else { self.uv.uv_unref })(self.raw) }
+        unsafe { (if has_ref { self.uv.uv_ref } else { self.uv.uv_unref })(self.raw) }
     }
 }
 

@@ -3,8 +3,8 @@
 use std::ffi::c_int;
 
 use super::libuv::{Raw, UV_POLL, UV_READABLE};
-use super::uv_handle::{UvHandle, visit_of};
-use super::{Doorway, Runtime};
+use super::uv_handle::{UvHandle, handler_of};
+use super::{CallbackHandle, Runtime};
 use crate::platform::{Duplicate, leave_poller};
 use crate::reactor::Reactor;
 
@@ -19,19 +19,19 @@ pub struct UvPoll {
 
 unsafe extern "C" fn on_ready(handle: Raw, _status: c_int, _events: c_int) {
     // SAFETY: libuv passes the handle that `new` made.
-    unsafe { visit_of(handle)() }
+    unsafe { handler_of(handle)() }
 }
 
 impl UvPoll {
     /// `None` if the backend has no descriptor, or libuv will not take it.
-    pub fn new(runtime: Runtime, reactor: &mut Reactor, doorway: &Doorway) -> Option<Self> {
+    pub fn new(runtime: Runtime, reactor: &mut Reactor, callback: &CallbackHandle) -> Option<Self> {
         let (uv, (fd, epoch)) = (runtime.libuv?, reactor.backend_descriptor()?);
         let backend = Duplicate::of(fd)?;
-        reactor.note_fresh_fd(backend.fd());
+        reactor.record_fresh_fd(backend.fd());
         // SAFETY: these are the loop and the memory that `UvHandle` has for this call.
         let init = |event_loop, raw| unsafe { (uv.uv_poll_init)(event_loop, raw, backend.fd()) };
-        let handle = UvHandle::open(uv, runtime.env, UV_POLL, &doorway.visit, init)?;
-        handle.hold(false);
+        let handle = UvHandle::open(uv, runtime.env, UV_POLL, &callback.handler, init)?;
+        handle.set_ref(false);
         let mut this = Self { handle, backend, epoch, is_listening: false };
         // Not at the first turn: within its poll, libuv 1.45 to 1.48 would undo the kernel's consent for a while.
         this.listen(reactor).then_some(this)

@@ -1,4 +1,4 @@
-//! Stand-ins for the facilities that a platform lacks. None can be opened, so the reactor takes its fallbacks.
+//! Empty types for the facilities that a platform lacks. None can be opened, so the reactor takes its fallbacks.
 
 #![allow(dead_code, reason = "each platform lacks other ones")]
 
@@ -10,7 +10,7 @@ use crate::error::{Error, Result};
 
 pub enum Absent {}
 
-pub type Alarm = Absent;
+pub type TimerFd = Absent;
 pub type ClockWatch = Absent;
 pub type PathEvents = Absent;
 pub type SignalQueue = Absent;
@@ -81,7 +81,7 @@ impl UrgentPoller {
         match *self {}
     }
 
-    pub fn look(&self, _descriptors: &[(i32, u32)]) -> Vec<(i32, u32)> {
+    pub fn poll_now(&self, _descriptors: &[(i32, u32)]) -> Vec<(i32, u32)> {
         match *self {}
     }
 
@@ -89,13 +89,13 @@ impl UrgentPoller {
         match *self {}
     }
 
-    pub fn give_back(&self, _fd: i32) {}
+    pub fn save_event(&self, _fd: i32) {}
 
-    pub fn take_back(&self, _fd: i32) -> bool {
+    pub fn take_saved_event(&self, _fd: i32) -> bool {
         match *self {}
     }
 
-    pub fn recall(&mut self) -> Vec<(i32, u32)> {
+    pub fn end_wait(&mut self) -> Vec<(i32, u32)> {
         match *self {}
     }
 }

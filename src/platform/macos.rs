@@ -1,4 +1,4 @@
-//! macOS: its flavour of what `unix` needs.
+//! macOS: its version of the calls that `unix` needs.
 
 use std::mem::zeroed;
 use std::os::fd::{AsRawFd, FromRawFd, OwnedFd};

@@ -1,41 +1,43 @@
-//! What the reactor needs of the operating system. The platform is chosen here, and nowhere else.
+//! The system calls that the other modules need, behind one interface. Only this file chooses the platform: `unix` and
+//! `windows` export the same names, and `absent` fills in for a facility that a system lacks.
 
 mod absent;
-mod launch;
+mod descriptor_types;
 #[cfg(target_os = "linux")]
 mod linux;
 #[cfg(target_os = "macos")]
 mod macos;
-mod medium;
-#[cfg(plain_unix)]
-mod plain;
+#[cfg(portable_backend)]
+mod portable;
+mod process_types;
 #[cfg(unix)]
 mod unix;
 mod waker;
 #[cfg(windows)]
 mod windows;
 
-// `flavour` is how a Unix spells what all have, and `means` is what it has for waiting. build.rs names the cases.
-#[cfg(plain_unix)]
+// `os` has the calls that every Unix has under some spelling. `backend` has the facilities for waiting, which are either
+// Linux's own or the portable ones. build.rs defines the two `cfg` names.
+#[cfg(portable_backend)]
 pub use absent::PathEvents;
 #[cfg(unix)]
 pub use absent::Poller;
-#[cfg(not(rich_linux))]
-pub use absent::{Alarm, ClockWatch, SignalQueue, UrgentPoller, mark_open_file, widen_pipe};
-pub use launch::*;
+#[cfg(not(linux_backend))]
+pub use absent::{ClockWatch, SignalQueue, TimerFd, UrgentPoller, mark_open_file, widen_pipe};
+pub use descriptor_types::*;
 #[cfg(target_os = "linux")]
-use linux as flavour;
-#[cfg(rich_linux)]
-use linux::means;
-#[cfg(rich_linux)]
-pub use linux::means::{
-    Alarm, ClockWatch, PathEvents, SignalQueue, UrgentPoller, mark_open_file, widen_pipe,
+use linux as os;
+#[cfg(linux_backend)]
+use linux::backend;
+#[cfg(linux_backend)]
+pub use linux::backend::{
+    ClockWatch, PathEvents, SignalQueue, TimerFd, UrgentPoller, mark_open_file, widen_pipe,
 };
 #[cfg(target_os = "macos")]
-use macos as flavour;
-pub use medium::*;
-#[cfg(plain_unix)]
-use plain as means;
+use macos as os;
+#[cfg(portable_backend)]
+use portable as backend;
+pub use process_types::*;
 #[cfg(unix)]
 pub use unix::*;
 pub use waker::Waker;

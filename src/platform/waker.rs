@@ -2,41 +2,41 @@
 
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 
-use super::Doorbell;
+use super::WakeFd;
 use crate::error::Result;
 
 pub struct Waker {
-    bell: Doorbell,
-    rung: AtomicBool,
+    fd: WakeFd,
+    is_woken: AtomicBool,
 }
 
 impl Waker {
     pub fn new() -> Result<Self> {
-        Ok(Self { bell: Doorbell::new()?, rung: AtomicBool::new(false) })
+        Ok(Self { fd: WakeFd::new()?, is_woken: AtomicBool::new(false) })
     }
 
     /// Readable from `wake` until `reset`.
     pub fn fd(&self) -> i32 {
-        self.bell.fd()
+        self.fd.fd()
     }
 
     /// Async-signal-safe.
     pub fn wake(&self) {
-        if !self.rung.swap(true, SeqCst) {
-            self.bell.ring();
+        if !self.is_woken.swap(true, SeqCst) {
+            self.fd.wake();
         }
     }
 
-    /// Look for the cause after this call: a wake that comes during it rings no second time.
+    /// Check for the cause after this call: a wake that comes during it does not make the descriptor readable again.
     pub fn reset(&self) {
-        self.bell.silence();
-        self.rung.store(false, SeqCst);
+        self.fd.reset();
+        self.is_woken.store(false, SeqCst);
     }
 
     /// Stops sharing the descriptor with the parent of a fork.
     pub fn renew(&self) -> Result<()> {
-        self.bell.renew()?;
-        self.bell.ring();
+        self.fd.renew()?;
+        self.fd.wake();
         Ok(())
     }
 }

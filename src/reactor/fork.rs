@@ -8,7 +8,7 @@ use crate::platform::fork_count;
 
 pub struct ForkWatch {
     pid: u32,
-    /// What the `pthread_atfork` hook had counted when a default loop last looked.
+    /// What the `pthread_atfork` hook had counted when a default loop last checked.
     forks_seen: Option<u32>,
     announced: bool,
 }
@@ -40,7 +40,7 @@ impl Reactor {
         self.engine.renew_backend();
         if self.fork.pid != std::process::id() {
             self.internals.waker.iter().try_for_each(|waker| waker.renew())?;
-            self.close_alarm();
+            self.close_timer_fd();
             self.renew_clock_watch();
             self.renew_signal_queue();
             self.renew_path_events();

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use libev_sys::{EV_READ, EV_TIMER};
 
 use super::Reactor;
-use super::agenda::Agenda;
+use super::deadline_map::DeadlineMap;
 use super::engine::{INTERNAL_PRIORITY, Index, clock};
 use super::watcher::Role;
 use crate::error::Result;
@@ -16,7 +16,7 @@ use crate::platform::Waker;
 #[derive(Clone, Copy)]
 pub enum Purpose {
     Waker,
-    Alarm,
+    TimerFd,
     ClockWatch,
     SignalQueue,
     PathEvents,
@@ -26,7 +26,7 @@ pub enum Purpose {
 }
 
 /// Something with a descriptor, and the internal watcher of that descriptor.
-pub struct Watched<T> {
+pub struct Registration<T> {
     pub source: T,
     pub index: Index,
 }
@@ -36,7 +36,7 @@ pub struct Internals {
     purposes: BTreeMap<Index, Purpose>,
     /// The timers. They poll what is real, and so go by the system's clock, and not by libev's.
     intervals: BTreeMap<Index, f64>,
-    pub timers: Agenda,
+    pub timers: DeadlineMap,
     pub waker: Option<Arc<Waker>>,
 }
 
@@ -75,24 +75,24 @@ impl Reactor {
     }
 
     /// Watches a descriptor that was opened just now.
-    pub(super) fn adopt_fd(&mut self, fd: i32, purpose: Purpose) -> Result<Index> {
-        self.note_fresh_fd(fd);
+    pub(super) fn register_fd(&mut self, fd: i32, purpose: Purpose) -> Result<Index> {
+        self.record_fresh_fd(fd);
         self.add_internal_io(fd, purpose)
     }
 
     /// Opens an optional facility. `None` where the system lacks it, or has no descriptor left.
-    pub(super) fn adopt<T>(
+    pub(super) fn register<T>(
         &mut self,
         source: Option<T>,
         fd: fn(&T) -> i32,
         purpose: Purpose,
-    ) -> Option<Watched<T>> {
+    ) -> Option<Registration<T>> {
         let source = source?;
-        Some(Watched { index: self.adopt_fd(fd(&source), purpose).ok()?, source })
+        Some(Registration { index: self.register_fd(fd(&source), purpose).ok()?, source })
     }
 
     /// The number was free until now, so whatever still watches it was closed under its watchers.
-    pub fn note_fresh_fd(&mut self, fd: i32) {
+    pub fn record_fresh_fd(&mut self, fd: i32) {
         self.engine.kill_fd(fd);
     }
 
@@ -110,7 +110,7 @@ impl Reactor {
             return Ok(waker.clone());
         }
         let waker = Arc::new(Waker::new()?);
-        self.adopt_fd(waker.fd(), Purpose::Waker)?;
+        self.register_fd(waker.fd(), Purpose::Waker)?;
         Ok(self.internals.waker.insert(waker).clone())
     }
 
@@ -135,7 +135,7 @@ impl Reactor {
                 self.collect_children();
                 self.collect_asyncs();
             }
-            Purpose::Alarm => self.pace.note_alarm(),
+            Purpose::TimerFd => self.waiting.record_timer_fd_expiry(),
             Purpose::ClockWatch => self.periodics.drain_clock_watch(),
             Purpose::SignalQueue => self.drain_signal_queue(),
             Purpose::PathEvents => self.collect_path_events(revents),

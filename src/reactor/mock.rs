@@ -22,7 +22,7 @@ impl Reactor {
         self.update_clocks();
         if distance != 0.0 {
             self.runs.busy_time = Default::default();
-            self.pace.shift(distance);
+            self.waiting.shift(distance);
             self.periodics.shift(distance);
             self.recheck_embeds();
         }
@@ -41,26 +41,26 @@ impl Reactor {
 
     /// Whether a host has yet to deliver something that was due by `time`.
     pub fn has_undelivered(&mut self, time: ExactTime) -> bool {
-        self.is_awake_in_host().is_some()
+        self.is_awake_while_attached().is_some()
             && (self.engine.pending_count() > 0
                 || self.engine.first_mocked_deadline(None).is_some_and(|it| it.rounded() <= time.rounded()))
     }
 
-    /// A round is over for a hosted loop once it has delivered what is pending now, and taken one more step. So the
+    /// A round is over for a attached loop once it has delivered what is pending now, and taken one more step. So the
     /// number of rounds does not depend on how many turns of the host that takes.
     pub fn begin_round(&mut self) {
-        self.hosting.steps_left_in_round = self.engine.pending_count() + 1;
+        self.attachment.steps_left_in_round = self.engine.pending_count() + 1;
     }
 
     pub fn activity(&mut self) -> Result<Activity> {
-        let Some(is_awake) = self.is_awake_in_host() else { return Ok(Activity::Resting) };
+        let Some(is_awake) = self.is_awake_while_attached() else { return Ok(Activity::Resting) };
         if !is_awake {
-            if self.next_timed()? >= self.engine.clock() && !self.has_news() {
+            if self.next_timed()? >= self.engine.clock() && !self.has_events() {
                 return Ok(Activity::Resting);
             }
             self.notify_change();
         }
-        Ok(if self.hosting.steps_left_in_round > 0 { Activity::Behind } else { Activity::Busy })
+        Ok(if self.attachment.steps_left_in_round > 0 { Activity::Behind } else { Activity::Busy })
     }
 
     /// Answers `Step::Busy`, as `BusyTime::count_round` does.

@@ -3,13 +3,13 @@
 //! A reactor calls nobody back. Its owner pulls one event at a time with `next`, and may do
 //! anything to the reactor between two pulls.
 
-mod agenda;
+mod attached;
 mod busy_time;
+mod deadline_map;
 mod engine;
 mod exit_reports;
 mod flags;
 mod fork;
-mod hosted;
 mod internal;
 mod kinds;
 mod mock;
@@ -23,13 +23,13 @@ mod watcher;
 use std::cell::RefCell;
 use std::rc::{Rc, Weak};
 
+pub use attached::AttachedStep;
 pub use busy_time::BusyTime;
 use engine::Engine;
 pub use engine::{ExactTime, Handle, INDEX_BITS, MockTime, clock, time};
 pub use exit_reports::ExitReport;
 pub use flags::{effective_flags, embeddable_backends, recommended_backends, supported_backends};
-pub use hosted::HostedStep;
-pub use kinds::{ChildChange, Links, attributes_differ, new_async_address, send_async};
+pub use kinds::{ChildChange, LinkMode, attributes_differ, new_async_address, send_async};
 pub use mock::Activity;
 pub use run::{Delivery, Step};
 pub use signal_hub::{Arrivals, Subscription, feed_signal, renew_interception, set_signal_host};
@@ -38,21 +38,21 @@ pub use watcher::{MAX_PRIORITY, MIN_PRIORITY, Start};
 
 use crate::error::{Error, Result, duration};
 
-pub type Shared = Rc<RefCell<Reactor>>;
+pub type SharedReactor = Rc<RefCell<Reactor>>;
 
 pub struct Reactor {
     engine: Engine,
     me: Weak<RefCell<Reactor>>,
     flags: u32,
-    /// Active keepalive watchers. One that libev stopped counts until `catch_up` sees it.
+    /// Active keepalive watchers. One that libev stopped counts until `notice_stop_by_libev` sees it.
     alive: usize,
     suspended: bool,
     /// The wall clock for the owner. libev's moves whenever a periodic starts.
     now: f64,
     last_timer_call: f64,
     runs: run::Runs,
-    hosting: hosted::Hosting,
-    pace: wait::Pace,
+    attachment: attached::Attachment,
+    waiting: wait::WaitState,
     fork: fork::ForkWatch,
     internals: internal::Internals,
     ios: kinds::Ios,
@@ -67,7 +67,7 @@ pub struct Reactor {
 
 impl Reactor {
     /// A default loop is told of every `fork()`.
-    pub fn new(flags: u32, is_default: bool) -> Result<Shared> {
+    pub fn new(flags: u32, is_default: bool) -> Result<SharedReactor> {
         let engine = Engine::new(flags::backends(flags)?)?;
         Ok(Rc::new_cyclic(|me| {
             RefCell::new(Self {
@@ -79,8 +79,8 @@ impl Reactor {
                 suspended: false,
                 last_timer_call: 0.0,
                 runs: Default::default(),
-                hosting: Default::default(),
-                pace: Default::default(),
+                attachment: Default::default(),
+                waiting: Default::default(),
                 fork: fork::ForkWatch::new(is_default),
                 internals: Default::default(),
                 ios: Default::default(),
@@ -130,12 +130,12 @@ impl Reactor {
     }
 
     pub fn set_intervals(&mut self, io: f64, timeout: f64) -> Result<()> {
-        self.pace.set_intervals(duration("ioInterval", io)?, duration("timeoutInterval", timeout)?);
+        self.waiting.set_intervals(duration("ioInterval", io)?, duration("timeoutInterval", timeout)?);
         Ok(())
     }
 
     pub fn set_spin(&mut self, seconds: f64) -> Result<()> {
-        self.pace.spin = duration("spin", seconds)?;
+        self.waiting.spin = duration("spin", seconds)?;
         Ok(())
     }
 

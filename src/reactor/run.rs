@@ -126,7 +126,7 @@ impl Reactor {
                     self.refuse_if_suspended()?;
                     if flags & EVRUN_NOWAIT != 0 || !self.is_alive() {
                         self.poll_now()?;
-                    } else if let Some(step) = self.wait_for_news(longest_wait)? {
+                    } else if let Some(step) = self.wait_for_events(longest_wait)? {
                         return Ok(step);
                     }
                     self.after_poll()
@@ -157,17 +157,17 @@ impl Reactor {
                 self.serve(index, revents);
                 continue;
             }
-            self.note_urgent_taken(index, revents);
-            self.catch_up(index);
+            self.record_urgent_taken(index, revents);
+            self.notice_stop_by_libev(index);
             if self.role(index) == Role::Timer {
-                self.note_repeat(index);
+                self.record_repeat(index);
             }
             return Some(Delivery::Event { index, revents, released: self.release_if_unused(index) });
         }
     }
 
     /// What `next_pending` will give if nothing else is done to the reactor, as far as it can tell, and `limit` at most.
-    pub fn forecast(&self, limit: usize) -> impl Iterator<Item = Delivery> {
+    pub fn peek_pending(&self, limit: usize) -> impl Iterator<Item = Delivery> {
         // An outer loop looks at this one, and changes it, without the owner. A mock clock's rounds count each step.
         let limit = if self.is_embedded() || self.engine.is_mocked() { 0 } else { limit };
         self.engine.upcoming(limit).into_iter().map_while(|[index, revents]| {
@@ -192,11 +192,11 @@ impl Reactor {
     }
 
     /// Gives the step to take if there is none.
-    fn wait_for_news(&mut self, longest_wait: f64) -> Result<Option<Step>> {
+    fn wait_for_events(&mut self, longest_wait: f64) -> Result<Option<Step>> {
         if self.engine.is_mocked() {
             self.poll_now()?;
             let deadline = self.next_timed()?;
-            if self.has_news() {
+            if self.has_events() {
                 return Ok(None);
             }
             self.runs.busy_time = BusyTime::default();
@@ -210,6 +210,6 @@ impl Reactor {
                 std::thread::sleep(Duration::from_secs_f64(timeout.min(longest_wait).min(1e6)))
             }
         }
-        Ok((!self.has_news()).then_some(Step::Again))
+        Ok((!self.has_events()).then_some(Step::Again))
     }
 }

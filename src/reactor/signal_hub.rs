@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::platform::{Interception, SIGNAL_LIMIT, SignalHost, check_signal};
 
 struct Receiver {
-    notice: Box<dyn Fn() + Send + Sync>,
+    notify: Box<dyn Fn() + Send + Sync>,
     /// It takes the signal in the host's place.
     claims: bool,
     claimed: AtomicU32,
@@ -31,21 +31,22 @@ pub struct Arrivals {
 }
 
 /// What the handler uses. It cannot take a lock, so it reads a snapshot of the receivers.
-struct Line {
+struct HandlerState {
     snapshot: AtomicPtr<Vec<Arc<Receiver>>>,
     readers: AtomicU32,
 }
 
-struct Holders {
+struct Subscribers {
     receivers: Vec<Arc<Receiver>>,
     interception: Option<Interception>,
 }
 
-static LINES: [Line; SIGNAL_LIMIT] =
-    [const { Line { snapshot: AtomicPtr::new(null_mut()), readers: AtomicU32::new(0) } }; SIGNAL_LIMIT];
+static HANDLER_STATES: [HandlerState; SIGNAL_LIMIT] =
+    [const { HandlerState { snapshot: AtomicPtr::new(null_mut()), readers: AtomicU32::new(0) } };
+        SIGNAL_LIMIT];
 
-static HOLDERS: [Mutex<Holders>; SIGNAL_LIMIT] =
-    [const { Mutex::new(Holders { receivers: Vec::new(), interception: None }) }; SIGNAL_LIMIT];
+static SUBSCRIBERS: [Mutex<Subscribers>; SIGNAL_LIMIT] =
+    [const { Mutex::new(Subscribers { receivers: Vec::new(), interception: None }) }; SIGNAL_LIMIT];
 
 static HOST: OnceLock<&'static dyn SignalHost> = OnceLock::new();
 
@@ -67,28 +68,28 @@ pub fn feed_signal(signal: i32) -> Result<()> {
 
 /// Gives whether a claim has taken the signal. Async-signal-safe.
 fn deliver(signal: i32, may_be_claimed: bool) -> bool {
-    let Some(line) = LINES.get(signal as usize) else { return false };
-    line.readers.fetch_add(1, SeqCst);
+    let Some(state) = HANDLER_STATES.get(signal as usize) else { return false };
+    state.readers.fetch_add(1, SeqCst);
     // SAFETY: `publish` frees a snapshot only after it has replaced it and seen no readers.
-    let receivers = unsafe { line.snapshot.load(SeqCst).as_ref() };
+    let receivers = unsafe { state.snapshot.load(SeqCst).as_ref() };
     let mut is_claimed = false;
-    // Oldest first. A thread's inbox is older than its watchers, so a loop that wakes finds the arrival counted there.
+    // Oldest first. A thread's claim is older than its watchers, so a loop that wakes finds the arrival counted there.
     for receiver in receivers.into_iter().flatten() {
         let claims = receiver.claims && may_be_claimed;
         let count = if claims { &receiver.claimed } else { &receiver.unclaimed };
         count.fetch_add(1, SeqCst);
-        (receiver.notice)();
+        (receiver.notify)();
         is_claimed |= claims;
     }
-    line.readers.fetch_sub(1, SeqCst);
+    state.readers.fetch_sub(1, SeqCst);
     is_claimed
 }
 
 fn publish(signal: i32, receivers: &[Arc<Receiver>]) {
-    let line = &LINES[signal as usize];
+    let state = &HANDLER_STATES[signal as usize];
     let fresh = if receivers.is_empty() { null_mut() } else { Box::into_raw(Box::new(receivers.to_vec())) };
-    let old = line.snapshot.swap(fresh, SeqCst);
-    while line.readers.load(SeqCst) != 0 {
+    let old = state.snapshot.swap(fresh, SeqCst);
+    while state.readers.load(SeqCst) != 0 {
         std::thread::yield_now();
     }
     if !old.is_null() {
@@ -97,8 +98,8 @@ fn publish(signal: i32, receivers: &[Arc<Receiver>]) {
     }
 }
 
-fn lock(signal: i32) -> MutexGuard<'static, Holders> {
-    crate::lock::lock(&HOLDERS[signal as usize])
+fn lock(signal: i32) -> MutexGuard<'static, Subscribers> {
+    crate::lock::lock(&SUBSCRIBERS[signal as usize])
 }
 
 /// Counts a signal's deliveries, and keeps our handler on it. After the last, the earlier disposition is back.
@@ -108,26 +109,26 @@ pub struct Subscription {
 }
 
 impl Subscription {
-    /// `notice` is called for each delivery, and must be async-signal-safe.
-    pub fn new(signal: i32, notice: impl Fn() + Send + Sync + 'static) -> Result<Self> {
-        Self::with(signal, Box::new(notice), false, true)
+    /// `notify` is called for each delivery, and must be async-signal-safe.
+    pub fn new(signal: i32, notify: impl Fn() + Send + Sync + 'static) -> Result<Self> {
+        Self::with(signal, Box::new(notify), false, true)
     }
 
     /// As `new`, but the host does not get what arrives, unless it needs to.
-    pub fn claim(signal: i32, pins: bool, notice: impl Fn() + Send + Sync + 'static) -> Result<Self> {
-        Self::with(signal, Box::new(notice), true, pins)
+    pub fn claim(signal: i32, pins: bool, notify: impl Fn() + Send + Sync + 'static) -> Result<Self> {
+        Self::with(signal, Box::new(notify), true, pins)
     }
 
-    fn with(signal: i32, notice: Box<dyn Fn() + Send + Sync>, claims: bool, pins: bool) -> Result<Self> {
+    fn with(signal: i32, notify: Box<dyn Fn() + Send + Sync>, claims: bool, pins: bool) -> Result<Self> {
         check_signal(signal)?;
-        let receiver = Receiver { notice, claims, claimed: 0.into(), unclaimed: 0.into() };
+        let receiver = Receiver { notify, claims, claimed: 0.into(), unclaimed: 0.into() };
         // Made before the lock, so that a failure drops it after.
         let this = Self { signal, receiver: Arc::new(receiver) };
-        let mut holders = lock(signal);
-        holders.receivers.push(this.receiver.clone());
-        publish(signal, &holders.receivers);
-        let host = HOST.get().copied().filter(|_| pins && holders.interception.is_none());
-        holders.interception.get_or_insert_with(|| Interception::new(signal, deliver)).renew(host)?;
+        let mut subscribers = lock(signal);
+        subscribers.receivers.push(this.receiver.clone());
+        publish(signal, &subscribers.receivers);
+        let host = HOST.get().copied().filter(|_| pins && subscribers.interception.is_none());
+        subscribers.interception.get_or_insert_with(|| Interception::new(signal, deliver)).renew(host)?;
         Ok(this)
     }
 
@@ -152,11 +153,11 @@ impl Subscription {
 
 impl Drop for Subscription {
     fn drop(&mut self) {
-        let mut holders = lock(self.signal);
-        holders.receivers.retain(|it| !Arc::ptr_eq(it, &self.receiver));
-        if holders.receivers.is_empty() {
-            holders.interception = None;
+        let mut subscribers = lock(self.signal);
+        subscribers.receivers.retain(|it| !Arc::ptr_eq(it, &self.receiver));
+        if subscribers.receivers.is_empty() {
+            subscribers.interception = None;
         }
-        publish(self.signal, &holders.receivers);
+        publish(self.signal, &subscribers.receivers);
     }
 }

@@ -1,15 +1,15 @@
-//! Decides how long a loop may sleep, and polls. Blocking, hosted and embedded loops all come here.
+//! Decides how long a loop may sleep, and polls. Blocking, attached and embedded loops all come here.
 
 use libev_sys::EVFLAG_NOTIMERFD;
 
 use super::Reactor;
-use super::engine::{CROWD, LONG, clock};
-use super::internal::{Purpose, Watched};
+use super::engine::{LONG_TIMER, MANY_TIMERS, clock};
+use super::internal::{Purpose, Registration};
 use crate::error::Result;
-use crate::platform::Alarm;
+use crate::platform::TimerFd;
 
-/// A loop with a crowd of timers wakes for long ones only this often, where it would else never sleep.
-const CROWD_GAP: f64 = 1e-3;
+/// A loop with very many timers wakes for the long ones only this often. Otherwise it would never sleep.
+const COALESCING_INTERVAL: f64 = 1e-3;
 
 /// The number is a timeout in seconds, and may be 0 or infinite.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -30,7 +30,7 @@ pub struct Deadlines {
 }
 
 #[derive(Default)]
-pub struct Pace {
+pub struct WaitState {
     /// For how long before a timed deadline the loop polls without sleeping.
     pub spin: f64,
     io_interval: f64,
@@ -42,14 +42,14 @@ pub struct Pace {
     earliest_new: f64,
     /// When the planned wait ends at the latest.
     pub planned_until: f64,
-    alarm: Option<Watched<Alarm>>,
-    /// When the alarm is set for. `None` once it has rung: it stays readable until it is set again.
-    rings_at: Option<f64>,
+    timer_fd: Option<Registration<TimerFd>>,
+    /// When the timerfd expires. `None` once it has expired: it stays readable until it is set again.
+    expires_at: Option<f64>,
     /// Changes whenever the backend descriptor is a new one.
     pub backend_epoch: u32,
 }
 
-impl Pace {
+impl WaitState {
     pub fn set_intervals(&mut self, io: f64, timeout: f64) {
         (self.io_interval, self.timeout_interval) = (io, timeout);
     }
@@ -59,9 +59,9 @@ impl Pace {
     }
 
     #[inline]
-    pub fn note_timer(&mut self, delay: f64, due: f64) {
+    pub fn record_timer(&mut self, delay: f64, due: f64) {
         self.earliest_new = self.earliest_new.min(due - self.spin);
-        if delay < LONG {
+        if delay < LONG_TIMER {
             self.precise_until = self.precise_until.max(due);
         }
     }
@@ -71,22 +71,24 @@ impl Pace {
         (self.last_poll, self.precise_until) = (self.last_poll + seconds, self.precise_until + seconds);
     }
 
-    pub fn note_alarm(&mut self) {
-        self.rings_at = None;
+    pub fn record_timer_fd_expiry(&mut self) {
+        self.expires_at = None;
     }
 }
 
 impl Reactor {
     pub(super) fn flush(&mut self) -> Result<()> {
         if self.engine.flush()? {
-            self.pace.backend_epoch = self.pace.backend_epoch.wrapping_add(1);
+            self.waiting.backend_epoch = self.waiting.backend_epoch.wrapping_add(1);
         }
         Ok(())
     }
 
     /// Whether an iteration has something to give the owner.
-    pub(super) fn has_news(&mut self) -> bool {
-        self.engine.pending_count() > 0 || self.engine.idle_count() > 0 || self.periodics.have_questions()
+    pub(super) fn has_events(&mut self) -> bool {
+        self.engine.pending_count() > 0
+            || self.engine.idle_count() > 0
+            || self.periodics.has_any_to_reschedule()
     }
 
     /// Brings the kernel up to date. The deadlines leave out the loop's own timers.
@@ -94,16 +96,16 @@ impl Reactor {
         let inner = self.sync_embeds();
         let timed = inner.timed.min(self.sync_periodics());
         self.flush()?;
-        let is_ready = self.has_news() || self.engine.must_poll();
+        let is_ready = self.has_events() || self.engine.must_poll();
         let real =
             if is_ready { f64::NEG_INFINITY } else { inner.real.min(self.internals.timers.earliest()) };
         Ok(Deadlines { timed, real })
     }
 
     pub(super) fn plan_wait(&mut self) -> Result<Wait> {
-        (self.pace.earliest_new, self.pace.planned_until) = (f64::INFINITY, f64::NEG_INFINITY);
+        (self.waiting.earliest_new, self.waiting.planned_until) = (f64::INFINITY, f64::NEG_INFINITY);
         let Deadlines { timed, real } = self.sync()?;
-        if real == f64::NEG_INFINITY || !self.await_urgents() {
+        if real == f64::NEG_INFINITY || !self.arm_urgent_poller() {
             return Ok(Wait::Events(0.0));
         }
         let now = clock();
@@ -111,76 +113,79 @@ impl Reactor {
             // No wait brings a timer nearer.
             (if timed.min(self.engine.next_timer()) < self.engine.clock() { now } else { real }, now)
         } else {
-            let deadline = real.min(timed.min(self.timer_deadline()) - self.pace.spin);
-            (deadline.max(now + self.pace.timeout_interval), self.pace.last_poll + self.pace.io_interval)
+            let deadline = real.min(timed.min(self.timer_deadline()) - self.waiting.spin);
+            (
+                deadline.max(now + self.waiting.timeout_interval),
+                self.waiting.last_poll + self.waiting.io_interval,
+            )
         };
-        self.pace.planned_until = deadline;
-        if deadline.is_finite() && self.open_alarm()? || deadline <= now {
+        self.waiting.planned_until = deadline;
+        if deadline.is_finite() && self.open_timer_fd()? || deadline <= now {
             Ok(Wait::Events(0.0))
         } else if now < collecting_until {
             Ok(Wait::Time(collecting_until.min(deadline) - now))
-        } else if self.set_alarm(deadline, now) {
+        } else if self.set_timer_fd(deadline, now) {
             Ok(Wait::Events(f64::INFINITY))
         } else {
             Ok(Wait::Events(deadline - now))
         }
     }
 
-    /// Gives whether the planned wait ends in time for the timers that have changed since, if need be by moving the alarm.
+    /// Gives whether the planned wait ends in time for the timers that have changed since, if need be by moving the timerfd.
     pub(super) fn fit_plan_to_timers(&mut self) -> bool {
         if self.engine.is_mocked() {
             return false;
         }
-        let Pace { earliest_new, planned_until, alarm, rings_at, .. } = &mut self.pace;
+        let WaitState { earliest_new, planned_until, timer_fd, expires_at, .. } = &mut self.waiting;
         if *earliest_new < *planned_until {
-            let (Some(alarm), Some(rings_at)) = (alarm, rings_at) else { return false };
-            if *earliest_new < *rings_at {
-                alarm.source.set(*earliest_new - self.engine.clock());
-                *rings_at = *earliest_new;
+            let (Some(timer_fd), Some(expires_at)) = (timer_fd, expires_at) else { return false };
+            if *earliest_new < *expires_at {
+                timer_fd.source.set(*earliest_new - self.engine.clock());
+                *expires_at = *earliest_new;
             }
             *planned_until = *earliest_new;
         }
-        !self.pace.collects_events()
+        !self.waiting.collects_events()
     }
 
     fn timer_deadline(&mut self) -> f64 {
         let due = self.engine.next_timer();
-        let is_crowded = self.engine.timer_count() >= CROWD && due > self.pace.precise_until;
-        if is_crowded { due.max(self.pace.last_poll + CROWD_GAP) } else { due }
+        let has_many_timers = self.engine.timer_count() >= MANY_TIMERS && due > self.waiting.precise_until;
+        if has_many_timers { due.max(self.waiting.last_poll + COALESCING_INTERVAL) } else { due }
     }
 
-    /// Gives whether that has brought news: the alarm's number may be that of a closed descriptor with watchers.
-    fn open_alarm(&mut self) -> Result<bool> {
-        if self.pace.alarm.is_some() || self.has_flag(EVFLAG_NOTIMERFD) {
+    /// Gives whether that has brought events: the timerfd's number may be that of a closed descriptor with watchers.
+    fn open_timer_fd(&mut self) -> Result<bool> {
+        if self.waiting.timer_fd.is_some() || self.has_flag(EVFLAG_NOTIMERFD) {
             return Ok(false);
         }
-        self.pace.alarm = self.adopt(Alarm::open(), Alarm::fd, Purpose::Alarm);
-        self.pace.rings_at = None;
+        self.waiting.timer_fd = self.register(TimerFd::open(), TimerFd::fd, Purpose::TimerFd);
+        self.waiting.expires_at = None;
         self.flush()?;
-        Ok(self.has_news() || self.engine.must_poll())
+        Ok(self.has_events() || self.engine.must_poll())
     }
 
     /// Gives whether a descriptor will be ready by `deadline`.
-    fn set_alarm(&mut self, deadline: f64, now: f64) -> bool {
-        let Some(alarm) = &self.pace.alarm else { return false };
-        // An alarm that is too early stays: ringing once in vain costs less than moving it at every event.
-        if self.pace.rings_at.is_none_or(|rings_at| deadline < rings_at - 1e-6) {
-            alarm.source.set(deadline - now);
-            self.pace.rings_at = Some(deadline);
+    fn set_timer_fd(&mut self, deadline: f64, now: f64) -> bool {
+        let Some(timer_fd) = &self.waiting.timer_fd else { return false };
+        // A timerfd that is set too early stays so: one needless wake-up costs less than moving it at every event.
+        if self.waiting.expires_at.is_none_or(|expires_at| deadline < expires_at - 1e-6) {
+            timer_fd.source.set(deadline - now);
+            self.waiting.expires_at = Some(deadline);
         }
         true
     }
 
     /// For an embedded loop, whose deadlines the outer loop keeps.
-    pub(super) fn silence_alarm(&mut self) {
-        if let (Some(alarm), None) = (&self.pace.alarm, self.pace.rings_at) {
-            alarm.source.set(f64::INFINITY);
-            self.pace.rings_at = Some(f64::INFINITY);
+    pub(super) fn disarm_timer_fd(&mut self) {
+        if let (Some(timer_fd), None) = (&self.waiting.timer_fd, self.waiting.expires_at) {
+            timer_fd.source.set(f64::INFINITY);
+            self.waiting.expires_at = Some(f64::INFINITY);
         }
     }
 
-    pub(super) fn close_alarm(&mut self) {
-        let index = self.pace.alarm.take().map(|alarm| alarm.index);
+    pub(super) fn close_timer_fd(&mut self) {
+        let index = self.waiting.timer_fd.take().map(|timer_fd| timer_fd.index);
         self.remove_internal(index);
     }
 
@@ -193,7 +198,7 @@ impl Reactor {
     pub(super) fn poll(&mut self, timeout: f64) -> Result<()> {
         let periodics_before = self.engine.periodic_count();
         let outcome = self.engine.poll(timeout);
-        (self.now, self.pace.last_poll) = (self.engine.now(), self.engine.cached_clock());
+        (self.now, self.waiting.last_poll) = (self.engine.now(), self.engine.cached_clock());
         self.queue_internal_timers();
         self.collect_urgents();
         self.advance_periodics(periodics_before);

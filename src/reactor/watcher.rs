@@ -31,7 +31,7 @@ impl Reactor {
             .filter(|&index| !matches!(self.role(index), Role::Free | Role::Internal | Role::Reserved))
         {
             Some(index) => {
-                self.catch_up(index);
+                self.notice_stop_by_libev(index);
                 Ok(index)
             }
             None => Err(Error::invalid_state(format_args!("No watcher has the handle {}", handle.0))),
@@ -52,11 +52,11 @@ impl Reactor {
     /// libev stops expired timers and the watchers of closed descriptors.
     #[inline(always)]
     pub(super) fn has_stopped_by_itself(&self, index: Index) -> bool {
-        matches!(self.role(index), Role::Timer | Role::Io) && !self.engine.slot(index).is_listed()
+        matches!(self.role(index), Role::Timer | Role::Io) && !self.engine.slot(index).is_started()
     }
 
     #[inline(always)]
-    pub(super) fn catch_up(&mut self, index: Index) {
+    pub(super) fn notice_stop_by_libev(&mut self, index: Index) {
         if self.has_stopped_by_itself(index) {
             self.deactivate(index);
         }
@@ -181,7 +181,7 @@ impl Reactor {
     pub fn clear(&mut self, handle: Handle) -> Result<u32> {
         let index = self.resolve(handle)?;
         let revents = self.engine.clear(index);
-        self.note_urgent_taken(index, revents);
+        self.record_urgent_taken(index, revents);
         if revents & libev_sys::EV_CHILD != 0 {
             self.forget_child_changes(index);
         }

@@ -73,7 +73,7 @@ impl Record {
     }
 }
 
-struct Shared {
+struct SharedChild {
     id: u64,
     record: Mutex<Record>,
     /// Signalled whenever the thread has served the child.
@@ -83,7 +83,7 @@ struct Shared {
 
 /// A child. It is supervised to its end, whether or not this is kept.
 #[derive(Clone)]
-pub struct Supervised(Arc<Shared>);
+pub struct Supervised(Arc<SharedChild>);
 
 impl Supervised {
     /// Calls `spawn` only once the supervisor runs.
@@ -96,8 +96,12 @@ impl Supervised {
         let child = Child::new(process, pipes, policy);
         let known = child.status();
         let record = Record { child, is_queued: false, is_watched: false, listener: None, known };
-        let this =
-            Self(Arc::new(Shared { id, record: Mutex::new(record), served: Condvar::new(), supervisor }));
+        let this = Self(Arc::new(SharedChild {
+            id,
+            record: Mutex::new(record),
+            served: Condvar::new(),
+            supervisor,
+        }));
         this.enqueue(&mut this.lock());
         Ok(this)
     }

@@ -1,4 +1,4 @@
-//! The life of a child as a state machine. It makes no system call: `child.rs` supplies the events and acts.
+//! The phases of a child, from its start to its end, as a state machine. It makes no system call: `child.rs` supplies the events and acts.
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Phase {

@@ -15,7 +15,7 @@ use crate::platform::{PipeEnd, spawn_thread};
 use crate::reactor::{self, Delivery, Handle, INDEX_BITS, Reactor, Start, Step, clock};
 
 const START: Start = Start { handle: None, priority: 0, keepalive: true };
-/// Where the system has no means left for a watcher, the child is polled this often instead.
+/// Where the system has no resources left for a watcher, the child is polled this often instead.
 const PAUSE_AFTER_FAILURE: f64 = 0.01;
 const SCRATCH_SIZE: usize = 64 * 1024;
 
@@ -49,7 +49,7 @@ struct Watchers {
 
 struct Supervision {
     supervisor: Arc<Supervisor>,
-    reactor: reactor::Shared,
+    reactor: reactor::SharedReactor,
     /// By the child's id.
     watchers: HashMap<u64, Watchers>,
     /// By the watcher's index.

@@ -2,7 +2,7 @@ import { AsyncResource } from 'node:async_hooks'
 import type { FileHandle } from 'node:fs/promises'
 import type { Duplex } from 'node:stream'
 
-import type { DescriptorTraits } from '../../../index.js'
+import type { DescriptorInfo } from '../../../index.js'
 import { type Descriptor, closeFd, descriptorNumber, fileOf } from '../../descriptors.js'
 import { OpenFile } from '../../open-file.js'
 import { native } from '../../runtime/native.js'
@@ -29,7 +29,7 @@ function closerOf(source: object): (() => Promise<void> | void) | undefined {
 /** A stream's descriptor, and the place and the async context in which the stream was made. */
 export class Endpoint {
   readonly file: OpenFile
-  readonly traits: DescriptorTraits
+  readonly info: DescriptorInfo
   readonly origin: Origin
   readonly source: Descriptor
   #context: AsyncResource | undefined
@@ -38,7 +38,7 @@ export class Endpoint {
   constructor(source: Descriptor, origin: Origin) {
     this.origin = origin
     this.source = source
-    this.traits = native.streamTraits(descriptorNumber(source))
+    this.info = native.streamInfo(descriptorNumber(source))
     this.file = new OpenFile(source)
   }
 
@@ -51,7 +51,7 @@ export class Endpoint {
     if (this.#close) return
     this.#close = () => closeFd(file.fd)
     file.own()
-    native.closeAtEnd(file.fd, true)
+    native.closeAtExit(file.fd, true)
   }
 
   /** `done` runs in the creator's context. */

@@ -73,11 +73,11 @@ class DescriptorStream extends Duplex implements FdStream {
 
   constructor(source: Descriptor, options: GivenOptions<FdStreamOptions>) {
     const endpoint = new Endpoint(source, new Origin(createFdStream))
-    const { autoClose, ...settings } = readSettings(source, endpoint.traits, options)
+    const { autoClose, ...settings } = readSettings(source, endpoint.info, options)
     super(settings)
     this.fd = endpoint.file.fd
     this.#endpoint = endpoint
-    this.#hasMessages = this.readableObjectMode || endpoint.traits.medium === native.MEDIUM_MESSAGES
+    this.#hasMessages = this.readableObjectMode || endpoint.info.kind === native.KIND_MESSAGES
     this.#idle = new IdleTimer(() => endpoint.asCreator(() => this.emit('timeout')))
     this.#inflow = new Inflow(this, endpoint, this.#idle, {
       hasMessages: this.#hasMessages,

@@ -49,7 +49,7 @@ export class Inflow {
   }
 
   lookOut(): void {
-    if (this.#isAsked || !this.#stream.readable || !this.#endpoint.traits.isConnection) return
+    if (this.#isAsked || !this.#stream.readable || !this.#endpoint.info.isConnection) return
     if (this.#endpoint.file.isOpen) this.#watch()
   }
 
@@ -86,9 +86,9 @@ export class Inflow {
   }
 
   /** A failure destroys the stream, and so does a descriptor that has been closed. */
-  #attempt<Input>(read: (fd: number, medium: number) => Input): Input | number {
+  #attempt<Input>(read: (fd: number, kind: number) => Input): Input | number {
     try {
-      return read(this.#endpoint.file.number('read'), this.#endpoint.traits.medium)
+      return read(this.#endpoint.file.number('read'), this.#endpoint.info.kind)
     } catch (error) {
       this.#stream.destroy(this.#endpoint.origin.blame(error as Error))
       return INPUT_NOTHING
@@ -120,6 +120,6 @@ export class Inflow {
     if (hasHungUp && !this.#outlivesHangUp) this.#stream.allowHalfOpen = false
     this.#stream.push(null)
     // Or 'end' would wait for a reader.
-    if (this.#endpoint.traits.isConnection) this.#stream.read(0)
+    if (this.#endpoint.info.isConnection) this.#stream.read(0)
   }
 }

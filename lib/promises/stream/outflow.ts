@@ -44,11 +44,7 @@ export class Outflow {
   sendText(text: string, done: Done): void {
     let written: number
     try {
-      written = native.streamWriteText(
-        this.#endpoint.file.number('write'),
-        text,
-        this.#endpoint.traits.medium,
-      )
+      written = native.streamWriteText(this.#endpoint.file.number('write'), text, this.#endpoint.info.kind)
     } catch (error) {
       return done(this.#endpoint.origin.blame(error as Error))
     }
@@ -60,13 +56,13 @@ export class Outflow {
 
   /** Tells a socket's peer that nothing more will come, or waits until a serial port has sent all. */
   end(done: Done): void {
-    const { file, origin, source, traits } = this.#endpoint
+    const { file, origin, source, info } = this.#endpoint
     try {
       native.endWriting(file.number('shutdown'))
     } catch (error) {
       return done(origin.blame(error as Error))
     }
-    if (traits.medium !== native.MEDIUM_TERMINAL || !native.hasUnsentOutput(file.fd)) return done()
+    if (info.kind !== native.KIND_TERMINAL || !native.hasUnsentOutput(file.fd)) return done()
     const { signal } = (this.#draining = new AbortController())
     drained(source, { signal }).then(
       () => done(),
@@ -86,7 +82,7 @@ export class Outflow {
     const waiting = this.#outbox.length
     let failure: Error | null = null
     try {
-      const isAll = this.#outbox.flush(this.#endpoint.file.number('write'), this.#endpoint.traits.medium)
+      const isAll = this.#outbox.flush(this.#endpoint.file.number('write'), this.#endpoint.info.kind)
       if (this.#outbox.length < waiting) this.#idle.putOff()
       if (!isAll) return this.#awaitRoom()
     } catch (error) {
@@ -97,7 +93,7 @@ export class Outflow {
 
   #awaitRoom(): void {
     this.#watcher.start()
-    if (this.#checksForHangUp || this.#endpoint.traits.medium !== native.MEDIUM_TERMINAL) return
+    if (this.#checksForHangUp || this.#endpoint.info.kind !== native.KIND_TERMINAL) return
     if (this.#watcher.getLoop().backend() !== native.Ev.BACKEND_SELECT) return
     this.#checksForHangUp = true
     afterRealTime(HANG_UP_CHECK, () => {

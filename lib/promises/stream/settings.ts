@@ -1,6 +1,6 @@
 import type { DuplexOptions } from 'node:stream'
 
-import type { DescriptorTraits } from '../../../index.js'
+import type { DescriptorInfo } from '../../../index.js'
 import { CHUNK } from '../../bytes/chunks.js'
 import type { Descriptor } from '../../descriptors.js'
 import * as validate from '../../support/validate.js'
@@ -32,7 +32,7 @@ const BUFFERED_PACKETS = 16
 /** @internal */
 export function readSettings(
   source: Descriptor,
-  traits: DescriptorTraits,
+  info: DescriptorInfo,
   options: GivenOptions<FdStreamOptions>,
 ): DuplexOptions & { autoClose: boolean; readable: boolean; writable: boolean } {
   const mark = (side: 'readableHighWaterMark' | 'writableHighWaterMark', usual: number): number => {
@@ -42,8 +42,8 @@ export function readSettings(
   const packets = options.flag('packets', false)
   return {
     autoClose: options.flag('autoClose', typeof source === 'number'),
-    readable: options.flag('readable', traits.canRead),
-    writable: options.flag('writable', traits.canWrite),
+    readable: options.flag('readable', info.canRead),
+    writable: options.flag('writable', info.canWrite),
     allowHalfOpen: options.flag('allowHalfOpen', true),
     encoding: options.get('encoding', undefined),
     decodeStrings: false,

@@ -57,8 +57,8 @@ pub fn descriptor_mark(env: Env, fd: f64) -> Result<bool> {
 
 /// To be called before the runtime closes a descriptor. Returns true if it cannot, and `close` must.
 #[napi(catch_unwind)]
-pub fn let_go(env: Env, fd: f64) -> Result<bool> {
-    throwing(env, || natural("fd", fd).map(platform::let_go))
+pub fn prepare_close(env: Env, fd: f64) -> Result<bool> {
+    throwing(env, || natural("fd", fd).map(platform::prepare_close))
 }
 
 /// Puts the null device in the place of 0, 1 or 2. With `isAnothers`, another thread's loop may yet poll the number.

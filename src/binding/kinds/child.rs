@@ -73,12 +73,12 @@ pub fn child_reap(env: Env, pid: f64) -> Result<Option<i32>> {
 
 /// The status that came with SIGCHLD, if it is known.
 #[napi(catch_unwind)]
-pub fn child_noted_status(env: Env, pid: f64) -> Result<Option<i32>> {
-    throwing(env, || natural("pid", pid).map(platform::noted_death))
+pub fn child_saved_status(env: Env, pid: f64) -> Result<Option<i32>> {
+    throwing(env, || natural("pid", pid).map(platform::saved_status))
 }
 
 /// Brings that status up to date for a new child, whose number may have been another's.
 #[napi(catch_unwind)]
 pub fn child_renew_status(env: Env, pid: f64) -> Result<()> {
-    throwing(env, || natural("pid", pid).map(platform::renew_death))
+    throwing(env, || natural("pid", pid).map(platform::renew_saved_status))
 }

@@ -7,7 +7,7 @@ use super::starting;
 use crate::binding::arguments;
 use crate::binding::registry::{change, query};
 
-/// Starts a periodic. With `asks`, `offset` is its first time, and steps ask for the later ones.
+/// Starts a periodic. With `hasCallback`, `offset` is its first time, and steps ask for the later ones.
 #[napi(catch_unwind)]
 pub fn periodic_start(
     env: Env,
@@ -16,10 +16,10 @@ pub fn periodic_start(
     options: f64,
     offset: f64,
     interval: f64,
-    asks: bool,
+    has_callback: bool,
 ) -> Result<f64> {
     starting(env, (id, handle, options), |reactor, start| {
-        reactor.start_periodic(start, offset, interval, asks)
+        reactor.start_periodic(start, offset, interval, has_callback)
     })
 }
 
@@ -29,7 +29,7 @@ pub fn periodic_set_schedule(env: Env, id: f64, handle: f64, offset: f64, interv
     query(env, id, |reactor| reactor.set_periodic_schedule(arguments::handle(handle)?, offset, interval))
 }
 
-/// Answers `CODE_RESCHEDULE`. Null stops the periodic, but leaves it pending. Returns whether the handle is still good.
+/// Answers `STEP_RESCHEDULE`. Null stops the periodic, but leaves it pending. Returns whether the handle is still good.
 #[napi(catch_unwind)]
 pub fn periodic_reschedule(env: Env, id: f64, handle: f64, at: Option<f64>) -> Result<bool> {
     change(env, id, |reactor| reactor.reschedule_periodic(arguments::handle(handle)?, at))

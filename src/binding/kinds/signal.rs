@@ -10,7 +10,7 @@ use crate::binding::environment::environment;
 use crate::binding::errors::throwing;
 use crate::binding::registry::change;
 use crate::error::Error;
-use crate::host::{Callback, Doorway, Inbox, Reference};
+use crate::host::{Callback, CallbackHandle, Reference, SignalSubscriptions};
 use crate::reactor::{self, Arrivals, Subscription};
 
 /// The number of a signal that can be watched, from its number or its name.
@@ -33,29 +33,32 @@ pub fn signal_feed(env: Env, id: f64, signal: f64) -> Result<()> {
     change(env, id, |reactor| reactor.feed_signal_event(natural("signal", signal)?))
 }
 
-fn with_inbox<T>(env: Env, body: impl FnOnce(&mut Inbox) -> crate::error::Result<T>) -> Result<T> {
+fn with_subscriptions<T>(
+    env: Env,
+    body: impl FnOnce(&mut SignalSubscriptions) -> crate::error::Result<T>,
+) -> Result<T> {
     let environment = environment(env)?;
     throwing(env, || {
-        let mut inbox = environment.inbox.borrow_mut();
-        body(inbox.as_mut().ok_or_else(|| Error::invalid_state("No inbox is open"))?)
+        let mut signals = environment.signals.borrow_mut();
+        body(signals.as_mut().ok_or_else(|| Error::invalid_state("signalOpen() must come first"))?)
     })
 }
 
-/// Comes before the calls below. `takeTurn` is called after an arrival, and `raise` with what the ticks after it throw.
-#[napi(catch_unwind, ts_args_type = "takeTurn: () => void, raise: (error: unknown) => void")]
-pub fn signal_open_inbox(env: Env, take_turn: Unknown, raise: Unknown) -> Result<()> {
+/// Comes before the calls below. `takeTurn` is called after an arrival, and `onError` with what the ticks after it throw.
+#[napi(catch_unwind, ts_args_type = "takeTurn: () => void, onError: (error: unknown) => void")]
+pub fn signal_open(env: Env, take_turn: Unknown, on_error: Unknown) -> Result<()> {
     let environment = environment(env)?;
-    let callback = Callback { proceed: Reference::new(take_turn), raise: Reference::new(raise) };
-    let doorway = throwing(env, || Doorway::open(environment.runtime, callback))?;
-    environment.inbox.replace(Some(Inbox::new(environment.runtime, doorway)));
+    let callback = Callback { function: Reference::new(take_turn), on_error: Reference::new(on_error) };
+    let callback = throwing(env, || CallbackHandle::open(environment.runtime, callback))?;
+    environment.signals.replace(Some(SignalSubscriptions::new(environment.runtime, callback)));
     Ok(())
 }
 
 /// Has `takeTurn` called, if the runtime's loop goes on.
 #[napi(catch_unwind)]
 pub fn signal_ask_for_turn(env: Env) -> Result<()> {
-    with_inbox(env, |inbox| {
-        inbox.doorway.bell.ring();
+    with_subscriptions(env, |signals| {
+        signals.callback.host_waker.wake();
         Ok(())
     })
 }
@@ -63,13 +66,13 @@ pub fn signal_ask_for_turn(env: Env) -> Result<()> {
 /// Takes a signal in the runtime's place, or renews that. Returns false if the runtime must get it all the same.
 #[napi(catch_unwind)]
 pub fn signal_claim(env: Env, signal: f64, pins: bool) -> Result<bool> {
-    with_inbox(env, |inbox| inbox.claim(natural("signal", signal)?, pins))
+    with_subscriptions(env, |signals| signals.claim(natural("signal", signal)?, pins))
 }
 
 /// Counts a signal's arrivals, and leaves them to the runtime.
 #[napi(catch_unwind)]
 pub fn signal_count(env: Env, signal: f64) -> Result<()> {
-    with_inbox(env, |inbox| inbox.count(natural("signal", signal)?))
+    with_subscriptions(env, |signals| signals.count(natural("signal", signal)?))
 }
 
 /// How often a signal has come.
@@ -89,8 +92,8 @@ fn unless_empty(arrivals: Arrivals) -> Option<SignalArrivals> {
 /// What has come of a claimed or counted signal since the last call, if anything.
 #[napi(catch_unwind)]
 pub fn signal_take_arrivals(env: Env, signal: f64) -> Result<Option<SignalArrivals>> {
-    with_inbox(env, |inbox| {
-        let subscription = inbox.subscriptions.get(&natural("signal", signal)?);
+    with_subscriptions(env, |signals| {
+        let subscription = signals.subscriptions.get(&natural("signal", signal)?);
         Ok(subscription.map(Subscription::take_arrivals).and_then(unless_empty))
     })
 }
@@ -98,8 +101,8 @@ pub fn signal_take_arrivals(env: Env, signal: f64) -> Result<Option<SignalArriva
 /// Ends a claim or a count, and takes its last arrivals.
 #[napi(catch_unwind)]
 pub fn signal_release(env: Env, signal: f64) -> Result<Option<SignalArrivals>> {
-    with_inbox(env, |inbox| {
-        let subscription = inbox.subscriptions.remove(&natural("signal", signal)?);
+    with_subscriptions(env, |signals| {
+        let subscription = signals.subscriptions.remove(&natural("signal", signal)?);
         Ok(subscription.map(Subscription::end).and_then(unless_empty))
     })
 }

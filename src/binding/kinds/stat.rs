@@ -9,17 +9,17 @@ use crate::binding::arguments;
 use crate::binding::errors::throwing;
 use crate::binding::registry::query;
 use crate::platform::{self, Attributes, FileTime};
-use crate::reactor::{Links, attributes_differ};
+use crate::reactor::{LinkMode, attributes_differ};
 
 /// For `statStart`: a link at the end of the path is itself what is watched.
 #[napi]
-pub const LINKS_OWN: u32 = Links::Own as u32;
+pub const LINKS_OWN: u32 = LinkMode::Own as u32;
 /// For `statStart`: the attributes are the link's, and a change of its target fires too.
 #[napi]
-pub const LINKS_BOTH: u32 = Links::Both as u32;
+pub const LINKS_BOTH: u32 = LinkMode::Both as u32;
 /// For `statStart`: a link stands for its target.
 #[napi]
-pub const LINKS_TARGET: u32 = Links::Target as u32;
+pub const LINKS_TARGET: u32 = LinkMode::Target as u32;
 
 /// What `lstat` says of a path. Times are seconds since the epoch, with their fraction.
 #[napi(object)]
@@ -105,8 +105,8 @@ pub fn stat_start(
     links: f64,
 ) -> Result<f64> {
     starting(env, (id, handle, options), |reactor, start| {
-        let links =
-            [Links::Own, Links::Both, Links::Target][arguments::integer("links", links, 0, 2)? as usize];
+        let links = [LinkMode::Own, LinkMode::Both, LinkMode::Target]
+            [arguments::integer("links", links, 0, 2)? as usize];
         reactor.start_stat(start, platform::path_from(&path), interval, links)
     })
 }

@@ -20,7 +20,7 @@ pub fn timer_start(env: Env, id: f64, handle: f64, options: f64, after: f64, rep
     })
 }
 
-/// Does now what a note in the journal asks for.
+/// Does now what a record in the journal asks for.
 #[napi(catch_unwind)]
 pub fn timer_arm(env: Env, id: f64, handle: f64, options: f64, after: f64, repeat: f64) -> Result<()> {
     changing(env, id, |reactor| reactor.arm_timer(clock(), arguments::start(handle, options)?, after, repeat))

@@ -70,7 +70,7 @@ fn wake_loops() -> Result<Activity> {
         let activity = entry.borrow()?.activity()?;
         // On Bun and Deno its own request goes through a thread. Until that runs, another loop could move the clock.
         if let (Activity::Behind, Some(host)) = (activity, &*entry.host.borrow()) {
-            host.doorway.bell.ring();
+            host.callback.host_waker.wake();
         }
         furthest = furthest.max(activity);
     }

@@ -6,7 +6,7 @@ use napi_derive::napi;
 
 use crate::binding::arguments::integer;
 use crate::error::{Error, Result, duration};
-use crate::platform::{self, Launch, PipeEnd, Pipes, Pty, WindowSize};
+use crate::platform::{self, PipeEnd, Pipes, Pty, SpawnPlan, WindowSize};
 use crate::supervisor::{Policy, Supervised};
 
 /// For `stdio`: the null device.
@@ -73,7 +73,7 @@ struct Wiring {
 fn wire(stdio: &[f64]) -> Result<Wiring> {
     // First, or a new pipe could take the number of a closed one.
     for &choice in stdio.iter().filter(|&&choice| choice >= 0.0) {
-        platform::traits(integer("stdio", choice, 0, i32::MAX.into())? as i32)?;
+        platform::descriptor_info(integer("stdio", choice, 0, i32::MAX.into())? as i32)?;
     }
     let mut wiring = Wiring::default();
     for (number, &choice) in stdio.iter().enumerate() {
@@ -123,14 +123,14 @@ impl SpawnSettings {
         })
     }
 
-    fn into_launch(self, descriptors: Vec<Option<i32>>, pty: Option<&Pty>) -> Result<Launch> {
+    fn into_plan(self, descriptors: Vec<Option<i32>>, pty: Option<&Pty>) -> Result<SpawnPlan> {
         let texts =
             [&self.command].into_iter().chain(&self.args).chain(&self.cwd).chain(self.env.iter().flatten());
         if let Some(text) = texts.into_iter().find(|text| text.contains('\0')) {
             return Err(Error::out_of_range("settings", "without null bytes", text.escape_debug()));
         }
         let variables = self.env.into_iter().filter_map(|pair| <[String; 2]>::try_from(pair).ok());
-        Ok(Launch {
+        Ok(SpawnPlan {
             command: self.command,
             arguments: self.args,
             folder: self.cwd,
@@ -154,9 +154,9 @@ impl SpawnSettings {
             Some(size) => wire_pty(size)?,
             None => wire(&self.stdio)?,
         };
-        let launch = self.into_launch(descriptors, ours.pty.as_ref())?;
+        let plan = self.into_plan(descriptors, ours.pty.as_ref())?;
         Supervised::start(policy, || {
-            let process = platform::spawn(&launch)?;
+            let process = platform::spawn(&plan)?;
             drop(theirs);
             Ok((process, ours))
         })

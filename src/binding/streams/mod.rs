@@ -1,6 +1,6 @@
 //! What `createFdStream` needs. Its reads and writes never block, even on a blocking descriptor.
 
-mod bequests;
+mod close_at_exit;
 
 use napi::bindgen_prelude::Uint8ArraySlice;
 use napi::{Env, Result};
@@ -9,7 +9,7 @@ use napi_derive::napi;
 use super::arguments::{mask, natural};
 use super::errors::throwing;
 use crate::error::Error;
-use crate::platform::{self, Input, Medium, Probes};
+use crate::platform::{self, DescriptorKind, Input, KeepAliveProbes};
 
 /// From `streamRead`: there is nothing to read now.
 #[napi]
@@ -21,45 +21,45 @@ pub const INPUT_END: i32 = -2;
 #[napi]
 pub const INPUT_HANG_UP: i32 = -3;
 
-/// A medium: a pipe or a stream socket.
+/// A kind of descriptor: a pipe or a stream socket.
 #[napi]
-pub const MEDIUM_CHANNEL: u32 = Medium::Channel as u32;
-/// A medium: a terminal.
+pub const KIND_CHANNEL: u32 = DescriptorKind::Channel as u32;
+/// A kind of descriptor: a terminal.
 #[napi]
-pub const MEDIUM_TERMINAL: u32 = Medium::Terminal as u32;
-/// A medium: each read and write may be a message of its own.
+pub const KIND_TERMINAL: u32 = DescriptorKind::Terminal as u32;
+/// A kind of descriptor: each read and write may be a message of its own.
 #[napi]
-pub const MEDIUM_MESSAGES: u32 = Medium::Messages as u32;
+pub const KIND_MESSAGES: u32 = DescriptorKind::Messages as u32;
 
-fn medium_numbered(number: u32) -> Medium {
-    [Medium::Channel, Medium::Terminal, Medium::Messages]
+fn kind_numbered(number: u32) -> DescriptorKind {
+    [DescriptorKind::Channel, DescriptorKind::Terminal, DescriptorKind::Messages]
         .into_iter()
         .find(|&it| it as u32 == number)
-        .unwrap_or(Medium::File)
+        .unwrap_or(DescriptorKind::File)
 }
 
 /// Without a number, it asks the system no more than a write needs.
-fn medium_for_write(fd: i32, number: Option<u32>) -> Medium {
-    number.map_or_else(|| platform::guess_medium(fd), medium_numbered)
+fn kind_for_write(fd: i32, number: Option<u32>) -> DescriptorKind {
+    number.map_or_else(|| platform::guess_kind(fd), kind_numbered)
 }
 
 /// What a stream needs to know of a descriptor.
 #[napi(object)]
-pub struct DescriptorTraits {
+pub struct DescriptorInfo {
     pub can_read: bool,
     pub can_write: bool,
     /// Whether it is a stream socket.
     pub is_connection: bool,
     /// For `streamRead` and `streamWrite`.
-    pub medium: u32,
+    pub kind: u32,
 }
 
 /// Throws unless the descriptor is open.
 #[napi(catch_unwind)]
-pub fn stream_traits(env: Env, fd: f64) -> Result<DescriptorTraits> {
-    let platform::Traits { can_read, can_write, is_connection, medium } =
-        throwing(env, || platform::traits(natural("fd", fd)?))?;
-    Ok(DescriptorTraits { can_read, can_write, is_connection, medium: medium as u32 })
+pub fn stream_info(env: Env, fd: f64) -> Result<DescriptorInfo> {
+    let platform::DescriptorInfo { can_read, can_write, is_connection, kind } =
+        throwing(env, || platform::descriptor_info(natural("fd", fd)?))?;
+    Ok(DescriptorInfo { can_read, can_write, is_connection, kind: kind as u32 })
 }
 
 /// At least the size of a socket's next message, or 0.
@@ -86,32 +86,32 @@ pub fn stream_peek(env: Env, fd: f64) -> Result<f64> {
 
 /// Returns the number of bytes read, which is 0 for an empty message, or an `INPUT_*` value.
 #[napi(catch_unwind)]
-pub fn stream_read(env: Env, fd: f64, mut buffer: Uint8ArraySlice, medium: u32) -> Result<f64> {
+pub fn stream_read(env: Env, fd: f64, mut buffer: Uint8ArraySlice, kind: u32) -> Result<f64> {
     // SAFETY: no JavaScript runs on this thread while the kernel fills the buffer.
     let buffer = unsafe { buffer.as_mut() };
     throwing(env, || {
         if buffer.is_empty() {
             return Err(Error::out_of_range("buffer", "not empty", "0 bytes"));
         }
-        platform::stream_read(natural("fd", fd)?, buffer, medium_numbered(medium)).map(input_number)
+        platform::stream_read(natural("fd", fd)?, buffer, kind_numbered(kind)).map(input_number)
     })
 }
 
 /// Returns the number of bytes written, or null if the descriptor is full. Throws if it has hung up.
 #[napi(catch_unwind)]
-pub fn stream_write(env: Env, fd: f64, bytes: Uint8ArraySlice, medium: Option<u32>) -> Result<Option<f64>> {
+pub fn stream_write(env: Env, fd: f64, bytes: Uint8ArraySlice, kind: Option<u32>) -> Result<Option<f64>> {
     throwing(env, || {
         let fd = natural("fd", fd)?;
-        Ok(platform::stream_write(fd, &bytes, medium_for_write(fd, medium))?.map(|count| count as f64))
+        Ok(platform::stream_write(fd, &bytes, kind_for_write(fd, kind))?.map(|count| count as f64))
     })
 }
 
 /// As `streamWrite`, for UTF-8. Returns how many bytes were written, or if that was not all, the complement.
 #[napi(catch_unwind)]
-pub fn stream_write_text(env: Env, fd: f64, text: String, medium: Option<u32>) -> Result<i32> {
+pub fn stream_write_text(env: Env, fd: f64, text: String, kind: Option<u32>) -> Result<i32> {
     throwing(env, || {
         let fd = natural("fd", fd)?;
-        let written = platform::stream_write(fd, text.as_bytes(), medium_for_write(fd, medium))?;
+        let written = platform::stream_write(fd, text.as_bytes(), kind_for_write(fd, kind))?;
         let count = written.unwrap_or(0);
         Ok(if count < text.len() { !(count as i32) } else { count as i32 })
     })
@@ -127,7 +127,7 @@ pub fn set_no_delay(env: Env, fd: f64, on: bool) -> Result<()> {
 #[napi(catch_unwind)]
 pub fn set_keep_alive(env: Env, fd: f64, on: bool, delay: f64, interval: f64, count: f64) -> Result<()> {
     throwing(env, || {
-        let probes = Probes {
+        let probes = KeepAliveProbes {
             delay: mask("delay", delay)?,
             interval: mask("interval", interval)?,
             count: mask("count", count)?,
@@ -138,10 +138,10 @@ pub fn set_keep_alive(env: Env, fd: f64, on: bool, delay: f64, interval: f64, co
 
 /// Sets whether the descriptor is closed when this environment ends, as a Worker's does.
 #[napi(catch_unwind)]
-pub fn close_at_end(env: Env, fd: f64, on: bool) -> Result<()> {
+pub fn close_at_exit(env: Env, fd: f64, on: bool) -> Result<()> {
     let fd = throwing(env, || natural("fd", fd))?;
-    bequests::remove(env, fd);
-    if on { bequests::add(env, fd) } else { Ok(()) }
+    close_at_exit::remove(env, fd);
+    if on { close_at_exit::add(env, fd) } else { Ok(()) }
 }
 
 /// Tells a socket's peer that nothing more will come. Does nothing to other descriptors.

@@ -1,15 +1,15 @@
-//! Linux: its flavour of what `unix` needs.
+//! Linux: its version of the calls that `unix` needs.
 
-#[cfg(rich_linux)]
-pub mod means;
+#[cfg(linux_backend)]
+pub mod backend;
 mod output_pipes;
 mod procfs;
 
 use std::os::fd::OwnedFd;
 
+#[cfg(linux_backend)]
+pub use backend::ExitWatch;
 pub use libc::__errno_location as errno_location;
-#[cfg(rich_linux)]
-pub use means::ExitWatch;
 pub use output_pipes::{forget_output, widen_output};
 pub use pipe as output_pipe;
 pub use procfs::{children, group_candidates, is_zombie};
@@ -60,10 +60,10 @@ pub fn is_real_time_signal(signal: i32) -> bool {
 }
 
 /// The portable build does without.
-#[cfg(plain_unix)]
+#[cfg(portable_backend)]
 pub enum ExitWatch {}
 
-#[cfg(plain_unix)]
+#[cfg(portable_backend)]
 impl ExitWatch {
     pub fn open(_pid: rustix::process::Pid) -> Option<Self> {
         None

@@ -6,7 +6,7 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use crate::error::{Error, Result};
-use crate::platform::{Attributes, FileTime, flavour};
+use crate::platform::{Attributes, FileTime, os};
 
 pub fn path_from(bytes: &[u8]) -> PathBuf {
     OsStr::from_bytes(bytes).into()
@@ -49,7 +49,7 @@ pub fn attributes(path: &Path, follows_links: bool) -> Option<Attributes> {
 /// Whether a write right now could leave the times as they are: file systems stamp with a clock
 /// that ticks every few milliseconds, and some keep whole seconds, or pairs of them.
 pub fn timestamps_could_repeat(attributes: &Attributes) -> bool {
-    let now = rustix::time::clock_gettime(flavour::FILE_CLOCK);
+    let now = rustix::time::clock_gettime(os::FILE_CLOCK);
     match attributes.ctime {
         FileTime { seconds, nanoseconds: 0 } => now.tv_sec <= seconds + 2,
         FileTime { seconds, nanoseconds } => (now.tv_sec, now.tv_nsec as _) == (seconds, nanoseconds),

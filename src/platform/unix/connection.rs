@@ -7,12 +7,12 @@ use rustix::net::{RecvFlags, recv, sockopt};
 use super::descriptor::borrow;
 use super::transfer::transfer;
 use crate::error::Result;
-use crate::platform::{Input, Probes};
+use crate::platform::{Input, KeepAliveProbes};
 
 /// What a read of one byte would give. It takes none, but does take a failure.
 pub fn peek(fd: i32) -> Result<Input> {
-    let look = |fd: std::os::fd::BorrowedFd| recv(fd, &mut [0], RecvFlags::PEEK | RecvFlags::DONTWAIT);
-    Ok(match transfer("read", fd, |fd| look(fd).map(|(count, _)| count))? {
+    let peek_byte = |fd: std::os::fd::BorrowedFd| recv(fd, &mut [0], RecvFlags::PEEK | RecvFlags::DONTWAIT);
+    Ok(match transfer("read", fd, |fd| peek_byte(fd).map(|(count, _)| count))? {
         None => Input::Nothing,
         Some(0) => Input::End,
         Some(count) => Input::Bytes(count),
@@ -25,7 +25,7 @@ pub fn set_no_delay(fd: i32, on: bool) {
 }
 
 /// Does nothing to what is no TCP socket. A value that the kernel refuses leaves the earlier one.
-pub fn set_keep_alive(fd: i32, on: bool, probes: Probes) {
+pub fn set_keep_alive(fd: i32, on: bool, probes: KeepAliveProbes) {
     let (fd, seconds) = (borrow(fd), |count: u32| Duration::from_secs(count.into()));
     let is_set = sockopt::tcp_nodelay(fd).and_then(|_| sockopt::set_socket_keepalive(fd, on)).is_ok();
     if is_set && on && probes.delay > 0 {

@@ -6,7 +6,7 @@ use rustix::fs::{FileType, Mode, OFlags};
 
 use super::above_standard_io;
 use crate::error::{Error, Result};
-use crate::platform::{flavour, means};
+use crate::platform::{backend, os};
 
 #[inline]
 pub fn borrow(fd: i32) -> BorrowedFd<'static> {
@@ -38,7 +38,7 @@ pub fn pollable(fd: i32, _events: u32) -> Result<(i32, Option<Lease>)> {
 }
 
 /// Nothing is kept about a descriptor here, and the runtime can close any.
-pub fn let_go(_fd: i32) -> bool {
+pub fn prepare_close(_fd: i32) -> bool {
     false
 }
 
@@ -60,9 +60,7 @@ pub fn close_standard(fd: i32, may_be_polled: bool) -> Result<()> {
     status_flags(fd)?;
     let kind = file_type(borrow(fd));
     let stand_in = || match kind {
-        Some(FileType::Fifo | FileType::Socket) if may_be_polled => {
-            flavour::socketpair().map(|(near, _)| near)
-        }
+        Some(FileType::Fifo | FileType::Socket) if may_be_polled => os::socketpair().map(|(near, _)| near),
         _ => rustix::fs::open(c"/dev/null", OFlags::RDWR, Mode::empty()),
     };
     // SAFETY: both calls take only numbers. JavaScript can close any number through `fs` as well.
@@ -93,18 +91,18 @@ fn hand_over(pair: rustix::io::Result<(OwnedFd, OwnedFd)>, syscall: &'static str
 }
 
 pub fn pipe() -> Result<[i32; 2]> {
-    hand_over(flavour::pipe(), "pipe")
+    hand_over(os::pipe(), "pipe")
 }
 
 pub fn socketpair() -> Result<[i32; 2]> {
-    hand_over(flavour::socketpair(), "socketpair")
+    hand_over(os::socketpair(), "socketpair")
 }
 
 /// Calls `open` if `count` descriptors are free, and keeps it from getting the numbers of standard I/O.
 pub fn with_room_for<T>(count: usize, open: impl FnOnce() -> T) -> Result<T> {
     let (mut standard, mut spare) = (Vec::new(), Vec::new());
     while spare.len() < count {
-        let pair = flavour::pipe().map_err(|error| Error::system(error.raw_os_error(), "pipe", ""))?;
+        let pair = os::pipe().map_err(|error| Error::system(error.raw_os_error(), "pipe", ""))?;
         for fd in <[OwnedFd; 2]>::from(pair) {
             if fd.as_raw_fd() <= libc::STDERR_FILENO { &mut standard } else { &mut spare }.push(fd);
         }
@@ -145,19 +143,19 @@ impl Duplicate {
 
     /// Adds it to the poller of a libuv loop. Gives whether the kernel agreed.
     pub fn join_poller(&self, poller: i32) -> bool {
-        means::nest_poller(poller, self.fd())
+        backend::nest_poller(poller, self.fd())
     }
 }
 
 /// An eventfd, or else a pipe.
-pub struct Doorbell {
+pub struct WakeFd {
     reader: OwnedFd,
     writer: Option<OwnedFd>,
 }
 
-impl Doorbell {
+impl WakeFd {
     pub fn new() -> Result<Self> {
-        let (reader, writer) = means::doorbell()?;
+        let (reader, writer) = backend::wake_fds()?;
         let keep =
             |fd| above_standard_io(fd).map_err(|error| Error::system(error.raw_os_error(), "fcntl", ""));
         Ok(Self { reader: keep(reader)?, writer: writer.map(keep).transpose()? })
@@ -167,12 +165,12 @@ impl Doorbell {
         self.reader.as_raw_fd()
     }
 
-    pub fn ring(&self) {
+    pub fn wake(&self) {
         // It fails only when full, and is readable then.
         let _ = rustix::io::write(self.writer.as_ref().unwrap_or(&self.reader), &1u64.to_ne_bytes());
     }
 
-    pub fn silence(&self) {
+    pub fn reset(&self) {
         // It fails only when empty.
         let _ = rustix::io::read(&self.reader, &mut [0; 64]);
     }

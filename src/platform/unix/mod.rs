@@ -1,12 +1,12 @@
 //! What Linux and macOS share.
 
 mod attributes;
-mod bequest;
+mod close_at_exit;
 mod connection;
-mod deaths;
 mod descriptor;
 mod device;
 mod errno;
+mod exit_statuses;
 mod fork;
 mod identity;
 mod no_wait;
@@ -22,28 +22,28 @@ use std::ffi::{CStr, c_void};
 use std::ptr::NonNull;
 
 pub use attributes::{absolute, attributes, check_path, path_from, timestamps_could_repeat};
-pub use bequest::Bequest;
+pub use close_at_exit::CloseAtExit;
 pub use connection::{peek, set_keep_alive, set_no_delay};
-pub use deaths::{noted_death, renew_death};
-#[cfg(plain_unix)]
+#[cfg(portable_backend)]
 pub(super) use descriptor::borrow;
 pub use descriptor::{
-    Doorbell, Duplicate, Lease, close, close_standard, end_writing, let_go, pipe, pollable, set_non_blocking,
-    socketpair, with_room_for,
+    Duplicate, Lease, WakeFd, close, close_standard, end_writing, pipe, pollable, prepare_close,
+    set_non_blocking, socketpair, with_room_for,
 };
 pub use device::*;
 pub use errno::{describe_errno, explain_errno, no_such_process};
+pub use exit_statuses::{renew_saved_status, saved_status};
 pub use fork::{fork_count, is_privileged};
 pub use identity::identity;
 pub use process::*;
 pub use signal::*;
 pub use spawn::*;
 pub(super) use standard_io::above_standard_io;
-pub use stream::{guess_medium, stream_read, stream_write, traits};
+pub use stream::{descriptor_info, guess_kind, stream_read, stream_write};
 pub(super) use transfer::Condition;
 pub use transfer::{read, waiting_bytes, write};
 
-pub use super::flavour::leave_poller;
+pub use super::os::leave_poller;
 
 /// The system's number for a libuv function's failure.
 pub fn errno_of_libuv(status: i32) -> i32 {
@@ -51,7 +51,7 @@ pub fn errno_of_libuv(status: i32) -> i32 {
 }
 
 /// The backend that takes any descriptor and needs none of its own.
-pub const PLAIN_BACKEND: u32 = super::means::PLAIN_BACKEND;
+pub const PLAIN_BACKEND: u32 = super::backend::PLAIN_BACKEND;
 
 /// A function of the program that loaded us, if it has one of that name.
 pub fn host_symbol(name: &CStr) -> Option<NonNull<c_void>> {

@@ -1,8 +1,8 @@
 //! Reads and writes that do not wait, on a descriptor that may be blocking.
 //!
 //! `O_NONBLOCK` belongs to all who share an open file. Were we to set it on a terminal or a pipe, even for one call, the
-//! shell or pager beside us could get `EAGAIN`. So the call itself is told not to wait, or it goes to a twin of the
-//! descriptor, or it asks for no more than is certain to be there.
+//! shell or pager beside us could get `EAGAIN`. So the call itself is told not to wait, or it goes to a second descriptor
+//! for which the file is opened again, or it asks for no more than is certain to be there.
 
 use std::os::fd::{BorrowedFd, OwnedFd};
 
@@ -13,11 +13,11 @@ use rustix::termios::isatty;
 
 use super::descriptor::file_type;
 use super::sharing::{
-    SEND_HEEDS_DONTWAIT, TERMINAL_ROOM, is_readable, is_writable, pipe_room, terminal_twin, twin,
+    SEND_HEEDS_DONTWAIT, TERMINAL_ROOM, is_readable, is_writable, pipe_room, reopen, reopen_terminal,
 };
-use crate::platform::{Medium, means};
+use crate::platform::{DescriptorKind, backend};
 
-enum Road {
+enum Method {
     /// It is non-blocking.
     Direct,
     Socket,
@@ -27,18 +27,18 @@ enum Road {
     Flagged(OFlags),
 }
 
-fn road(fd: BorrowedFd) -> Result<Road> {
+fn method_for(fd: BorrowedFd) -> Result<Method> {
     let flags = fcntl_getfl(fd)?;
     if flags.contains(OFlags::NONBLOCK) {
-        return Ok(Road::Direct);
+        return Ok(Method::Direct);
     }
     Ok(match file_type(fd) {
-        Some(FileType::Socket) => Road::Socket,
-        Some(FileType::Fifo) => Road::Pipe,
-        _ if isatty(fd) => Road::Terminal,
+        Some(FileType::Socket) => Method::Socket,
+        Some(FileType::Fifo) => Method::Pipe,
+        _ if isatty(fd) => Method::Terminal,
         // One that has hung up is no terminal to `isatty`, and never waits.
-        _ if rustix::termios::tcgetwinsize(fd).is_err_and(|error| error == Errno::IO) => Road::Direct,
-        _ => Road::Flagged(flags),
+        _ if rustix::termios::tcgetwinsize(fd).is_err_and(|error| error == Errno::IO) => Method::Direct,
+        _ => Method::Flagged(flags),
     })
 }
 
@@ -49,51 +49,51 @@ fn with_flag(fd: BorrowedFd, flags: OFlags, call: impl FnOnce() -> Result<usize>
     outcome
 }
 
-pub fn read(fd: BorrowedFd, buffer: &mut [u8], medium: Medium) -> Result<usize> {
-    if medium == Medium::Channel
-        && let Some(outcome) = means::read_at_once(fd, buffer)
+pub fn read(fd: BorrowedFd, buffer: &mut [u8], kind: DescriptorKind) -> Result<usize> {
+    if kind == DescriptorKind::Channel
+        && let Some(outcome) = backend::read_at_once(fd, buffer)
     {
         return outcome;
     }
-    match road(fd)? {
-        Road::Direct => rustix::io::read(fd, buffer),
-        Road::Socket => rustix::net::recv(fd, buffer, RecvFlags::DONTWAIT).map(|(count, _)| count),
-        Road::Pipe => read_shared(fd, twin(fd), buffer),
-        Road::Terminal => read_shared(fd, terminal_twin(fd), buffer),
-        Road::Flagged(flags) => with_flag(fd, flags, || rustix::io::read(fd, buffer)),
+    match method_for(fd)? {
+        Method::Direct => rustix::io::read(fd, buffer),
+        Method::Socket => rustix::net::recv(fd, buffer, RecvFlags::DONTWAIT).map(|(count, _)| count),
+        Method::Pipe => read_shared(fd, reopen(fd), buffer),
+        Method::Terminal => read_shared(fd, reopen_terminal(fd), buffer),
+        Method::Flagged(flags) => with_flag(fd, flags, || rustix::io::read(fd, buffer)),
     }
 }
 
-fn read_shared(fd: BorrowedFd, twin: Option<OwnedFd>, buffer: &mut [u8]) -> Result<usize> {
-    match twin {
-        Some(twin) => rustix::io::read(twin, buffer),
+fn read_shared(fd: BorrowedFd, reopened: Option<OwnedFd>, buffer: &mut [u8]) -> Result<usize> {
+    match reopened {
+        Some(reopened) => rustix::io::read(reopened, buffer),
         None if is_readable(fd)? => rustix::io::read(fd, buffer),
         None => Err(Errno::AGAIN),
     }
 }
 
-pub fn write(fd: BorrowedFd, bytes: &[u8], medium: Medium) -> Result<usize> {
+pub fn write(fd: BorrowedFd, bytes: &[u8], kind: DescriptorKind) -> Result<usize> {
     // gVisor's ptys would wait for ever for room for nothing.
     if bytes.is_empty() && isatty(fd) {
         return Ok(0);
     }
-    if medium == Medium::Channel
-        && let Some(outcome) = means::write_at_once(fd, bytes)
+    if kind == DescriptorKind::Channel
+        && let Some(outcome) = backend::write_at_once(fd, bytes)
     {
         return outcome;
     }
-    let by_twin_or = |twin: Option<OwnedFd>, piece: Piece| match twin {
-        Some(twin) => rustix::io::write(twin, bytes),
+    let by_reopened_or = |reopened: Option<OwnedFd>, piece: Piece| match reopened {
+        Some(reopened) => rustix::io::write(reopened, bytes),
         None => write_pieces(fd, bytes, piece),
     };
-    match road(fd)? {
-        Road::Direct => rustix::io::write(fd, bytes),
-        Road::Socket if SEND_HEEDS_DONTWAIT => rustix::net::send(fd, bytes, SendFlags::DONTWAIT),
-        Road::Socket if socket_type(fd)? == SocketType::STREAM => write_pieces(fd, bytes, pipe_piece),
-        Road::Socket => write_pieces(fd, bytes, |_, rest| rest.len()),
-        Road::Pipe => by_twin_or(twin(fd), pipe_piece),
-        Road::Terminal => by_twin_or(terminal_twin(fd), terminal_piece),
-        Road::Flagged(flags) => with_flag(fd, flags, || rustix::io::write(fd, bytes)),
+    match method_for(fd)? {
+        Method::Direct => rustix::io::write(fd, bytes),
+        Method::Socket if SEND_HEEDS_DONTWAIT => rustix::net::send(fd, bytes, SendFlags::DONTWAIT),
+        Method::Socket if socket_type(fd)? == SocketType::STREAM => write_pieces(fd, bytes, pipe_piece),
+        Method::Socket => write_pieces(fd, bytes, |_, rest| rest.len()),
+        Method::Pipe => by_reopened_or(reopen(fd), pipe_piece),
+        Method::Terminal => by_reopened_or(reopen_terminal(fd), terminal_piece),
+        Method::Flagged(flags) => with_flag(fd, flags, || rustix::io::write(fd, bytes)),
     }
 }
 

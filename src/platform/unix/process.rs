@@ -5,11 +5,11 @@ use std::mem::zeroed;
 use rustix::io::Errno;
 use rustix::process::{Pid, test_kill_process};
 
-use super::{no_such_process, noted_death, renew_death};
+use super::{no_such_process, renew_saved_status, saved_status};
 use crate::error::Result;
-pub use crate::platform::flavour::CONTINUED_STATUS;
-use crate::platform::flavour::{self, ExitWatch};
-pub use crate::platform::means::TELLS_OF_CONTINUES;
+pub use crate::platform::backend::TELLS_OF_CONTINUES;
+pub use crate::platform::os::CONTINUED_STATUS;
+use crate::platform::os::{self, ExitWatch};
 use crate::platform::{ProcessState, Waker};
 
 /// The signal that tells of a change in a child.
@@ -26,7 +26,7 @@ impl Process {
         let id = Pid::from_raw(pid.max(0)).ok_or_else(|| no_such_process(pid))?;
         let exit = ExitWatch::open(id);
         let is_child = peek(pid).is_some();
-        renew_death(pid);
+        renew_saved_status(pid);
         if exit.is_none() && !is_child && !exists(id) {
             return Err(no_such_process(pid));
         }
@@ -56,7 +56,7 @@ impl Process {
     pub fn state(&self) -> ProcessState {
         match self.reported_state() {
             ProcessState::Exited(None) if self.is_child => {
-                ProcessState::Exited(noted_death(self.pid.as_raw_pid()))
+                ProcessState::Exited(saved_status(self.pid.as_raw_pid()))
             }
             state => state,
         }
@@ -73,7 +73,7 @@ impl Process {
             // Another's status would depend on who is faster, so only a child's is given.
             (None, _) if has_exited => ProcessState::Exited(None),
             (Some(state), _) => state,
-            (None, None) if self.is_child || !exists(self.pid) || flavour::is_zombie(self.pid) => {
+            (None, None) if self.is_child || !exists(self.pid) || os::is_zombie(self.pid) => {
                 ProcessState::Exited(None)
             }
             (None, _) => ProcessState::Running,
@@ -86,14 +86,14 @@ pub(super) fn exists(pid: Pid) -> bool {
     test_kill_process(pid) != Err(Errno::SRCH)
 }
 
-/// The children that nobody has reaped, unless none of them has news; and whether that is all of them.
+/// The children that nobody has reaped, unless none of them has changed; and whether that is all of them.
 pub fn child_states() -> (Vec<(i32, ProcessState)>, bool) {
     let Some(first) = wait_without_reaping(libc::P_ALL, 0)
         .filter(|&(_, state)| state != ProcessState::Running || !TELLS_OF_CONTINUES)
     else {
         return (Vec::new(), true);
     };
-    match flavour::children() {
+    match os::children() {
         // Listing them takes a descriptor, and on Linux /proc. The system itself only ever names the first.
         pids if pids.is_empty() => (Vec::from_iter(Some(first).filter(|&(pid, _)| pid != 0)), false),
         pids => (pids.into_iter().filter_map(|pid| Some((pid, peek(pid)?))).collect(), true),
@@ -103,7 +103,7 @@ pub fn child_states() -> (Vec<(i32, ProcessState)>, bool) {
 /// Collects a child of this very thread that has exited, and gives its wait status. Another thread's belongs to
 /// that thread's runtime, and orphans go to the first thread.
 pub fn reap(pid: i32) -> Option<i32> {
-    let (mut status, options) = (0, libc::WNOHANG | flavour::OWN_THREAD_ONLY?);
+    let (mut status, options) = (0, libc::WNOHANG | os::OWN_THREAD_ONLY?);
     // SAFETY: the call writes one number to a local.
     (pid > 0 && unsafe { libc::waitpid(pid, &mut status, options) } == pid && !libc::WIFSTOPPED(status))
         .then_some(status)

@@ -9,7 +9,7 @@ use rustix::net::{SocketType, sockopt::socket_type};
 
 use super::descriptor::borrow;
 use crate::error::{Error, Fault, Result};
-use crate::platform::{Input, means};
+use crate::platform::{Input, backend};
 
 /// What a descriptor reports, whichever events are asked for.
 #[derive(Clone, Copy, Default)]
@@ -39,17 +39,17 @@ fn is_cooked(fd: i32) -> io::Result<bool> {
 /// What it means that a read into a buffer with room gave 0.
 #[cold]
 pub(super) fn meaning_of_zero(fd: i32) -> Input {
-    let (borrowed, state) = (borrow(fd), means::condition(fd));
+    let (borrowed, state) = (borrow(fd), backend::condition(fd));
     match (socket_type(borrowed), is_cooked(fd)) {
         (Ok(SocketType::STREAM), _) => Input::End,
         (Ok(_), _) if state.input_has_ended && waiting_bytes(fd) == 0 => Input::End,
         (Ok(_), _) => Input::Bytes(0),
-        (_, Ok(_)) if means::has_hung_up(borrowed) => Input::HangUp,
+        (_, Ok(_)) if backend::has_hung_up(borrowed) => Input::HangUp,
         // Ctrl-D. In raw mode, a terminal with VMIN at 0 gives 0 in place of EAGAIN.
         (_, Ok(true)) => Input::End,
         (_, Ok(false)) => Input::Nothing,
         (_, Err(error)) if error.raw_os_error() == Some(libc::EIO) => Input::HangUp,
-        _ if !state.input_has_ended && means::awaits_first_writer(borrowed) => Input::Nothing,
+        _ if !state.input_has_ended && backend::awaits_first_writer(borrowed) => Input::Nothing,
         _ => Input::End,
     }
 }

@@ -1,7 +1,7 @@
 //! What we know of each of Node's descriptors. node.exe has a C runtime of its own, so only its libuv can tell
 //! the handle behind a number.
 //!
-//! Calls on a synchronous handle wait for one another, so a blocked probe would hold up even a look at it.
+//! Calls on a synchronous handle wait for one another, so a blocked probe would hold up even a query of it.
 //! There is one probe for a descriptor, whichever loops watch it, and every other call ends that probe first.
 
 use std::collections::BTreeMap;
@@ -16,15 +16,15 @@ use windows_sys::Wdk::Storage::FileSystem::{FileFsDeviceInformation, NtQueryVolu
 use windows_sys::Win32::Foundation::HANDLE;
 use windows_sys::Win32::Storage::FileSystem::*;
 
-use super::bell::{Bell, Listeners};
 use super::errno::EBADF;
 use super::probe::{Goal, Probe};
+use super::wakers::{Listeners, PollerWaker};
 use super::{console, host_symbol, pipe, socket};
 use crate::error::{Error, Result};
 use crate::lock::lock;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Kind {
+pub enum HandleKind {
     Socket {
         is_stream: bool,
     },
@@ -36,7 +36,7 @@ pub enum Kind {
 }
 
 pub struct State {
-    pub kind: Kind,
+    pub kind: HandleKind,
     /// `EV_READ` and `EV_WRITE`, as far as it is open for them.
     pub access: u32,
     /// Of a socket, as far as we have set it: Windows cannot be asked.
@@ -105,19 +105,19 @@ fn access_of(handle: HANDLE) -> u32 {
     has(FILE_READ_DATA, EV_READ) | has(FILE_WRITE_DATA | FILE_APPEND_DATA, EV_WRITE)
 }
 
-fn classify(fd: i32, handle: HANDLE) -> Result<(Kind, u32)> {
+fn classify(fd: i32, handle: HANDLE) -> Result<(HandleKind, u32)> {
     // SAFETY: the call refuses a handle that is not open.
     Ok(match unsafe { GetFileType(handle) } {
-        FILE_TYPE_DISK => (Kind::File, access_of(handle)),
-        FILE_TYPE_CHAR if console::is_input(handle) => (Kind::Keyboard, EV_READ),
+        FILE_TYPE_DISK => (HandleKind::File, access_of(handle)),
+        FILE_TYPE_CHAR if console::is_input(handle) => (HandleKind::Keyboard, EV_READ),
         // A handle that is only for writing cannot be asked for its mode.
         FILE_TYPE_CHAR if console::mode(handle).is_some() || device_type(handle) == CONSOLE_DEVICE => {
-            (Kind::Screen, EV_WRITE)
+            (HandleKind::Screen, EV_WRITE)
         }
-        FILE_TYPE_CHAR if device_type(handle) == NULL_DEVICE => (Kind::File, access_of(handle)),
+        FILE_TYPE_CHAR if device_type(handle) == NULL_DEVICE => (HandleKind::File, access_of(handle)),
         other => match socket::is_stream(handle as usize) {
-            Some(is_stream) => (Kind::Socket { is_stream }, EV_READ | EV_WRITE),
-            None if other == FILE_TYPE_PIPE => (Kind::Pipe, access_of(handle)),
+            Some(is_stream) => (HandleKind::Socket { is_stream }, EV_READ | EV_WRITE),
+            None if other == FILE_TYPE_PIPE => (HandleKind::Pipe, access_of(handle)),
             None => {
                 return Err(Error::unsupported(format_args!(
                     "\"fd\" {fd} is a device, such as a serial port, that Windows cannot read without blocking. \
@@ -142,7 +142,7 @@ impl Channel {
             return Ok(known.clone());
         }
         let state = State {
-            kind: Kind::File,
+            kind: HandleKind::File,
             access: 0,
             is_blocking: false,
             is_full: false,
@@ -173,13 +173,13 @@ impl Channel {
     fn retire(&self) {
         let mut state = lock(&self.state);
         (state.probe, state.is_closed) = (None, true);
-        self.listeners.ring();
+        self.listeners.wake();
     }
 
-    /// What of `wanted` is ready. With a bell, that is rung when it may have changed.
-    pub fn look(&self, wanted: u32, bell: Option<&Arc<Bell>>) -> Result<Look> {
+    /// What of `wanted` is ready. A waker, if given, is woken when that may have changed.
+    pub fn readiness(&self, wanted: u32, waker: Option<&Arc<PollerWaker>>) -> Result<Readiness> {
         let (mut state, handle) = (lock(&self.state), self.handle as HANDLE);
-        bell.inspect(|bell| self.listeners.add(bell));
+        waker.inspect(|waker| self.listeners.add(waker));
         if let Some(probe) = state.probe.take_if(|probe| probe.is_over()) {
             state.is_full &= probe.goal != Goal::PipeDrained;
             state.is_futile = probe.goal != Goal::ConsoleEvent;
@@ -189,12 +189,12 @@ impl Channel {
         // What any watcher waits for, so that two loops do not end each other's probes.
         let (reads, writes) = (watched & state.access & EV_READ != 0, watched & state.access & EV_WRITE != 0);
         let (ready, goal) = match state.kind {
-            _ if state.is_closed => return Ok(Look::Closed),
-            Kind::Socket { .. } => return Ok(Look::Socket(self.handle)),
-            Kind::File | Kind::Screen => (state.access | EV_WRITE, None),
-            Kind::Keyboard if reads && console::has_input(handle) => (EV_READ, None),
-            Kind::Keyboard => (0, reads.then_some(Goal::ConsoleEvent)),
-            Kind::Pipe => {
+            _ if state.is_closed => return Ok(Readiness::Closed),
+            HandleKind::Socket { .. } => return Ok(Readiness::Socket(self.handle)),
+            HandleKind::File | HandleKind::Screen => (state.access | EV_WRITE, None),
+            HandleKind::Keyboard if reads && console::has_input(handle) => (EV_READ, None),
+            HandleKind::Keyboard => (0, reads.then_some(Goal::ConsoleEvent)),
+            HandleKind::Pipe => {
                 state.probe.take_if(|probe| reads && probe.goal == Goal::PipeDrained);
                 let is_free = state.probe.is_none();
                 let has_input = reads && is_free && !matches!(pipe::available(handle), Ok(0));
@@ -211,20 +211,25 @@ impl Channel {
                 };
                 // One probe cannot wait for both, so the writer is told to try again now and then.
                 if reads && writes && state.is_full && ready & wanted == 0 && wanted & EV_WRITE != 0 {
-                    self.start_probe(&mut state, goal, bell)?;
-                    return Ok(Look::RetryWriting);
+                    self.start_probe(&mut state, goal, waker)?;
+                    return Ok(Readiness::RetryWriting);
                 }
                 (ready, goal)
             }
         };
         if ready & wanted == 0 {
-            self.start_probe(&mut state, goal, bell)?;
+            self.start_probe(&mut state, goal, waker)?;
         }
-        Ok(Look::Ready(ready & wanted))
+        Ok(Readiness::Ready(ready & wanted))
     }
 
-    fn start_probe(&self, state: &mut State, goal: Option<Goal>, bell: Option<&Arc<Bell>>) -> Result<()> {
-        if let (Some(goal), Some(_), None) = (goal, bell, &state.probe) {
+    fn start_probe(
+        &self,
+        state: &mut State,
+        goal: Option<Goal>,
+        waker: Option<&Arc<PollerWaker>>,
+    ) -> Result<()> {
+        if let (Some(goal), Some(_), None) = (goal, waker, &state.probe) {
             state.probe =
                 Some(Probe::start(goal, self.handle as HANDLE, state.is_futile, self.listeners.clone())?);
         }
@@ -237,7 +242,7 @@ impl Channel {
     }
 }
 
-pub enum Look {
+pub enum Readiness {
     Ready(u32),
     /// Nothing is ready, and nothing will tell of room for writing.
     RetryWriting,
@@ -284,7 +289,7 @@ pub fn identity(fd: i32) -> Result<u64> {
 }
 
 /// The descriptor is about to be closed, or has just been opened. Gives whether it is a socket, which `fs` would close wrongly.
-pub fn let_go(fd: i32) -> bool {
+pub fn prepare_close(fd: i32) -> bool {
     let known = lock(&CHANNELS).remove(&fd);
     known.inspect(|channel| channel.retire());
     handle_of(fd).is_ok_and(|handle| socket::is_stream(handle).is_some())

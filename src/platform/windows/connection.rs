@@ -4,10 +4,10 @@ use windows_sys::Win32::Networking::WinSock::{
     IPPROTO_TCP, SO_KEEPALIVE, SOL_SOCKET, TCP_KEEPCNT, TCP_KEEPIDLE, TCP_KEEPINTVL, TCP_NODELAY, setsockopt,
 };
 
-use super::channel::{Channel, Kind};
+use super::channel::{Channel, HandleKind};
 use super::descriptor::{failed, on_socket};
 use crate::error::Result;
-use crate::platform::{Input, Probes};
+use crate::platform::{Input, KeepAliveProbes};
 
 /// What a read of one byte would give. It takes none.
 pub fn peek(fd: i32) -> Result<Input> {
@@ -20,7 +20,7 @@ pub fn peek(fd: i32) -> Result<Input> {
 /// Does nothing to what is no stream socket. A value that the system refuses leaves the earlier one.
 fn set_option(fd: i32, level: i32, name: i32, value: u32) {
     let _ = Channel::with(fd, |handle, state| {
-        if state.kind == (Kind::Socket { is_stream: true }) {
+        if state.kind == (HandleKind::Socket { is_stream: true }) {
             // SAFETY: the call reads a local of that size.
             unsafe { setsockopt(handle as usize, level, name, (&raw const value).cast(), 4) };
         }
@@ -32,7 +32,7 @@ pub fn set_no_delay(fd: i32, on: bool) {
     set_option(fd, IPPROTO_TCP, TCP_NODELAY, on.into());
 }
 
-pub fn set_keep_alive(fd: i32, on: bool, probes: Probes) {
+pub fn set_keep_alive(fd: i32, on: bool, probes: KeepAliveProbes) {
     set_option(fd, SOL_SOCKET, SO_KEEPALIVE, on.into());
     if on && probes.delay > 0 {
         set_option(fd, IPPROTO_TCP, TCP_KEEPIDLE, probes.delay);

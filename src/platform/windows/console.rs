@@ -1,4 +1,4 @@
-//! The console. Windows edits a line only inside a blocking read, which cannot be called off without losing
+//! The console. Windows edits a line only inside a blocking read, which cannot be cancelled without losing
 //! the line. So keys are taken one by one, and in line mode echoed and edited here.
 
 use std::collections::VecDeque;
@@ -54,7 +54,7 @@ fn next_key(handle: HANDLE, takes: bool) -> io::Result<Option<(u16, u16)>> {
             return Err(io::Error::last_os_error());
         }
         let key = record.Event.KeyEvent;
-        // A character that is typed by its number comes as Alt is let go.
+        // A character that is typed by its number comes as Alt is released.
         let counts = u32::from(record.EventType) == KEY_EVENT
             && (key.bKeyDown != 0) != (key.wVirtualKeyCode == ALT_KEY)
             && key.uChar.UnicodeChar != 0;

@@ -14,12 +14,12 @@ use libev_sys::{EV_READ, EV_WRITE};
 use windows_sys::Win32::Foundation::{HANDLE, HANDLE_FLAG_PROTECT_FROM_CLOSE, SetHandleInformation};
 use windows_sys::Win32::Networking::WinSock::closesocket;
 
-use super::channel::{Channel, Kind, State, handle_of, let_go, libuv_function};
+use super::channel::{Channel, HandleKind, State, handle_of, libuv_function, prepare_close};
 use super::errno::{EBADF, EMFILE};
 use super::{console, pipe as pipes, socket};
 use crate::error::{Error, Result};
 use crate::lock::lock;
-use crate::platform::{Input, Medium, Traits};
+use crate::platform::{DescriptorInfo, DescriptorKind, Input};
 
 /// The numbers that `pipe` and `socketpair` have given, each with its handle.
 static HANDED_OVER: Mutex<BTreeMap<i32, usize>> = Mutex::new(BTreeMap::new());
@@ -27,7 +27,7 @@ static HANDED_OVER: Mutex<BTreeMap<i32, usize>> = Mutex::new(BTreeMap::new());
 /// Whether it is from `pipe` or `socketpair`. `fs` may have closed that, and got its number and its handle for a file.
 pub(super) fn is_our_own(fd: i32) -> bool {
     let given = lock(&HANDED_OVER).get(&fd).copied();
-    Channel::with(fd, |handle, state| Ok(given == Some(handle as usize) && state.kind != Kind::File))
+    Channel::with(fd, |handle, state| Ok(given == Some(handle as usize) && state.kind != HandleKind::File))
         .unwrap_or(false)
 }
 
@@ -41,12 +41,12 @@ fn hand_over<T>(pair: [T; 2], raw: fn(&T) -> usize) -> Result<[i32; 2]> {
     // SAFETY: that is the signature of uv_open_osfhandle.
     let open = unsafe { transmute::<*mut c_void, OpenHandle>(libuv_function(c"uv_open_osfhandle")?) };
     let fds = pair.map(|end| {
-        // SAFETY: the handle is open. On success the runtime owns it, and we let go of it.
+        // SAFETY: the handle is open. On success the runtime owns it, and we no longer do.
         let fd = unsafe { open(raw(&end)) };
         if fd >= 0 {
             lock(&HANDED_OVER).insert(fd, raw(&end));
             std::mem::forget(end);
-            let_go(fd);
+            prepare_close(fd);
         }
         fd
     });
@@ -69,7 +69,7 @@ pub fn socketpair() -> Result<[i32; 2]> {
 /// libuv never closes 0, 1 or 2, and nothing else reaches its table. Closing the handle itself would leave the
 /// number naming whatever file is opened next, so the three stay open until the exit.
 pub fn close_standard(fd: i32, _may_be_polled: bool) -> Result<()> {
-    let_go(fd);
+    prepare_close(fd);
     handle_of(fd).map(drop)
 }
 
@@ -79,7 +79,7 @@ pub fn close(fd: i32) -> Result<()> {
     }
     let handle = handle_of(fd)?;
     lock(&HANDED_OVER).remove(&fd);
-    if !let_go(fd) {
+    if !prepare_close(fd) {
         return close_number(fd);
     }
     // The C runtime would use CloseHandle, which leaks part of a socket. So it may free only the number.
@@ -119,7 +119,7 @@ fn close_number(fd: i32) -> Result<()> {
 
 pub fn set_non_blocking(fd: i32, on: bool) -> Result<()> {
     Channel::with(fd, |handle, state| {
-        if let Kind::Socket { .. } = state.kind {
+        if let HandleKind::Socket { .. } = state.kind {
             socket::borrow(handle as usize).set_nonblocking(on).map_err(failed("ioctlsocket", fd))?;
             state.is_blocking = !on;
         }
@@ -127,27 +127,27 @@ pub fn set_non_blocking(fd: i32, on: bool) -> Result<()> {
     })
 }
 
-pub fn traits(fd: i32) -> Result<Traits> {
+pub fn descriptor_info(fd: i32) -> Result<DescriptorInfo> {
     Channel::with(fd, |_, &mut State { kind, access, .. }| {
-        let medium = match kind {
-            Kind::Socket { is_stream: false } => Medium::Messages,
-            Kind::Keyboard | Kind::Screen => Medium::Terminal,
-            Kind::File => Medium::File,
-            Kind::Pipe | Kind::Socket { .. } => Medium::Channel,
+        let is_connection = kind == HandleKind::Socket { is_stream: true };
+        let kind = match kind {
+            HandleKind::Socket { is_stream: false } => DescriptorKind::Messages,
+            HandleKind::Keyboard | HandleKind::Screen => DescriptorKind::Terminal,
+            HandleKind::File => DescriptorKind::File,
+            HandleKind::Pipe | HandleKind::Socket { .. } => DescriptorKind::Channel,
         };
-        let is_connection = kind == Kind::Socket { is_stream: true };
-        Ok(Traits {
+        Ok(DescriptorInfo {
             can_read: access & EV_READ != 0,
             can_write: access & EV_WRITE != 0,
             is_connection,
-            medium,
+            kind,
         })
     })
 }
 
 /// A write here does not depend on it.
-pub fn guess_medium(_fd: i32) -> Medium {
-    Medium::Channel
+pub fn guess_kind(_fd: i32) -> DescriptorKind {
+    DescriptorKind::Channel
 }
 
 /// No datagram here is larger than the room that a stream gives it anyway.
@@ -158,7 +158,7 @@ pub fn waiting_bytes(_fd: i32) -> usize {
 /// Tells a socket's peer that nothing more will come. Does nothing to other descriptors.
 pub fn end_writing(fd: i32) {
     let _ = Channel::with(fd, |handle, state| {
-        Ok(matches!(state.kind, Kind::Socket { .. })
+        Ok(matches!(state.kind, HandleKind::Socket { .. })
             .then(|| socket::borrow(handle as usize).shutdown(Shutdown::Write)))
     });
 }
@@ -195,13 +195,13 @@ fn read_with(fd: i32, buffer: &mut [u8], never_blocks: bool) -> Result<Input> {
         match state.kind {
             _ if state.access & EV_READ == 0 => Err(io::Error::from_raw_os_error(EBADF)),
             _ if buffer.is_empty() => Ok(Input::End),
-            Kind::Socket { is_stream } => {
+            HandleKind::Socket { is_stream } => {
                 on_socket(handle, state, never_blocks, |mut socket| socket.read(buffer))
                     .map(|count| count.map_or(Input::Nothing, if is_stream { input } else { Input::Bytes }))
             }
-            Kind::Pipe => pipes::read(handle, buffer),
-            Kind::Keyboard => console::read(handle, buffer),
-            Kind::File | Kind::Screen => as_file(handle).read(buffer).map(input),
+            HandleKind::Pipe => pipes::read(handle, buffer),
+            HandleKind::Keyboard => console::read(handle, buffer),
+            HandleKind::File | HandleKind::Screen => as_file(handle).read(buffer).map(input),
         }
         .map_err(failed("read", fd))
     })
@@ -211,16 +211,18 @@ fn write_with(fd: i32, bytes: &[u8], never_blocks: bool) -> Result<Option<usize>
     Channel::with(fd, |handle, state| {
         match state.kind {
             _ if state.access & EV_WRITE == 0 => Err(io::Error::from_raw_os_error(EBADF)),
-            Kind::Socket { .. } => on_socket(handle, state, never_blocks, |mut socket| socket.write(bytes)),
+            HandleKind::Socket { .. } => {
+                on_socket(handle, state, never_blocks, |mut socket| socket.write(bytes))
+            }
             // Some readers take an empty write for the end.
             _ if bytes.is_empty() => Ok(Some(0)),
-            Kind::Pipe => pipes::write(handle, bytes).map(|count| {
+            HandleKind::Pipe => pipes::write(handle, bytes).map(|count| {
                 state.is_full = count == 0;
                 state.is_futile &= state.is_full;
                 Some(count).filter(|&count| count > 0)
             }),
-            Kind::Screen => console::write(handle, bytes, &mut state.unfinished).map(Some),
-            Kind::File | Kind::Keyboard => as_file(handle).write(bytes).map(Some),
+            HandleKind::Screen => console::write(handle, bytes, &mut state.unfinished).map(Some),
+            HandleKind::File | HandleKind::Keyboard => as_file(handle).write(bytes).map(Some),
         }
         .map_err(failed("write", fd))
     })
@@ -240,10 +242,10 @@ pub fn write(fd: i32, bytes: &[u8]) -> Result<Option<usize>> {
     write_with(fd, bytes, false)
 }
 
-pub fn stream_read(fd: i32, buffer: &mut [u8], _medium: Medium) -> Result<Input> {
+pub fn stream_read(fd: i32, buffer: &mut [u8], _medium: DescriptorKind) -> Result<Input> {
     read_with(fd, buffer, true)
 }
 
-pub fn stream_write(fd: i32, bytes: &[u8], _medium: Medium) -> Result<Option<usize>> {
+pub fn stream_write(fd: i32, bytes: &[u8], _medium: DescriptorKind) -> Result<Option<usize>> {
     write_with(fd, bytes, true)
 }

@@ -14,8 +14,8 @@ use windows_sys::Win32::Storage::FileSystem::*;
 use windows_sys::Win32::System::IO::{CancelIoEx, GetOverlappedResult, OVERLAPPED};
 
 use super::attributes;
-use super::bell::{Doorbell, Event};
-use super::notice::Notice;
+use super::registered_wait::RegisteredWait;
+use super::wakers::{Event, WakeFd};
 use crate::platform::PathHint;
 
 const NAME_CHANGES: u32 = FILE_NOTIFY_CHANGE_FILE_NAME | FILE_NOTIFY_CHANGE_DIR_NAME;
@@ -36,7 +36,7 @@ struct Request {
 
 struct Folder {
     /// First, so that it ends before the event closes.
-    _notice: Notice,
+    _wait: RegisteredWait,
     done: Event,
     file: File,
     filter: u32,
@@ -45,15 +45,16 @@ struct Folder {
 }
 
 impl Folder {
-    fn open(path: &Path, filter: u32, bell: Arc<Doorbell>) -> Option<Self> {
+    fn open(path: &Path, filter: u32, waker: Arc<WakeFd>) -> Option<Self> {
         let flags = FILE_FLAG_BACKUP_SEMANTICS | FILE_FLAG_OVERLAPPED;
         let file = OpenOptions::new().access_mode(FILE_LIST_DIRECTORY).custom_flags(flags).open(path).ok()?;
         let done = Event::new(false).ok()?;
-        // SAFETY: the event outlives the notice, and zeroes are a valid request.
-        let (_notice, request) =
-            unsafe { (Notice::new(done.raw(), false, move || bell.ring()).ok()?, Box::new(zeroed())) };
+        // SAFETY: the event outlives the registered wait, and zeroes are a valid request.
+        let (_wait, request) = unsafe {
+            (RegisteredWait::new(done.raw(), false, move || waker.wake()).ok()?, Box::new(zeroed()))
+        };
         let mut this =
-            Self { _notice, done, file, filter, request: Box::into_raw(request), is_under_way: false };
+            Self { _wait, done, file, filter, request: Box::into_raw(request), is_under_way: false };
         this.ask().then_some(this)
     }
 
@@ -113,7 +114,7 @@ impl Drop for Folder {
         // SAFETY: the memory came from Box::into_raw, and is freed only once its request has ended.
         unsafe {
             CancelIoEx(self.file.as_raw_handle(), &raw const (*self.request).overlapped);
-            // The event is no use for this wait: the notice takes its signal.
+            // The event is no use for this wait: the registered wait takes its signal.
             while self.is_under_way && self.outcome().is_none() {
                 std::thread::yield_now();
             }
@@ -123,21 +124,21 @@ impl Drop for Folder {
 }
 
 pub struct PathEvents {
-    bell: Arc<Doorbell>,
+    waker: Arc<WakeFd>,
     folders: HashMap<FolderId, Folder>,
     by_key: BTreeMap<u32, BTreeSet<Interest>>,
 }
 
 impl PathEvents {
     pub fn open() -> Option<Self> {
-        Some(Self { bell: Arc::new(Doorbell::new().ok()?), folders: HashMap::new(), by_key: BTreeMap::new() })
+        Some(Self { waker: Arc::new(WakeFd::new().ok()?), folders: HashMap::new(), by_key: BTreeMap::new() })
     }
 
     pub fn fd(&self) -> i32 {
-        self.bell.fd()
+        self.waker.fd()
     }
 
-    /// Watches the absolute `path` as it resolves now. Never all is reported: NTFS holds back the news of a
+    /// Watches the absolute `path` as it resolves now. Never all is reported: NTFS holds back the report of a
     /// write until the file is flushed or closed, and tells nothing of one through another hard link.
     pub fn watch(&mut self, key: u32, path: &Path, follows_links: bool) -> bool {
         let mut interests = BTreeSet::new();
@@ -185,7 +186,7 @@ impl PathEvents {
     fn add(&mut self, path: &Path, filter: u32) -> Option<FolderId> {
         let id = attributes(path, true).map(|it| (it.dev, it.ino, filter))?;
         if !self.folders.get(&id).is_some_and(|folder| folder.is_under_way) {
-            self.folders.insert(id, Folder::open(path, filter, self.bell.clone())?);
+            self.folders.insert(id, Folder::open(path, filter, self.waker.clone())?);
         }
         Some(id)
     }
@@ -195,9 +196,9 @@ impl PathEvents {
         self.folders.retain(|id, _| used.contains(id));
     }
 
-    /// The keys that the news concerns.
+    /// The keys that the reports concern.
     pub fn read(&mut self) -> Vec<(u32, PathHint)> {
-        self.bell.silence();
+        self.waker.reset();
         let news: HashMap<_, _> =
             self.folders.iter_mut().filter_map(|(id, folder)| Some((*id, folder.take_names()?))).collect();
         // A tilde may belong to the short name of a file that is known here by its long one, or the other way round.

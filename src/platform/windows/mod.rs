@@ -2,36 +2,35 @@
 //! libev could wait only for sockets here, so `poller` waits in its place.
 
 mod attributes;
-mod bell;
-mod bequest;
 mod channel;
+mod close_at_exit;
 mod connection;
 mod console;
 mod descriptor;
 mod device;
 mod errno;
 mod folders;
-mod notice;
 mod pipe;
 mod poller;
 mod probe;
 mod process;
+mod registered_wait;
 mod signal;
 mod socket;
 mod spawn;
+mod wakers;
 
 use std::ffi::{CStr, c_void};
 use std::os::windows::io::{FromRawHandle, OwnedHandle};
 use std::ptr::{NonNull, null};
 
 pub use attributes::{absolute, attributes, check_path, path_from, timestamps_could_repeat};
-pub use bell::Doorbell;
-pub use bequest::Bequest;
-pub use channel::{Lease, identity, let_go, pollable};
+pub use channel::{Lease, identity, pollable, prepare_close};
+pub use close_at_exit::CloseAtExit;
 pub use connection::{peek, set_keep_alive, set_no_delay};
 pub use descriptor::{
-    close, close_standard, end_writing, guess_medium, pipe, read, set_non_blocking, socketpair, stream_read,
-    stream_write, traits, waiting_bytes, write,
+    close, close_standard, descriptor_info, end_writing, guess_kind, pipe, read, set_non_blocking,
+    socketpair, stream_read, stream_write, waiting_bytes, write,
 };
 pub use device::*;
 pub use errno::{describe_errno, explain_errno, no_such_process};
@@ -40,6 +39,7 @@ pub use poller::Poller;
 pub use process::*;
 pub use signal::*;
 pub use spawn::*;
+pub use wakers::WakeFd;
 use windows_sys::Win32::Foundation::{HANDLE, INVALID_HANDLE_VALUE};
 use windows_sys::Win32::System::LibraryLoader::{
     GET_MODULE_HANDLE_EX_FLAG_FROM_ADDRESS, GET_MODULE_HANDLE_EX_FLAG_PIN, GetModuleHandleA,

@@ -16,8 +16,8 @@ use windows_sys::Win32::System::Pipes::{
 };
 use windows_sys::Win32::System::Threading::{INFINITE, WaitForMultipleObjects};
 
-use super::bell::Event;
 use super::errno::EPIPE;
+use super::wakers::Event;
 use crate::error::{Error, Result};
 use crate::lock::lock;
 use crate::platform::Input;

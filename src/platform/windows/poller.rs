@@ -1,4 +1,4 @@
-//! Waits for descriptors and doorbells together, to the precision of a high-resolution timer.
+//! Waits for descriptors and wakers together, to the precision of a high-resolution timer.
 
 use std::os::windows::io::{AsRawHandle, AsRawSocket, OwnedHandle};
 use std::ptr::null;
@@ -9,9 +9,9 @@ use std::time::{Duration, Instant};
 use libev_sys::{EV_ERROR, EV_READ};
 use windows_sys::Win32::System::Threading::*;
 
-use super::bell::{Bell, flag_numbered};
-use super::channel::{Channel, Look};
-use super::notice::Notice;
+use super::channel::{Channel, Readiness};
+use super::registered_wait::RegisteredWait;
+use super::wakers::{PollerWaker, flag_numbered};
 use super::{owned, socket};
 use crate::error::{Error, Result};
 
@@ -19,13 +19,13 @@ use crate::error::{Error, Result};
 const WRITE_RETRY: Duration = Duration::from_millis(5);
 
 pub struct Poller {
-    bell: Arc<Bell>,
+    waker: Arc<PollerWaker>,
     timer: OwnedHandle,
 }
 
-/// What one look at all descriptors has found.
+/// What one poll of all descriptors has found.
 #[derive(Default)]
-struct Survey {
+struct PollResult {
     ready: Vec<(i32, u32)>,
     sockets: Vec<(usize, u32)>,
     socket_numbers: Vec<i32>,
@@ -47,7 +47,7 @@ impl Poller {
             }
         };
         let timer = timer(CREATE_WAITABLE_TIMER_HIGH_RESOLUTION).or_else(|_| timer(0))?;
-        Ok(Some(Self { bell: Arc::new(Bell::new()?), timer }))
+        Ok(Some(Self { waker: Arc::new(PollerWaker::new()?), timer }))
     }
 
     /// Gives the events of those that are ready, or `EV_ERROR` for one that is closed. It may return early with none.
@@ -55,50 +55,50 @@ impl Poller {
         let deadline = Instant::now() + Duration::from_secs_f64(timeout);
         loop {
             let left = deadline.saturating_duration_since(Instant::now());
-            let survey = self.survey(descriptors, !left.is_zero())?;
-            if !survey.ready.is_empty() || left.is_zero() {
-                return Ok(survey.ready);
+            let result = self.poll_all(descriptors, !left.is_zero())?;
+            if !result.ready.is_empty() || left.is_zero() {
+                return Ok(result.ready);
             }
             self.sleep(
-                survey.sockets,
-                if survey.retrying.is_empty() { left } else { left.min(WRITE_RETRY) },
+                result.sockets,
+                if result.retrying.is_empty() { left } else { left.min(WRITE_RETRY) },
             )?;
-            survey.retrying.iter().for_each(|channel| channel.assume_room());
+            result.retrying.iter().for_each(|channel| channel.assume_room());
         }
     }
 
-    fn survey(&self, descriptors: &[(i32, u32)], will_sleep: bool) -> Result<Survey> {
-        let (mut survey, bell) = (Survey::default(), will_sleep.then_some(&self.bell));
+    fn poll_all(&self, descriptors: &[(i32, u32)], will_sleep: bool) -> Result<PollResult> {
+        let (mut result, waker) = (PollResult::default(), will_sleep.then_some(&self.waker));
         for &(number, wanted) in descriptors {
             let events = if number % 2 == 1 {
                 flag_numbered(number).map_or(EV_ERROR, |flag| {
-                    bell.inspect(|bell| flag.listeners.add(bell));
+                    waker.inspect(|waker| flag.listeners.add(waker));
                     u32::from(flag.is_up.load(SeqCst)) * EV_READ
                 })
             } else {
-                survey.look_at(number, wanted, bell)?
+                result.poll_channel(number, wanted, waker)?
             };
-            survey.ready.extend((events != 0).then_some((number, events)));
+            result.ready.extend((events != 0).then_some((number, events)));
         }
-        if !survey.sockets.is_empty() {
+        if !result.sockets.is_empty() {
             // One that is closed fails the whole call.
             let one_by_one = |_| {
-                survey
+                result
                     .sockets
                     .iter()
                     .map(|&it| socket::ready(&[it], false).map_or(EV_ERROR, |it| it[0]))
                     .collect()
             };
-            let events = socket::ready(&survey.sockets, false).unwrap_or_else(one_by_one);
-            survey
+            let events = socket::ready(&result.sockets, false).unwrap_or_else(one_by_one);
+            result
                 .ready
-                .extend(survey.socket_numbers.iter().copied().zip(events).filter(|&(_, events)| events != 0));
+                .extend(result.socket_numbers.iter().copied().zip(events).filter(|&(_, events)| events != 0));
         }
-        Ok(survey)
+        Ok(result)
     }
 
     fn sleep(&self, mut sockets: Vec<(usize, u32)>, time: Duration) -> Result<()> {
-        let (timer, bell) = (self.timer.as_raw_handle(), self.bell.clone());
+        let (timer, waker) = (self.timer.as_raw_handle(), self.waker.clone());
         // Negative for a relative time, in tenths of a microsecond.
         let due = -(time.as_nanos().div_ceil(100) as i64);
         // SAFETY: the handle is open, and the time is read from a local.
@@ -107,34 +107,34 @@ impl Poller {
         }
         if sockets.is_empty() {
             // SAFETY: both handles are open, and the array is a local.
-            unsafe { WaitForMultipleObjects(2, [bell.event.raw(), timer].as_ptr(), 0, INFINITE) };
+            unsafe { WaitForMultipleObjects(2, [waker.event.raw(), timer].as_ptr(), 0, INFINITE) };
             return Ok(());
         }
-        let own = self.bell.socket()?;
+        let own = self.waker.socket()?;
         sockets.push((own.as_raw_socket() as usize, EV_READ));
         // SAFETY: the timer outlives this call.
-        let _notice = unsafe { Notice::new(timer, true, move || bell.ring()) }?;
-        self.bell.is_selecting.store(true, SeqCst);
-        // The next survey finds what has failed. Urgent data ends the wait with nothing to show, again and again.
-        if !self.bell.event.wait(0)
+        let _wait = unsafe { RegisteredWait::new(timer, true, move || waker.wake()) }?;
+        self.waker.is_selecting.store(true, SeqCst);
+        // The next poll finds what has failed. Urgent data ends the wait with nothing to show, again and again.
+        if !self.waker.event.wait(0)
             && socket::ready(&sockets, true).is_ok_and(|all| all.iter().all(|&it| it == 0))
         {
-            self.bell.event.wait(WRITE_RETRY.as_millis() as u32);
+            self.waker.event.wait(WRITE_RETRY.as_millis() as u32);
         }
-        self.bell.is_selecting.store(false, SeqCst);
+        self.waker.is_selecting.store(false, SeqCst);
         while own.recv(&mut [0]).is_ok() {}
         Ok(())
     }
 }
 
-impl Survey {
-    fn look_at(&mut self, number: i32, wanted: u32, bell: Option<&Arc<Bell>>) -> Result<u32> {
+impl PollResult {
+    fn poll_channel(&mut self, number: i32, wanted: u32, waker: Option<&Arc<PollerWaker>>) -> Result<u32> {
         let Some(channel) = Channel::watched(number / 2) else { return Ok(EV_ERROR) };
-        match channel.look(wanted, bell)? {
-            Look::Ready(events) => return Ok(events),
-            Look::Closed => return Ok(EV_ERROR),
-            Look::RetryWriting => self.retrying.push(channel),
-            Look::Socket(handle) => {
+        match channel.readiness(wanted, waker)? {
+            Readiness::Ready(events) => return Ok(events),
+            Readiness::Closed => return Ok(EV_ERROR),
+            Readiness::RetryWriting => self.retrying.push(channel),
+            Readiness::Socket(handle) => {
                 self.sockets.push((handle, wanted));
                 self.socket_numbers.push(number);
             }

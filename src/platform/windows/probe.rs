@@ -1,4 +1,4 @@
-//! A thread that blocks on a pipe or the console until it is ready. It moves no data, so it can always be called off.
+//! A thread that blocks on a pipe or the console until it is ready. It moves no data, so it can always be cancelled.
 
 use std::os::windows::io::{AsRawHandle, BorrowedHandle};
 use std::sync::Arc;
@@ -11,15 +11,15 @@ use windows_sys::Win32::Storage::FileSystem::FlushFileBuffers;
 use windows_sys::Win32::System::IO::CancelSynchronousIo;
 use windows_sys::Win32::System::Threading::{INFINITE, WaitForMultipleObjects};
 
-use super::bell::{Event, Listeners};
 use super::pipe;
+use super::wakers::{Event, Listeners};
 use crate::error::{Error, Result};
 use crate::platform::spawn_thread;
 
 /// After a probe that nothing came of, so that trying again does not spin.
 const PAUSE_MS: u32 = 10;
 /// For a thread that is queued behind another process's call on the same handle, where it cannot be cancelled.
-const PATIENCE: Duration = Duration::from_secs(1);
+const CANCEL_TIMEOUT: Duration = Duration::from_secs(1);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Goal {
@@ -41,7 +41,7 @@ pub struct Probe {
     thread: JoinHandle<()>,
 }
 
-/// The next look tells what has come of it.
+/// The next poll tells what has come of it.
 fn block(goal: Goal, handle: HANDLE, cancel: &Event) {
     match goal {
         Goal::PipeInput => pipe::await_input(handle, cancel),
@@ -55,7 +55,7 @@ fn block(goal: Goal, handle: HANDLE, cancel: &Event) {
 }
 
 impl Probe {
-    /// `listeners` are rung as it ends, for whatever reason.
+    /// `listeners` are woken as it ends, for whatever reason.
     pub fn start(goal: Goal, handle: HANDLE, pauses_first: bool, listeners: Arc<Listeners>) -> Result<Self> {
         // Closing the last handle of a pipe would wait for the blocked call, so the thread has one of its own.
         // SAFETY: the handle is only duplicated, and the system refuses one that is not open.
@@ -69,7 +69,7 @@ impl Probe {
             }
             drop(own);
             shared.is_over.store(true, SeqCst);
-            listeners.ring();
+            listeners.wake();
         })?;
         Ok(Self { goal, progress, thread })
     }
@@ -84,7 +84,7 @@ impl Drop for Probe {
         self.progress.cancel.set();
         let began = Instant::now();
         // Again and again: the thread may not have made its call yet.
-        while !self.is_over() && began.elapsed() < PATIENCE {
+        while !self.is_over() && began.elapsed() < CANCEL_TIMEOUT {
             // SAFETY: the join handle keeps the thread's handle open.
             unsafe { CancelSynchronousIo(self.thread.as_raw_handle()) };
             std::thread::yield_now();

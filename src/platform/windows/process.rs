@@ -10,19 +10,19 @@ use windows_sys::Win32::System::Threading::{
 };
 
 use super::no_such_process;
-use super::notice::Notice;
+use super::registered_wait::RegisteredWait;
 use crate::error::{Error, Result};
 use crate::platform::{ProcessState, Waker};
 
 /// No signal tells of a change in a child.
 pub const CHILD_SIGNAL: Option<i32> = None;
-/// Nothing stops, so nothing needs to be looked at for its going on.
+/// Nothing stops, so nothing needs to be polled to see it continue.
 pub const TELLS_OF_CONTINUES: bool = true;
 pub const CONTINUED_STATUS: i32 = 0;
 
 pub struct Process {
     /// First, so that it ends before the handle closes.
-    _notice: Notice,
+    _wait: RegisteredWait,
     handle: OwnedHandle,
 }
 
@@ -38,9 +38,9 @@ impl Process {
             }
         };
         let waker = waker.clone();
-        // SAFETY: the handle outlives the notice.
-        let _notice = unsafe { Notice::new(handle.as_raw_handle(), true, move || waker.wake()) }?;
-        Ok(Self { _notice, handle })
+        // SAFETY: the handle outlives the registered wait.
+        let _wait = unsafe { RegisteredWait::new(handle.as_raw_handle(), true, move || waker.wake()) }?;
+        Ok(Self { _wait, handle })
     }
 
     pub fn fd(&self) -> Option<i32> {
@@ -82,9 +82,9 @@ pub fn reap(_pid: i32) -> Option<i32> {
     None
 }
 
-/// Node reads every exit code rightly here, so none is noted.
-pub fn noted_death(_pid: i32) -> Option<i32> {
+/// Node reads every exit code rightly here, so none is saved.
+pub fn saved_status(_pid: i32) -> Option<i32> {
     None
 }
 
-pub fn renew_death(_pid: i32) {}
+pub fn renew_saved_status(_pid: i32) {}

@@ -80,7 +80,7 @@ impl Engine {
 
     /// Moves the cached clock, and every timer with it.
     fn shift(&mut self, seconds: f64) {
-        while self.admit_earliest(f64::INFINITY) {}
+        while self.promote_earliest(f64::INFINITY) {}
         // SAFETY: rule 1.
         unsafe { evx_shift(self.ev, seconds) }
     }

@@ -6,12 +6,12 @@ use std::ops::Bound::{Excluded, Unbounded};
 use super::{ExactTime, Index};
 
 #[derive(Clone, Copy)]
-struct Entry {
+struct QueuedDeadline {
     deadline: ExactTime,
     serial: u64,
 }
 
-impl Entry {
+impl QueuedDeadline {
     fn key(self) -> (ExactTime, u64) {
         (self.deadline.rounded(), self.serial)
     }
@@ -20,7 +20,7 @@ impl Entry {
 /// Stopping a watcher leaves its entry here, so the lookups ask whether a slot `is_active`, and drop those that are not.
 #[derive(Default)]
 pub struct DeadlineQueue {
-    entries: BTreeMap<Index, Entry>,
+    entries: BTreeMap<Index, QueuedDeadline>,
     order: BTreeMap<(ExactTime, u64), Index>,
     starts: u64,
 }
@@ -32,17 +32,17 @@ impl DeadlineQueue {
 
     pub fn start(&mut self, index: Index, deadline: ExactTime) {
         self.starts += 1;
-        self.insert(index, Entry { deadline, serial: self.starts });
+        self.insert(index, QueuedDeadline { deadline, serial: self.starts });
     }
 
     /// Moves a deadline, which does not count as a start.
     pub fn postpone(&mut self, index: Index, deadline: ExactTime) {
         if let Some(&entry) = self.entries.get(&index) {
-            self.insert(index, Entry { deadline, ..entry });
+            self.insert(index, QueuedDeadline { deadline, ..entry });
         }
     }
 
-    fn insert(&mut self, index: Index, entry: Entry) {
+    fn insert(&mut self, index: Index, entry: QueuedDeadline) {
         self.remove(index);
         self.entries.insert(index, entry);
         self.order.insert(entry.key(), index);

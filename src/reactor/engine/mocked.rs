@@ -1,11 +1,11 @@
-//! Timers and periodics under a mock clock. libev still lists them, but its doubles cannot say exactly when one is due,
+//! Timers and periodics under a mock clock. libev still has them started, but its doubles cannot say exactly when one is due,
 //! nor its heaps which of two came first. So their deadlines are kept here, and from here they become pending.
 
 use libev_sys::{EV_PERIODIC, EV_TIMER, ev_timer};
 
 use super::deadline_queue::DeadlineQueue;
 use super::slab::Slab;
-use super::{Engine, ExactTime, Index, Kind};
+use super::{Engine, EvType, ExactTime, Index};
 
 /// Both clocks, while they stand still.
 #[derive(Clone, Copy)]
@@ -34,8 +34,8 @@ pub struct Mocked {
     periodics: DeadlineQueue,
 }
 
-fn is_listed_as(slab: &Slab, kind: Kind) -> impl Fn(Index) -> bool {
-    move |index| slab.slot(index).kind() == kind && slab.slot(index).is_listed()
+fn is_started_as(slab: &Slab, kind: EvType) -> impl Fn(Index) -> bool {
+    move |index| slab.slot(index).ev_type() == kind && slab.slot(index).is_started()
 }
 
 /// A timer that is further off never fires under the mock, and only libev keeps its deadline.
@@ -49,12 +49,12 @@ fn period(seconds: f64) -> Option<ExactTime> {
 }
 
 impl Engine {
-    /// libev's clock and timers must have been moved to `time` already, and none be parked.
+    /// libev's clock and timers must have been moved to `time` already, and none be in the wheel.
     pub(super) fn begin_mock(&mut self, time: MockTime) {
         let exact = |seconds| ExactTime::from_seconds(seconds).rounded();
         let queue_of = |kind| {
-            let listed = (0..self.slab.len() as Index).filter(|&it| is_listed_as(&self.slab, kind)(it));
-            let mut deadlines: Vec<_> = listed.map(|index| (index, self.due(index))).collect();
+            let started = (0..self.slab.len() as Index).filter(|&it| is_started_as(&self.slab, kind)(it));
+            let mut deadlines: Vec<_> = started.map(|index| (index, self.due(index))).collect();
             deadlines.sort_by(|a, b| a.1.total_cmp(&b.1));
             let mut queue = DeadlineQueue::default();
             for (index, due) in deadlines.into_iter().filter(|&(_, due)| is_within_reach(due)) {
@@ -62,7 +62,7 @@ impl Engine {
             }
             queue
         };
-        let (timers, periodics) = (queue_of(Kind::Timer), queue_of(Kind::Periodic));
+        let (timers, periodics) = (queue_of(EvType::Timer), queue_of(EvType::Periodic));
         self.mock = Some(Box::new(Mocked { time, cached: exact(self.cached_clock()), timers, periodics }));
     }
 
@@ -70,7 +70,7 @@ impl Engine {
     pub(super) fn end_mock(&mut self) {
         let Some(mut mock) = self.mock.take() else { return };
         let mut earliest = f64::NEG_INFINITY;
-        for (index, deadline) in mock.timers.list(None, is_listed_as(&self.slab, Kind::Timer)) {
+        for (index, deadline) in mock.timers.list(None, is_started_as(&self.slab, EvType::Timer)) {
             let after = (deadline.rounded() - mock.cached).seconds().max(earliest);
             earliest = after + 4.0 * f64::EPSILON * (self.cached_clock().abs() + after.abs());
             let repeat = self.repeat(index);
@@ -82,15 +82,15 @@ impl Engine {
     pub(super) fn resume_mocked_timers(&mut self) {
         let Some(mock) = &mut self.mock else { return };
         let pause = mock.time.monotonic.rounded() - mock.cached.rounded();
-        for (index, deadline) in mock.timers.list(None, is_listed_as(&self.slab, Kind::Timer)) {
+        for (index, deadline) in mock.timers.list(None, is_started_as(&self.slab, EvType::Timer)) {
             mock.timers.postpone(index, deadline + pause);
         }
     }
 
     /// As `start_timer`.
     pub fn start_mocked_timer(&mut self, index: Index, after: f64, repeat: f64) {
-        self.configure(index, Kind::Timer, |watcher| ev_timer { watcher, at: after, repeat });
-        self.list(index);
+        self.configure(index, EvType::Timer, |watcher| ev_timer { watcher, at: after, repeat });
+        self.start_configured(index);
         match &mut self.mock {
             Some(mock) if is_within_reach(after) => {
                 mock.timers.start(index, mock.cached + mock.time.delay(after))
@@ -100,7 +100,7 @@ impl Engine {
         }
     }
 
-    /// The seconds until a listed timer is due, if a mock clock can reach that.
+    /// The seconds until a started timer is due, if a mock clock can reach that.
     pub fn mocked_time_left(&self, index: Index) -> Option<f64> {
         let mock = self.mock.as_ref()?;
         Some((mock.timers.deadline(index)?.rounded() - mock.cached.rounded()).seconds())
@@ -115,7 +115,7 @@ impl Engine {
     }
 
     /// For a periodic that libev has just been given, with the result of `next_mocked_period`.
-    pub(super) fn note_mocked_periodic(&mut self, index: Index, exact: Option<ExactTime>) {
+    pub(super) fn record_mocked_periodic(&mut self, index: Index, exact: Option<ExactTime>) {
         let due = self.due(index);
         if let Some(mock) = &mut self.mock {
             mock.periodics.start(index, exact.unwrap_or_else(|| ExactTime::from_seconds(due)).rounded());
@@ -126,9 +126,10 @@ impl Engine {
     pub fn first_mocked_deadline(&mut self, time: Option<ExactTime>) -> Option<ExactTime> {
         let mock = self.mock.as_mut()?;
         let offset = mock.time.wall_offset;
-        let timer = mock.timers.first_after(time, is_listed_as(&self.slab, Kind::Timer));
-        let periodic =
-            mock.periodics.first_after(time.map(|it| it + offset), is_listed_as(&self.slab, Kind::Periodic));
+        let timer = mock.timers.first_after(time, is_started_as(&self.slab, EvType::Timer));
+        let periodic = mock
+            .periodics
+            .first_after(time.map(|it| it + offset), is_started_as(&self.slab, EvType::Periodic));
         timer.into_iter().chain(periodic.map(|it| it - offset)).min_by_key(|it| it.rounded())
     }
 
@@ -146,8 +147,8 @@ impl Engine {
     pub(super) fn queue_mocked(&mut self) {
         let Some(mock) = &mut self.mock else { return };
         let now = mock.time;
-        let timers = mock.timers.list(Some(now.monotonic), is_listed_as(&self.slab, Kind::Timer));
-        let periodics = mock.periodics.list(Some(now.wall()), is_listed_as(&self.slab, Kind::Periodic));
+        let timers = mock.timers.list(Some(now.monotonic), is_started_as(&self.slab, EvType::Timer));
+        let periodics = mock.periodics.list(Some(now.wall()), is_started_as(&self.slab, EvType::Periodic));
         for (index, deadline) in timers.into_iter().rev() {
             self.expire_mocked(index, deadline);
             self.feed(index, EV_TIMER);

@@ -3,18 +3,18 @@
 //! The `unsafe` blocks rest on three rules:
 //! 1. `self.ev` is a live loop from `new` to `drop`, and `Engine` stays on its thread.
 //! 2. libev never calls back, so nothing else runs during a call into it.
-//! 3. A slot outlives the loop, keeps its kind while libev lists it, and its address while libev knows it.
+//! 3. A slot outlives the loop, keeps its kind while libev has it started, and its address while libev knows it.
 
-mod calendar;
 mod clocks;
 mod deadline_queue;
 mod exact_time;
 mod mocked;
-mod parking;
 mod slab;
 mod slot;
 mod timers;
+mod timing_wheel;
 mod watchers;
+mod wheel_timers;
 
 use std::ffi::CStr;
 use std::sync::Once;
@@ -23,9 +23,9 @@ pub use clocks::{clock, time};
 pub use exact_time::ExactTime;
 use libev_sys::*;
 pub use mocked::MockTime;
-pub use parking::{CROWD, LONG};
 pub use slab::{Handle, INDEX_BITS};
-pub use slot::{Index, Kind, Role, Slot};
+pub use slot::{EvType, Index, Role, Slot};
+pub use wheel_timers::{LONG_TIMER, MANY_TIMERS};
 
 use crate::error::{Error, Result};
 use crate::platform::{Poller, fork_count};
@@ -47,7 +47,7 @@ pub struct Engine {
     /// Waits in libev's place, on a platform where libev's backends will not do.
     poller: Option<Poller>,
     slab: slab::Slab,
-    parking: parking::Parking,
+    wheel_timers: wheel_timers::WheelTimers,
     mock: Option<Box<mocked::Mocked>>,
     /// At least 1 if the pending queue may hold entries of cancelled watchers.
     cancelled: u32,
@@ -82,7 +82,7 @@ impl Engine {
             ev,
             poller,
             slab: slab::Slab::default(),
-            parking: parking::Parking::default(),
+            wheel_timers: wheel_timers::WheelTimers::default(),
             mock: None,
             cancelled: 0,
             forks: fork_count(),
@@ -102,7 +102,7 @@ impl Engine {
         /// Of prepare and check watchers.
         hook_count -> i32 = evx_hook_count;
         idle_count -> i32 = evx_idle_count;
-        /// Of the timers, without the parked ones.
+        /// Of the timers, without those in the wheel.
         heap_size -> i32 = evx_heap_size;
         periodic_count -> i32 = evx_periodic_count;
         heap_top -> f64 = evx_heap_top;
@@ -222,11 +222,11 @@ impl Engine {
         all.filter(|&(_, events)| events != 0).collect()
     }
 
-    /// The first of libev's assertions that has failed, or else what is wrong with the parked timers.
+    /// The first of libev's assertions that has failed, or else what is wrong with the timing wheel.
     pub fn verify(&self) -> Option<String> {
         // SAFETY: rule 1, and a result that is not null is a string literal.
         let failure = unsafe { evx_verify(self.ev).as_ref().map(|text| CStr::from_ptr(text)) };
-        failure.map(|text| text.to_string_lossy().into()).or_else(|| self.verify_parking())
+        failure.map(|text| text.to_string_lossy().into()).or_else(|| self.verify_wheel())
     }
 }
 

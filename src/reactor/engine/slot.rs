@@ -17,11 +17,11 @@ union Raw {
 
 /// What libev takes an active slot for.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Kind {
+pub enum EvType {
     Io,
     Timer,
     /// An active timer that libev has yet to be given.
-    Parked,
+    InWheel,
     Periodic,
     Idle,
     Prepare,
@@ -60,7 +60,7 @@ impl Role {
 pub struct Slot {
     /// Holds the variant `periodic` exactly while `kind` is `Periodic`.
     raw: UnsafeCell<Raw>,
-    kind: Cell<Kind>,
+    ev_type: Cell<EvType>,
     pub(super) generation: Cell<u32>,
     pub role: Cell<Role>,
     pub keepalive: Cell<bool>,
@@ -72,7 +72,7 @@ impl Slot {
             raw: UnsafeCell::new(Raw {
                 watcher: ev_watcher { active: 0, pending: 0, priority: 0, slot: index },
             }),
-            kind: Cell::new(Kind::Idle),
+            ev_type: Cell::new(EvType::Idle),
             generation: Cell::new(1),
             role: Cell::new(Role::Free),
             keepalive: Cell::new(false),
@@ -80,54 +80,54 @@ impl Slot {
     }
 
     #[inline]
-    pub(super) fn kind(&self) -> Kind {
-        self.kind.get()
+    pub(super) fn ev_type(&self) -> EvType {
+        self.ev_type.get()
     }
 
     /// Where libev's struct is. There is room for that of the slot's kind.
     #[inline]
     pub(super) fn address(&self) -> *mut ev_watcher {
-        match self.kind() {
+        match self.ev_type() {
             // SAFETY: the kind names the variant.
-            Kind::Periodic => unsafe { (*self.raw.get()).periodic.cast() },
+            EvType::Periodic => unsafe { (*self.raw.get()).periodic.cast() },
             _ => self.raw.get().cast(),
         }
     }
 
-    /// Whether `set_kind` would change the address, which it may not while the watcher is pending.
+    /// Whether `set_ev_type` would change the address, which it may not while the watcher is pending.
     #[inline]
-    pub(super) fn would_move(&self, kind: Kind) -> bool {
-        (kind == Kind::Periodic) != (self.kind() == Kind::Periodic)
+    pub(super) fn would_move(&self, kind: EvType) -> bool {
+        (kind == EvType::Periodic) != (self.ev_type() == EvType::Periodic)
     }
 
     /// Keeps the header only.
     #[inline(always)]
-    pub(super) fn set_kind(&self, kind: Kind) {
-        assert!(!self.is_listed());
+    pub(super) fn set_ev_type(&self, kind: EvType) {
+        assert!(!self.is_started());
         if self.would_move(kind) {
             self.relocate(kind);
         }
-        self.kind.set(kind);
+        self.ev_type.set(kind);
     }
 
     #[cold]
-    fn relocate(&self, kind: Kind) {
+    fn relocate(&self, kind: EvType) {
         assert!(!self.is_pending());
         let watcher = self.header();
-        let raw = if kind == Kind::Periodic {
+        let raw = if kind == EvType::Periodic {
             let periodic = ev_periodic { watcher, at: 0.0, offset: 0.0, interval: 0.0, reschedule_cb: None };
             Raw { periodic: Box::into_raw(Box::new(periodic)) }
         } else {
             self.free_box();
             Raw { watcher }
         };
-        // SAFETY: libev has no pointer to a watcher that is neither listed nor pending.
+        // SAFETY: libev has no pointer to a watcher that is neither started nor pending.
         unsafe { self.raw.get().write(raw) };
     }
 
     /// libev must be done with the watcher, and `raw` must not be read again.
     fn free_box(&self) {
-        if self.kind() == Kind::Periodic {
+        if self.ev_type() == EvType::Periodic {
             // SAFETY: the address came from Box::into_raw in `relocate`, and this is its last use.
             drop(unsafe { Box::from_raw(self.address().cast::<ev_periodic>()) });
         }
@@ -139,9 +139,9 @@ impl Slot {
         unsafe { *self.address() }
     }
 
-    /// Whether libev has the watcher started, or it is parked.
+    /// Whether libev has the watcher started, or it is in the wheel.
     #[inline]
-    pub fn is_listed(&self) -> bool {
+    pub fn is_started(&self) -> bool {
         self.header().active != 0
     }
 

@@ -2,7 +2,7 @@
 
 use libev_sys::*;
 
-use super::{Engine, Handle, INTERNAL_PRIORITY, Index, Kind, Slot};
+use super::{Engine, EvType, Handle, INTERNAL_PRIORITY, Index, Slot};
 use crate::error::Result;
 use crate::platform::fork_count;
 
@@ -41,24 +41,24 @@ impl Engine {
     #[inline(always)]
     pub fn release(&mut self, index: Index) {
         self.stop(index);
-        self.slot(index).set_kind(Kind::Idle);
+        self.slot(index).set_ev_type(EvType::Idle);
         self.slab.free(index);
     }
 
     #[inline]
     pub fn write_priority(&mut self, index: Index, priority: i32) {
-        assert!(!self.slot(index).is_listed() && !self.slot(index).is_pending());
+        assert!(!self.slot(index).is_started() && !self.slot(index).is_pending());
         // SAFETY: libev indexes its queues by priority: the value is in range, and no queue has the watcher.
         unsafe { (*self.raw::<ev_watcher>(index)).priority = priority.clamp(EV_MINPRI, EV_MAXPRI) }
     }
 
-    /// Restarts a listed watcher with the settings it has. Pending events are kept.
+    /// Restarts a started watcher with the settings it has. Pending events are kept.
     pub fn set_priority(&mut self, index: Index, priority: i32) {
-        let was_listed = self.slot(index).is_listed();
+        let was_started = self.slot(index).is_started();
         self.keeping_pending(index, |engine| {
             engine.write_priority(index, priority);
-            if was_listed {
-                engine.list(index);
+            if was_started {
+                engine.start_configured(index);
             }
         });
     }
@@ -99,25 +99,25 @@ impl Engine {
     #[inline(always)]
     pub fn stop(&mut self, index: Index) {
         self.clear(index);
-        if !self.slot(index).is_listed() {
+        if !self.slot(index).is_started() {
             return;
         }
         // SAFETY: rules 1 and 3: the watcher was started as this kind.
         unsafe {
-            match self.slot(index).kind() {
-                Kind::Io => self.stop_io(index),
-                Kind::Timer => ev_timer_stop(self.ev, self.raw(index)),
-                Kind::Parked => self.unpark(index),
-                Kind::Periodic => ev_periodic_stop(self.ev, self.raw(index)),
-                Kind::Idle => ev_idle_stop(self.ev, self.raw(index)),
-                Kind::Prepare => ev_prepare_stop(self.ev, self.raw(index)),
-                Kind::Check => ev_check_stop(self.ev, self.raw(index)),
-                Kind::Fork => ev_fork_stop(self.ev, self.raw(index)),
+            match self.slot(index).ev_type() {
+                EvType::Io => self.stop_io(index),
+                EvType::Timer => ev_timer_stop(self.ev, self.raw(index)),
+                EvType::InWheel => self.remove_from_wheel(index),
+                EvType::Periodic => ev_periodic_stop(self.ev, self.raw(index)),
+                EvType::Idle => ev_idle_stop(self.ev, self.raw(index)),
+                EvType::Prepare => ev_prepare_stop(self.ev, self.raw(index)),
+                EvType::Check => ev_check_stop(self.ev, self.raw(index)),
+                EvType::Fork => ev_fork_stop(self.ev, self.raw(index)),
             }
         }
     }
 
-    /// The slot must hold a listed I/O watcher. libev-sys/c/epoll_entries.h says why its descriptor must be seen to at once.
+    /// The slot must hold a started I/O watcher. libev-sys/c/epoll_entries.h says why its descriptor must be seen to at once.
     unsafe fn stop_io(&mut self, index: Index) {
         let watcher = self.raw::<ev_io>(index);
         // Ours may be another epoll set, which the kernel would go on counting as nested.
@@ -132,30 +132,30 @@ impl Engine {
     }
 
     #[inline(always)]
-    pub(super) fn list(&mut self, index: Index) {
+    pub(super) fn start_configured(&mut self, index: Index) {
         // SAFETY: rules 1 and 3: `configure` has filled the slot in as this kind.
         unsafe {
-            match self.slot(index).kind() {
-                Kind::Io => ev_io_start(self.ev, self.raw(index)),
-                Kind::Timer => ev_timer_start(self.ev, self.raw(index)),
-                Kind::Parked => unreachable!("a parked timer is listed"),
-                Kind::Periodic => ev_periodic_start(self.ev, self.raw(index)),
-                Kind::Idle => ev_idle_start(self.ev, self.raw(index)),
-                Kind::Prepare => ev_prepare_start(self.ev, self.raw(index)),
-                Kind::Check => ev_check_start(self.ev, self.raw(index)),
-                Kind::Fork => ev_fork_start(self.ev, self.raw(index)),
+            match self.slot(index).ev_type() {
+                EvType::Io => ev_io_start(self.ev, self.raw(index)),
+                EvType::Timer => ev_timer_start(self.ev, self.raw(index)),
+                EvType::InWheel => unreachable!("a timer in the wheel is started"),
+                EvType::Periodic => ev_periodic_start(self.ev, self.raw(index)),
+                EvType::Idle => ev_idle_start(self.ev, self.raw(index)),
+                EvType::Prepare => ev_prepare_start(self.ev, self.raw(index)),
+                EvType::Check => ev_check_start(self.ev, self.raw(index)),
+                EvType::Fork => ev_fork_start(self.ev, self.raw(index)),
             }
         }
     }
 
-    /// Fills in an unlisted slot as a `T`, which is the struct of `kind`.
+    /// Fills in a stopped slot as a `T`, which is the struct of `kind`.
     #[inline(always)]
-    pub(super) fn configure<T>(&mut self, index: Index, kind: Kind, fill: impl FnOnce(ev_watcher) -> T) {
+    pub(super) fn configure<T>(&mut self, index: Index, kind: EvType, fill: impl FnOnce(ev_watcher) -> T) {
         if self.slot(index).would_move(kind) {
-            self.keeping_pending(index, |engine| engine.slot(index).set_kind(kind));
+            self.keeping_pending(index, |engine| engine.slot(index).set_ev_type(kind));
         }
         let slot = self.slot(index);
-        slot.set_kind(kind);
+        slot.set_ev_type(kind);
         // SAFETY: the slot has room for the struct of its kind, and the header stays as it is.
         unsafe { self.raw::<T>(index).write(fill(slot.header())) };
     }
@@ -165,8 +165,13 @@ impl Engine {
         assert!(fd >= 0);
         // The number may name another file than when libev last saw it.
         let events = (events & (EV_READ | EV_WRITE) | EV__IOFDSET) as i32;
-        self.configure(index, Kind::Io, |watcher| ev_io { watcher, next: std::ptr::null_mut(), fd, events });
-        self.list(index);
+        self.configure(index, EvType::Io, |watcher| ev_io {
+            watcher,
+            next: std::ptr::null_mut(),
+            fd,
+            events,
+        });
+        self.start_configured(index);
     }
 
     /// Starts a periodic for its next time only: when the clock jumps, libev moves
@@ -177,18 +182,18 @@ impl Engine {
         // libev steps by `interval` from its estimate, which a far offset makes useless.
         let offset = if interval > 0.0 { offset % interval } else { offset };
         let fill = |watcher| ev_periodic { watcher, at: 0.0, offset, interval, reschedule_cb: None };
-        self.configure(index, Kind::Periodic, fill);
-        self.list(index);
+        self.configure(index, EvType::Periodic, fill);
+        self.start_configured(index);
         let periodic = self.raw::<ev_periodic>(index);
         // SAFETY: the slot holds a periodic, and libev lets both fields be written at any time.
         unsafe { ((*periodic).offset, (*periodic).interval) = ((*periodic).at, 0.0) }
-        self.note_mocked_periodic(index, exact);
+        self.record_mocked_periodic(index, exact);
     }
 
     /// Starts an idle, prepare, check or fork watcher.
-    pub fn start_hook(&mut self, index: Index, kind: Kind) {
-        assert!(matches!(kind, Kind::Idle | Kind::Prepare | Kind::Check | Kind::Fork));
+    pub fn start_hook(&mut self, index: Index, kind: EvType) {
+        assert!(matches!(kind, EvType::Idle | EvType::Prepare | EvType::Check | EvType::Fork));
         self.configure(index, kind, |watcher| watcher);
-        self.list(index);
+        self.start_configured(index);
     }
 }

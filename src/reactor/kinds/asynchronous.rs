@@ -14,15 +14,15 @@ use crate::reactor::watcher::Role;
 use crate::reactor::{Handle, Reactor, Start};
 
 /// A loop's watchers that have been sent to.
-type Inbox = Arc<Mutex<BTreeSet<Index>>>;
+type SentSet = Arc<Mutex<BTreeSet<Index>>>;
 
 struct Recipient {
     index: Index,
-    inbox: Inbox,
+    sent_to: SentSet,
     waker: Arc<Waker>,
 }
 
-static DIRECTORY: Mutex<BTreeMap<u64, Recipient>> = Mutex::new(BTreeMap::new());
+static RECIPIENTS: Mutex<BTreeMap<u64, Recipient>> = Mutex::new(BTreeMap::new());
 
 /// Never given twice, so a stale address reaches nobody.
 pub fn new_async_address() -> u64 {
@@ -32,48 +32,48 @@ pub fn new_async_address() -> u64 {
 
 /// Does nothing unless a watcher is active at `address`.
 pub fn send_async(address: u64) {
-    if let Some(Recipient { index, inbox, waker }) = lock(&DIRECTORY).get(&address) {
-        lock(inbox).insert(*index);
+    if let Some(Recipient { index, sent_to, waker }) = lock(&RECIPIENTS).get(&address) {
+        lock(sent_to).insert(*index);
         waker.wake();
     }
 }
 
-/// An entry in the directory.
-struct Listing(u64);
+/// Removes its address from `RECIPIENTS` when it is dropped.
+struct AddressGuard(u64);
 
-impl Drop for Listing {
+impl Drop for AddressGuard {
     fn drop(&mut self) {
-        if let Some(Recipient { index, inbox, .. }) = lock(&DIRECTORY).remove(&self.0) {
-            lock(&inbox).remove(&index);
+        if let Some(Recipient { index, sent_to, .. }) = lock(&RECIPIENTS).remove(&self.0) {
+            lock(&sent_to).remove(&index);
         }
     }
 }
 
 #[derive(Default)]
 pub struct Asyncs {
-    listings: BTreeMap<Index, Listing>,
-    inbox: Inbox,
+    addresses: BTreeMap<Index, AddressGuard>,
+    sent_to: SentSet,
 }
 
 impl Reactor {
     pub fn start_async(&mut self, start: Start, address: u64) -> Result<Handle> {
         self.activate(start, Role::Async, |reactor, index| {
-            let (waker, mut directory) = (reactor.waker()?, lock(&DIRECTORY));
-            if directory.contains_key(&address) {
+            let (waker, mut recipients) = (reactor.waker()?, lock(&RECIPIENTS));
+            if recipients.contains_key(&address) {
                 return Err(Error::invalid_state(format_args!("Another watcher has the address {address}")));
             }
-            directory.insert(address, Recipient { index, inbox: reactor.asyncs.inbox.clone(), waker });
-            reactor.asyncs.listings.insert(index, Listing(address));
+            recipients.insert(address, Recipient { index, sent_to: reactor.asyncs.sent_to.clone(), waker });
+            reactor.asyncs.addresses.insert(index, AddressGuard(address));
             Ok(())
         })
     }
 
     pub(in crate::reactor) fn end_async(&mut self, index: Index) {
-        self.asyncs.listings.remove(&index);
+        self.asyncs.addresses.remove(&index);
     }
 
     pub(in crate::reactor) fn collect_asyncs(&mut self) {
-        let sent = std::mem::take(&mut *lock(&self.asyncs.inbox));
+        let sent = std::mem::take(&mut *lock(&self.asyncs.sent_to));
         sent.into_iter().rev().for_each(|index| self.engine.feed(index, EV_ASYNC));
     }
 }

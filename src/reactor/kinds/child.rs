@@ -18,9 +18,9 @@ use crate::reactor::signal_hub::Subscription;
 use crate::reactor::watcher::Role;
 use crate::reactor::{Handle, Reactor, Start};
 
-/// How often to look at a process where the system gives no notice of its exit.
+/// How often to poll a process where the system gives no notice of its exit.
 const POLL_INTERVAL: f64 = 0.1;
-/// How soon to look again at a child whose status is held back. The pause then doubles.
+/// How soon to poll again a child whose status is held back. The pause then doubles.
 const FIRST_RETRY: f64 = 0.001;
 /// How many reaped children a watcher of all children remembers having reported.
 const REMEMBERED: usize = 4096;
@@ -41,12 +41,12 @@ enum Target {
 struct ChildWatch {
     target: Target,
     trace: bool,
-    /// The internal watcher that says when to look.
-    prompt: Option<Index>,
+    /// The internal watcher that says when to poll.
+    trigger: Option<Index>,
     retry_after: f64,
-    /// For the signal itself, or to have the status noted that comes with it.
+    /// For the signal itself, or to have the status saved that comes with it.
     subscription: Option<Rc<Subscription>>,
-    /// What was last seen of each process. An unreaped change shows at every look.
+    /// What was last seen of each process. An unreaped change shows at every poll.
     seen: HashMap<i32, ProcessState>,
     changes: VecDeque<ChildChange>,
 }
@@ -56,7 +56,7 @@ impl ChildWatch {
         Self {
             target,
             trace: false,
-            prompt: None,
+            trigger: None,
             retry_after: FIRST_RETRY,
             subscription: None,
             seen: HashMap::new(),
@@ -93,7 +93,7 @@ impl ChildWatch {
             && self.seen.values().any(|state| matches!(state, ProcessState::Stopped(_)))
     }
 
-    /// Gives whether every child could be looked at.
+    /// Gives whether every child could be polled.
     fn observe_all(&mut self) -> bool {
         let (states, is_complete) = child_states();
         if is_complete && self.seen.len() > states.len() + REMEMBERED {
@@ -108,13 +108,13 @@ impl ChildWatch {
 #[derive(Default)]
 pub struct Children {
     watches: BTreeMap<Index, ChildWatch>,
-    /// The watchers that look at each `CHILD_SIGNAL`.
+    /// The watchers that poll at each `CHILD_SIGNAL`.
     listeners: HashSet<Index>,
     /// The one that the watchers share.
     subscription: Weak<Subscription>,
     /// Of the watchers of every child.
     exit_subscriptions: BTreeMap<Index, ExitSubscription>,
-    /// Watchers to look at in the next poll.
+    /// Watchers whose processes are checked in the next iteration.
     due: BTreeSet<Index>,
 }
 
@@ -162,7 +162,7 @@ impl Reactor {
             } else {
                 None
             };
-            let prompt =
+            let trigger =
                 process.as_ref().map_or(Ok(None), |process| reactor.watch_process(process, index))?;
             let target = process.map_or(Target::Any, |process| Target::One { pid, process });
             if listens {
@@ -171,8 +171,10 @@ impl Reactor {
             if pid == 0 {
                 reactor.children.exit_subscriptions.insert(index, ExitSubscription::new(waker));
             }
-            reactor
-                .add_child_watch(index, ChildWatch { trace, prompt, subscription, ..ChildWatch::of(target) });
+            reactor.add_child_watch(
+                index,
+                ChildWatch { trace, trigger, subscription, ..ChildWatch::of(target) },
+            );
             Ok(())
         })
     }
@@ -191,7 +193,7 @@ impl Reactor {
 
     fn watch_process(&mut self, process: &Process, owner: Index) -> Result<Option<Index>> {
         match process.fd() {
-            Some(fd) => self.adopt_fd(fd, Purpose::Child(owner)).map(Some),
+            Some(fd) => self.register_fd(fd, Purpose::Child(owner)).map(Some),
             None if process.needs_polling() => {
                 self.add_internal_timer(POLL_INTERVAL, Purpose::Child(owner)).map(Some)
             }
@@ -206,16 +208,16 @@ impl Reactor {
     }
 
     pub(in crate::reactor) fn end_child(&mut self, index: Index) {
-        self.let_go_of_process(index);
+        self.release_process(index);
         self.children.watches.remove(&index);
         self.children.due.remove(&index);
     }
 
-    fn let_go_of_process(&mut self, index: Index) {
+    fn release_process(&mut self, index: Index) {
         let Some(watch) = self.children.watches.get_mut(&index) else { return };
         (watch.target, watch.subscription) = (Target::Gone, None);
-        let prompt = watch.prompt.take();
-        self.remove_internal(prompt);
+        let trigger = watch.trigger.take();
+        self.remove_internal(trigger);
         self.children.listeners.remove(&index);
         self.children.exit_subscriptions.remove(&index);
     }
@@ -264,7 +266,7 @@ impl Reactor {
 
     pub(in crate::reactor) fn check_child(&mut self, index: Index) {
         let Some(watch) = self.children.watches.get_mut(&index) else { return };
-        // `Some` replaces the prompt, with a timer or with nothing.
+        // `Some` replaces the trigger, with a timer or with nothing.
         let (mut has_exited, mut retry) = (false, None);
         match &watch.target {
             Target::Any => {
@@ -293,12 +295,12 @@ impl Reactor {
             self.engine.feed(index, EV_CHILD);
         }
         if has_exited {
-            self.let_go_of_process(index);
+            self.release_process(index);
         } else if let Some(retry) = retry {
-            let earlier = watch.prompt.take();
+            let earlier = watch.trigger.take();
             self.remove_internal(earlier);
             let timer = retry.and_then(|pause| self.add_internal_timer(pause, Purpose::Child(index)).ok());
-            self.children.watches.entry(index).and_modify(|watch| watch.prompt = timer);
+            self.children.watches.entry(index).and_modify(|watch| watch.trigger = timer);
         }
     }
 

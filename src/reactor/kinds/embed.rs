@@ -8,12 +8,12 @@ use std::rc::{Rc, Weak};
 use libev_sys::{EV_EMBED, EV_ERROR};
 
 use crate::error::{Error, Result};
-use crate::reactor::agenda::Agenda;
+use crate::reactor::deadline_map::DeadlineMap;
 use crate::reactor::engine::{Index, clock};
 use crate::reactor::internal::Purpose;
 use crate::reactor::wait::Deadlines;
 use crate::reactor::watcher::Role;
-use crate::reactor::{Handle, Reactor, Shared, Start, embeddable_backends};
+use crate::reactor::{Handle, Reactor, SharedReactor, Start, embeddable_backends};
 
 /// Linux nests five epoll descriptors at most, and the host's is one of them.
 const LONGEST_CHAIN: usize = 4;
@@ -51,8 +51,8 @@ struct Outer {
 pub struct Embeds {
     inner: BTreeMap<Index, Embedding>,
     outdated: Outdated,
-    timed: Agenda,
-    real: Agenda,
+    timed: DeadlineMap,
+    real: DeadlineMap,
     outer: Vec<Outer>,
 }
 
@@ -66,7 +66,7 @@ impl Embeds {
 }
 
 impl Reactor {
-    pub fn start_embed(&mut self, start: Start, other: &Shared) -> Result<Handle> {
+    pub fn start_embed(&mut self, start: Start, other: &SharedReactor) -> Result<Handle> {
         let link = Rc::downgrade(other);
         if self.is_within(&link) {
             return Err(Error::invalid_state(
@@ -122,7 +122,7 @@ impl Reactor {
     /// The path events of the innermost loops would be one epoll descriptor too many.
     fn make_room_to_nest(&mut self) {
         match &self.inner_loops()[..] {
-            [] => self.do_without_path_events(),
+            [] => self.close_path_events(),
             loops => loops.iter().for_each(|inner| inner.borrow_mut().make_room_to_nest()),
         }
     }
@@ -132,11 +132,11 @@ impl Reactor {
         self.embeds.outer.iter().any(|outer| outer.reactor.strong_count() > 0)
     }
 
-    fn outer_loops(&self) -> Vec<Shared> {
+    fn outer_loops(&self) -> Vec<SharedReactor> {
         self.embeds.outer.iter().filter_map(|outer| outer.reactor.upgrade()).collect()
     }
 
-    fn inner_loops(&self) -> Vec<Shared> {
+    fn inner_loops(&self) -> Vec<SharedReactor> {
         self.embeds.inner.values().filter_map(|embedding| embedding.inner.upgrade()).collect()
     }
 
@@ -144,7 +144,7 @@ impl Reactor {
         self.me.ptr_eq(other) || self.outer_loops().iter().any(|outer| outer.borrow().is_within(other))
     }
 
-    fn chain_length(&self, neighbours: fn(&Self) -> Vec<Shared>) -> usize {
+    fn chain_length(&self, neighbours: fn(&Self) -> Vec<SharedReactor>) -> usize {
         1 + neighbours(self).iter().map(|next| next.borrow().chain_length(neighbours)).max().unwrap_or(0)
     }
 
@@ -198,7 +198,7 @@ impl Reactor {
         if inner.upgrade().is_some_and(|inner| inner.borrow().backend_descriptor() != Some(*watched)) {
             return;
         }
-        if revents & EV_ERROR != 0 && *nesting != Nesting::SecondTry(self.pace.backend_epoch) {
+        if revents & EV_ERROR != 0 && *nesting != Nesting::SecondTry(self.waiting.backend_epoch) {
             *nesting = Nesting::Refused;
             // The inner loop may have events that went unseen.
             self.signal_embed(index, 0);
@@ -230,7 +230,7 @@ impl Reactor {
                 self.signal_embed(index, EV_ERROR);
                 continue;
             };
-            // A deadline that has passed stays on the agenda, so that the loop is asked until it has been swept.
+            // A deadline that has passed stays in the map, so that the loop is asked until it has been swept.
             self.embeds.set_deadlines(index, deadlines);
             if deadlines.timed < timed_now || deadlines.real < real_now {
                 self.signal_embed(index, 0);
@@ -245,7 +245,7 @@ impl Reactor {
         let (inner, watching) = (inner.upgrade()?, *watching);
         let mut inner = inner.borrow_mut();
         if *nesting == Nesting::Refused {
-            *nesting = Nesting::SecondTry(self.pace.backend_epoch);
+            *nesting = Nesting::SecondTry(self.waiting.backend_epoch);
             inner.engine.renew_backend();
             inner.notify_change();
         }
@@ -256,12 +256,12 @@ impl Reactor {
             _ => {
                 let Deadlines { timed, real } = inner.sync().ok()?;
                 let timed = timed.min(inner.engine.next_timer());
-                let real = if inner.await_urgents() { real } else { f64::NEG_INFINITY };
+                let real = if inner.arm_urgent_poller() { real } else { f64::NEG_INFINITY };
                 (Deadlines { timed, real }, inner.backend_descriptor())
             }
         };
         if descriptor.is_some() {
-            inner.silence_alarm();
+            inner.disarm_timer_fd();
         }
         if watching.map(|(_, watched)| watched) != descriptor {
             self.embeds.inner.get_mut(&index)?.watching = None;

@@ -3,7 +3,7 @@
 use libev_sys::{EV_CHECK, EV_FORK, EV_IDLE, EV_PREPARE};
 
 use crate::error::{Error, Result};
-use crate::reactor::engine::Kind;
+use crate::reactor::engine::EvType;
 use crate::reactor::watcher::Role;
 use crate::reactor::{Handle, Reactor, Start};
 
@@ -11,10 +11,10 @@ impl Reactor {
     /// `event` names the kind.
     pub fn start_hook(&mut self, start: Start, event: u32) -> Result<Handle> {
         let kind = match event {
-            EV_IDLE => Kind::Idle,
-            EV_PREPARE => Kind::Prepare,
-            EV_CHECK => Kind::Check,
-            EV_FORK => Kind::Fork,
+            EV_IDLE => EvType::Idle,
+            EV_PREPARE => EvType::Prepare,
+            EV_CHECK => EvType::Check,
+            EV_FORK => EvType::Fork,
             _ => return Err(Error::out_of_range("event", "Ev.IDLE, Ev.PREPARE, Ev.CHECK or Ev.FORK", event)),
         };
         self.activate(start, Role::Hook, |reactor, index| {

@@ -17,5 +17,5 @@ pub use embed::Embeds;
 pub use io::Ios;
 pub use periodic::Periodics;
 pub use signal::Signals;
-pub use stat::{Links, Stats, attributes_differ};
+pub use stat::{LinkMode, Stats, attributes_differ};
 pub use urgent::Urgents;

@@ -7,7 +7,7 @@ use libev_sys::EVFLAG_NOTIMERFD;
 use crate::error::{Result, duration, finite};
 use crate::platform::ClockWatch;
 use crate::reactor::engine::Index;
-use crate::reactor::internal::{Purpose, Watched};
+use crate::reactor::internal::{Purpose, Registration};
 use crate::reactor::watcher::Role;
 use crate::reactor::{Handle, Reactor, Start};
 
@@ -21,7 +21,7 @@ enum Schedule {
     /// At `offset` if `interval` is 0, else at `offset` plus each multiple of `interval`.
     Fixed { offset: f64, interval: f64 },
     /// When the owner says.
-    Asked,
+    ByCallback,
 }
 
 impl Schedule {
@@ -34,15 +34,15 @@ impl Schedule {
 pub struct Periodics {
     schedules: BTreeMap<Index, Schedule>,
     /// Watchers whose owner has yet to be asked for the next time.
-    questions: VecDeque<Handle>,
+    to_reschedule: VecDeque<Handle>,
     /// The wall clock less the monotonic one, when last compared.
     wall_offset: f64,
-    clock_watch: Option<Watched<ClockWatch>>,
+    clock_watch: Option<Registration<ClockWatch>>,
 }
 
 impl Periodics {
-    pub fn have_questions(&self) -> bool {
-        !self.questions.is_empty()
+    pub fn has_any_to_reschedule(&self) -> bool {
+        !self.to_reschedule.is_empty()
     }
 
     /// The monotonic clock has been moved, without time passing.
@@ -56,8 +56,14 @@ impl Periodics {
 }
 
 impl Reactor {
-    /// With `asks`, `offset` is the first time, and each later one is asked for with `Delivery::Reschedule`.
-    pub fn start_periodic(&mut self, start: Start, offset: f64, interval: f64, asks: bool) -> Result<Handle> {
+    /// With `has_callback`, `offset` is the first time, and each later one is asked for with `Delivery::Reschedule`.
+    pub fn start_periodic(
+        &mut self,
+        start: Start,
+        offset: f64,
+        interval: f64,
+        has_callback: bool,
+    ) -> Result<Handle> {
         let fixed = Schedule::fixed(offset, interval)?;
         self.activate(start, Role::Periodic, |reactor, index| {
             reactor.open_clock_watch();
@@ -65,8 +71,11 @@ impl Reactor {
             if reactor.periodics.schedules.is_empty() {
                 reactor.periodics.wall_offset = reactor.wall_offset();
             }
-            reactor.periodics.schedules.insert(index, if asks { Schedule::Asked } else { fixed });
-            reactor.engine.start_periodic(index, offset, if asks { 0.0 } else { interval });
+            reactor
+                .periodics
+                .schedules
+                .insert(index, if has_callback { Schedule::ByCallback } else { fixed });
+            reactor.engine.start_periodic(index, offset, if has_callback { 0.0 } else { interval });
             Ok(())
         })
     }
@@ -92,7 +101,7 @@ impl Reactor {
     pub fn reschedule_periodic(&mut self, handle: Handle, at: Option<f64>) -> Result<bool> {
         let at = at.map(|at| finite("at", at)).transpose()?;
         let Some(index) = self.resolve_active(handle, Role::Periodic)? else { return Ok(true) };
-        self.unlist_periodic(index);
+        self.stop_periodic(index);
         match at {
             Some(at) => self.engine.start_periodic(index, at, 0.0),
             None => self.deactivate(index),
@@ -108,22 +117,22 @@ impl Reactor {
     #[inline]
     pub fn next_to_reschedule(&mut self) -> Option<Index> {
         loop {
-            let handle = self.periodics.questions.pop_front()?;
+            let handle = self.periodics.to_reschedule.pop_front()?;
             if let Ok(Some(index)) = self.resolve_active(handle, Role::Periodic) {
                 return Some(index);
             }
         }
     }
 
-    fn unlist_periodic(&mut self, index: Index) {
-        if self.engine.slot(index).is_listed() {
+    fn stop_periodic(&mut self, index: Index) {
+        if self.engine.slot(index).is_started() {
             self.engine.keeping_pending(index, |_| {});
         }
     }
 
     fn schedule_next(&mut self, index: Index) {
         match self.periodics.schedules[&index] {
-            Schedule::Asked => self.periodics.questions.push_back(self.engine.handle(index)),
+            Schedule::ByCallback => self.periodics.to_reschedule.push_back(self.engine.handle(index)),
             Schedule::Fixed { interval: 0.0, .. } => self.deactivate(index),
             Schedule::Fixed { offset, interval } => self.engine.start_periodic(index, offset, interval),
         }
@@ -137,7 +146,7 @@ impl Reactor {
         }
         if self.engine.periodic_count() < count_before {
             for [index, _] in self.engine.upcoming(usize::MAX).into_iter().rev() {
-                if self.role(index) == Role::Periodic && !self.engine.slot(index).is_listed() {
+                if self.role(index) == Role::Periodic && !self.engine.slot(index).is_started() {
                     self.schedule_next(index);
                 }
             }
@@ -157,9 +166,9 @@ impl Reactor {
             .iter()
             .filter(|(_, it)| !matches!(it, Schedule::Fixed { interval: 0.0, .. }));
         let waiting: Vec<_> =
-            repeating.map(|(&index, _)| index).filter(|&it| self.engine.slot(it).is_listed()).collect();
+            repeating.map(|(&index, _)| index).filter(|&it| self.engine.slot(it).is_started()).collect();
         for index in waiting {
-            self.unlist_periodic(index);
+            self.stop_periodic(index);
             self.schedule_next(index);
         }
     }
@@ -180,7 +189,8 @@ impl Reactor {
 
     fn open_clock_watch(&mut self) {
         if self.periodics.clock_watch.is_none() && !self.has_flag(EVFLAG_NOTIMERFD) {
-            self.periodics.clock_watch = self.adopt(ClockWatch::open(), ClockWatch::fd, Purpose::ClockWatch);
+            self.periodics.clock_watch =
+                self.register(ClockWatch::open(), ClockWatch::fd, Purpose::ClockWatch);
         }
     }
 

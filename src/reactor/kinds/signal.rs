@@ -7,12 +7,12 @@ use libev_sys::{EV_SIGNAL, EVFLAG_NOSIGMASK, EVFLAG_SIGNALFD};
 use crate::error::Result;
 use crate::platform::{SignalQueue, Unblocked, check_signal};
 use crate::reactor::engine::{Engine, Index};
-use crate::reactor::internal::{Purpose, Watched};
+use crate::reactor::internal::{Purpose, Registration};
 use crate::reactor::signal_hub::Subscription;
 use crate::reactor::watcher::Role;
 use crate::reactor::{Handle, Reactor, Start};
 
-struct Audience {
+struct SignalWatchers {
     /// By the count of starts before each.
     watchers: BTreeMap<u64, Index>,
     // Dropped in this order, so that a signal that was blocked is never open without a handler.
@@ -20,7 +20,7 @@ struct Audience {
     subscription: Subscription,
 }
 
-impl Audience {
+impl SignalWatchers {
     /// The pending queue is a stack, so this calls the oldest watcher first.
     fn feed(&self, engine: &mut Engine) {
         self.watchers.values().rev().for_each(|&index| engine.feed(index, EV_SIGNAL));
@@ -29,29 +29,29 @@ impl Audience {
 
 #[derive(Default)]
 pub struct Signals {
-    audiences: BTreeMap<i32, Audience>,
-    /// Each watcher's signal, and its key in that audience.
+    by_signal: BTreeMap<i32, SignalWatchers>,
+    /// Each watcher's signal, and its key in `SignalWatchers::watchers`.
     places: HashMap<Index, (i32, u64)>,
     starts: u64,
-    queue: Option<Watched<SignalQueue>>,
+    queue: Option<Registration<SignalQueue>>,
 }
 
 impl Reactor {
     pub fn start_signal(&mut self, start: Start, signal: i32) -> Result<Handle> {
         check_signal(signal)?;
         self.activate(start, Role::Signal, |reactor, index| {
-            if !reactor.signals.audiences.contains_key(&signal) {
+            if !reactor.signals.by_signal.contains_key(&signal) {
                 let waker = reactor.waker()?;
                 let subscription = Subscription::new(signal, move || waker.wake())?;
                 let unblocks = !reactor.has_flag(EVFLAG_NOSIGMASK | EVFLAG_SIGNALFD);
                 let _unblocked = unblocks.then(|| Unblocked::new(signal));
-                let audience = Audience { watchers: BTreeMap::new(), _unblocked, subscription };
-                reactor.signals.audiences.insert(signal, audience);
+                let group = SignalWatchers { watchers: BTreeMap::new(), _unblocked, subscription };
+                reactor.signals.by_signal.insert(signal, group);
                 reactor.update_signal_queue();
             }
-            let Signals { audiences, places, starts, .. } = &mut reactor.signals;
+            let Signals { by_signal, places, starts, .. } = &mut reactor.signals;
             *starts += 1;
-            audiences.entry(signal).and_modify(|audience| _ = audience.watchers.insert(*starts, index));
+            by_signal.entry(signal).and_modify(|group| _ = group.watchers.insert(*starts, index));
             places.insert(index, (signal, *starts));
             Ok(())
         })
@@ -59,10 +59,10 @@ impl Reactor {
 
     pub(in crate::reactor) fn end_signal(&mut self, index: Index) {
         let Some((signal, key)) = self.signals.places.remove(&index) else { return };
-        let Some(audience) = self.signals.audiences.get_mut(&signal) else { return };
-        audience.watchers.remove(&key);
-        if audience.watchers.is_empty() {
-            self.signals.audiences.remove(&signal);
+        let Some(group) = self.signals.by_signal.get_mut(&signal) else { return };
+        group.watchers.remove(&key);
+        if group.watchers.is_empty() {
+            self.signals.by_signal.remove(&signal);
             self.update_signal_queue();
         }
     }
@@ -70,21 +70,21 @@ impl Reactor {
     /// Makes this loop's watchers of the signal pending.
     pub fn feed_signal_event(&mut self, signal: i32) -> Result<()> {
         check_signal(signal)?;
-        self.signals.audiences.get(&signal).inspect(|audience| audience.feed(&mut self.engine));
+        self.signals.by_signal.get(&signal).inspect(|group| group.feed(&mut self.engine));
         Ok(())
     }
 
     pub(in crate::reactor) fn collect_signals(&mut self) {
-        let reached = self.signals.audiences.values().rev().filter(|it| it.subscription.take() > 0);
-        reached.for_each(|audience| audience.feed(&mut self.engine));
+        let reached = self.signals.by_signal.values().rev().filter(|it| it.subscription.take() > 0);
+        reached.for_each(|group| group.feed(&mut self.engine));
     }
 
     fn update_signal_queue(&mut self) {
         if self.signals.queue.is_none() && self.has_flag(EVFLAG_SIGNALFD) {
-            self.signals.queue = self.adopt(SignalQueue::open(), SignalQueue::fd, Purpose::SignalQueue);
+            self.signals.queue = self.register(SignalQueue::open(), SignalQueue::fd, Purpose::SignalQueue);
         }
         if let Some(queue) = &self.signals.queue {
-            queue.source.listen_to(self.signals.audiences.keys().copied());
+            queue.source.listen_to(self.signals.by_signal.keys().copied());
         }
     }
 

@@ -1,4 +1,4 @@
-//! Stat watchers. A hint from the kernel or a timer says when to look; `lstat` says what changed.
+//! Stat watchers. A hint from the kernel or a timer says when to check; `lstat` says what changed.
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -8,7 +8,7 @@ use libev_sys::{EV_ERROR, EV_STAT, EVFLAG_NOINOTIFY};
 use crate::error::{Error, Result, duration};
 use crate::platform::{Attributes, PathEvents, PathHint, attributes, check_path, timestamps_could_repeat};
 use crate::reactor::engine::Index;
-use crate::reactor::internal::{Purpose, Watched};
+use crate::reactor::internal::{Purpose, Registration};
 use crate::reactor::watcher::Role;
 use crate::reactor::{Handle, Reactor, Start};
 
@@ -18,7 +18,7 @@ const SHORTEST_INTERVAL: f64 = 0.01;
 
 /// What a link at the end of the path stands for.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Links {
+pub enum LinkMode {
     Own,
     /// The attributes are the link's, and a change of its target counts too.
     Both,
@@ -27,12 +27,12 @@ pub enum Links {
 
 struct PathWatch {
     path: PathBuf,
-    links: Links,
+    links: LinkMode,
     interval: f64,
     timer: Option<Index>,
     current: Option<Attributes>,
     previous: Option<Attributes>,
-    /// Only for `Links::Both`.
+    /// Only for `LinkMode::Both`.
     target: Option<Attributes>,
     /// The path was read so soon after a change that one more write could leave it as it is.
     is_racy: bool,
@@ -43,9 +43,10 @@ struct PathWatch {
 impl PathWatch {
     /// Gives whether anything has changed.
     fn read(&mut self) -> bool {
-        let own = attributes(&self.path, self.links == Links::Target);
+        let own = attributes(&self.path, self.links == LinkMode::Target);
         let is_link = own.is_some_and(|it| it.mode & 0o170000 == 0o120000);
-        let target = (self.links == Links::Both && is_link).then(|| attributes(&self.path, true)).flatten();
+        let target =
+            (self.links == LinkMode::Both && is_link).then(|| attributes(&self.path, true)).flatten();
         self.is_racy = [own, target].iter().flatten().any(timestamps_could_repeat);
         attributes_differ(std::mem::replace(&mut self.current, own), own)
             | attributes_differ(std::mem::replace(&mut self.target, target), target)
@@ -62,11 +63,17 @@ pub fn attributes_differ(a: Option<Attributes>, b: Option<Attributes>) -> bool {
 #[derive(Default)]
 pub struct Stats {
     watches: BTreeMap<Index, PathWatch>,
-    events: Option<Watched<PathEvents>>,
+    events: Option<Registration<PathEvents>>,
 }
 
 impl Reactor {
-    pub fn start_stat(&mut self, start: Start, path: PathBuf, interval: f64, links: Links) -> Result<Handle> {
+    pub fn start_stat(
+        &mut self,
+        start: Start,
+        path: PathBuf,
+        interval: f64,
+        links: LinkMode,
+    ) -> Result<Handle> {
         let interval = duration("interval", interval)?;
         check_path(&path)?;
         if !path.is_absolute() {
@@ -112,7 +119,7 @@ impl Reactor {
 
     fn open_path_events(&mut self) {
         if self.stats.events.is_none() && !self.has_flag(EVFLAG_NOINOTIFY) {
-            self.stats.events = self.adopt(PathEvents::open(), PathEvents::fd, Purpose::PathEvents);
+            self.stats.events = self.register(PathEvents::open(), PathEvents::fd, Purpose::PathEvents);
         }
     }
 
@@ -123,7 +130,7 @@ impl Reactor {
             .stats
             .events
             .as_mut()
-            .is_some_and(|events| events.source.watch(index, &watch.path, watch.links != Links::Own));
+            .is_some_and(|events| events.source.watch(index, &watch.path, watch.links != LinkMode::Own));
         let timer = match (watch.timer, watch.interval) {
             (timer, 0.0) if covered => {
                 self.remove_internal(timer);
@@ -163,14 +170,14 @@ impl Reactor {
 
     pub(in crate::reactor) fn collect_path_events(&mut self, revents: u32) {
         if revents & EV_ERROR != 0 {
-            return self.do_without_path_events();
+            return self.close_path_events();
         }
         let hints = self.stats.events.as_mut().map(|events| events.source.read()).unwrap_or_default();
         hints.into_iter().rev().for_each(|(index, hint)| self.check_stat(index, hint));
     }
 
     /// The descriptor is an epoll set on Linux, for which a long chain of embedded loops leaves no room.
-    pub(in crate::reactor) fn do_without_path_events(&mut self) {
+    pub(in crate::reactor) fn close_path_events(&mut self) {
         self.replace_path_events(|_| {});
     }
 

@@ -40,7 +40,7 @@ impl Reactor {
             }
             let delay = reactor.delay_from(moment, after);
             reactor.engine.start_timer(index, delay, repeat);
-            reactor.pace.note_timer(after, reactor.engine.due(index));
+            reactor.waiting.record_timer(after, reactor.engine.due(index));
             Ok(())
         })
     }
@@ -59,7 +59,7 @@ impl Reactor {
                 }
                 let delay = self.delay_from(moment, after).max(f64::MIN_POSITIVE);
                 self.engine.move_timer(index, delay, repeat);
-                self.pace.note_timer(after, self.engine.due(index));
+                self.waiting.record_timer(after, self.engine.due(index));
                 return Ok(());
             }
             let index = self.resolve(handle)?;
@@ -70,9 +70,9 @@ impl Reactor {
 
     /// For a repeating timer that has fired, and that libev has started again.
     #[inline]
-    pub(in crate::reactor) fn note_repeat(&mut self, index: Index) {
+    pub(in crate::reactor) fn record_repeat(&mut self, index: Index) {
         let due = self.engine.due(index);
-        self.pace.note_timer(due - self.engine.cached_clock(), due);
+        self.waiting.record_timer(due - self.engine.cached_clock(), due);
     }
 
     pub fn set_timer_repeat(&mut self, handle: Handle, repeat: f64) -> Result<()> {

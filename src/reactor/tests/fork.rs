@@ -2,9 +2,9 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use libev_sys::*;
 
-use super::{START, backends, glance, open, run};
+use super::{START, backends, open, run, run_once_without_waiting};
 use crate::platform::{socketpair, write};
-use crate::reactor::{Links, Reactor, new_async_address, send_async};
+use crate::reactor::{LinkMode, Reactor, new_async_address, send_async};
 
 /// Runs `body` in the child of a real fork, and fails if it does.
 fn in_child(body: impl FnOnce()) {
@@ -27,19 +27,25 @@ fn the_default_loop_and_forkcheck_loops_notice_a_fork_and_others_are_told() {
         let [mut default, mut checking, mut plain] = loops.each_ref().map(|shared| shared.borrow_mut());
         for reactor in [&mut default, &mut checking, &mut plain] {
             reactor.start_hook(START, EV_FORK).unwrap();
-            assert_eq!(glance(reactor), []);
+            assert_eq!(run_once_without_waiting(reactor), []);
         }
         in_child(|| {
             for reactor in [&mut default, &mut checking] {
-                assert_eq!([glance(reactor), glance(reactor)], [vec![EV_FORK], vec![]]);
+                assert_eq!(
+                    [run_once_without_waiting(reactor), run_once_without_waiting(reactor)],
+                    [vec![EV_FORK], vec![]]
+                );
             }
             if backend != EVBACKEND_KQUEUE {
-                assert_eq!(glance(&mut plain), []);
+                assert_eq!(run_once_without_waiting(&mut plain), []);
             }
             plain.announce_fork();
-            assert_eq!(glance(&mut plain), [EV_FORK]);
+            assert_eq!(run_once_without_waiting(&mut plain), [EV_FORK]);
         });
-        assert_eq!([glance(&mut default), glance(&mut checking)], [[], []]);
+        assert_eq!(
+            [run_once_without_waiting(&mut default), run_once_without_waiting(&mut checking)],
+            [[], []]
+        );
     }
 }
 
@@ -51,7 +57,7 @@ fn parent_and_child_share_no_kernel_state_after_a_fork() {
             (open(backend | EVFLAG_FORKCHECK), new_async_address(), socketpair().unwrap());
         let mut reactor = shared.borrow_mut();
         let io = reactor.start_io(START, near, EV_READ).unwrap();
-        let stat = reactor.start_stat(START, path.clone(), 0.0, Links::Own).unwrap();
+        let stat = reactor.start_stat(START, path.clone(), 0.0, LinkMode::Own).unwrap();
         reactor.start_async(START, address).unwrap();
         reactor.start_timer(START, 0.001, 0.0).unwrap();
         assert_eq!(run(&mut reactor, EVRUN_ONCE), [EV_TIMER]);
@@ -67,7 +73,7 @@ fn parent_and_child_share_no_kernel_state_after_a_fork() {
             reactor.stop(stat).unwrap();
             reactor.stop(io).unwrap();
             write(far, b"x").unwrap();
-            assert_eq!(glance(&mut reactor), []);
+            assert_eq!(run_once_without_waiting(&mut reactor), []);
         });
 
         let mut seen = 0;
@@ -84,9 +90,9 @@ fn a_child_that_polls_without_knowing_of_the_fork_leaves_the_parent_its_events()
         let (shared, [near, far]) = (open(backend), socketpair().unwrap());
         let mut reactor = shared.borrow_mut();
         reactor.start_io(START, near, EV_READ).unwrap();
-        assert_eq!(glance(&mut reactor), []);
+        assert_eq!(run_once_without_waiting(&mut reactor), []);
         write(far, b"x").unwrap();
-        in_child(|| assert_eq!(glance(&mut reactor), [EV_READ]));
-        assert_eq!(glance(&mut reactor), [EV_READ]);
+        in_child(|| assert_eq!(run_once_without_waiting(&mut reactor), [EV_READ]));
+        assert_eq!(run_once_without_waiting(&mut reactor), [EV_READ]);
     }
 }

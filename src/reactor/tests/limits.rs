@@ -1,6 +1,6 @@
 use libev_sys::*;
 
-use super::{START, glance, open};
+use super::{START, open, run_once_without_waiting};
 use crate::error::Fault;
 use crate::reactor::INDEX_BITS;
 
@@ -15,7 +15,7 @@ fn a_full_loop_refuses_another_watcher_and_goes_on() {
     assert_eq!(reactor.start_timer(START, 0.0, 0.0).unwrap_err().fault(), Fault::InvalidState);
     reactor.stop(first).unwrap();
     reactor.start_timer(START, -1.0, 0.0).unwrap();
-    assert_eq!(glance(&mut reactor), [EV_TIMER]);
+    assert_eq!(run_once_without_waiting(&mut reactor), [EV_TIMER]);
     assert_eq!(reactor.stop(first).unwrap_err().fault(), Fault::InvalidState, "the old handle is stale");
 }
 
@@ -29,7 +29,7 @@ fn feeding_and_clearing_without_a_run_keeps_the_queue_short() {
         reactor.clear(handle).unwrap();
     }
     assert!(reactor.engine.queue_length() < 5000);
-    assert_eq!(glance(&mut reactor), [EV_CUSTOM]);
+    assert_eq!(run_once_without_waiting(&mut reactor), [EV_CUSTOM]);
 }
 
 /// In the checked build a failed assertion aborts.

@@ -9,11 +9,11 @@ mod timers;
 
 use libev_sys::EVRUN_NOWAIT;
 
-use super::{Delivery, Reactor, Shared, Start, Step, supported_backends};
+use super::{Delivery, Reactor, SharedReactor, Start, Step, supported_backends};
 
 const START: Start = Start { handle: None, priority: 0, keepalive: true };
 
-fn open(flags: u32) -> Shared {
+fn open(flags: u32) -> SharedReactor {
     Reactor::new(flags, false).unwrap()
 }
 
@@ -36,6 +36,6 @@ fn run(reactor: &mut Reactor, flags: u32) -> Vec<u32> {
     events
 }
 
-fn glance(reactor: &mut Reactor) -> Vec<u32> {
+fn run_once_without_waiting(reactor: &mut Reactor) -> Vec<u32> {
     run(reactor, EVRUN_NOWAIT)
 }

@@ -11,7 +11,7 @@ fn spawn() -> (Child, Process) {
     (child, process)
 }
 
-/// Looks without a pause, so as to be in the middle of a look when something happens.
+/// Polls without a pause, so as to be in the middle of a poll when something happens.
 fn first_change(process: &Process) -> ProcessState {
     std::iter::repeat_with(|| process.state())
         .find(|&state| matches!(state, ProcessState::Exited(_)))

@@ -2,7 +2,7 @@ use std::mem::zeroed;
 
 use libev_sys::*;
 
-use super::{START, glance, open};
+use super::{START, open, run_once_without_waiting};
 
 const SIGNAL: i32 = libc::SIGUSR2;
 
@@ -26,10 +26,10 @@ fn with_blocked_signal(flags: u32) -> (bool, bool) {
     let watcher = reactor.start_signal(START, SIGNAL).unwrap();
     // SAFETY: it goes to this thread, and a handler is installed.
     unsafe { libc::raise(SIGNAL) };
-    let arrived = glance(&mut reactor) == [EV_SIGNAL];
+    let arrived = run_once_without_waiting(&mut reactor) == [EV_SIGNAL];
     let stayed_blocked = change_mask(libc::SIG_UNBLOCK);
     // One that was held back is not lost.
-    assert_eq!(glance(&mut reactor).len(), usize::from(!arrived));
+    assert_eq!(run_once_without_waiting(&mut reactor).len(), usize::from(!arrived));
     reactor.stop(watcher).unwrap();
     assert_eq!(change_mask(libc::SIG_UNBLOCK), !stayed_blocked, "the mask is put back");
     (arrived, stayed_blocked)

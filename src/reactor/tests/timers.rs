@@ -14,7 +14,7 @@ impl Random {
         (self.0 >> 11) as f64 / (1u64 << 53) as f64
     }
 
-    /// Most are a few milliseconds; the others reach every level of the calendar, and beyond.
+    /// Most are a few milliseconds; the others reach every level of the wheel, and beyond.
     fn delay(&mut self) -> f64 {
         if self.next() < 0.8 { 1e-6 + self.next() * 0.03 } else { 10f64.powf(self.next() * 12.0 - 2.0) }
     }
@@ -66,7 +66,7 @@ fn poll_and_compare(engine: &mut Engine, model: &mut BTreeMap<Index, Expected>, 
     for &index in &fired {
         let Expected { due, repeat } = model.remove(&index).unwrap();
         assert!(due < now);
-        assert_eq!(engine.slot(index).is_listed(), repeat > 0.0);
+        assert_eq!(engine.slot(index).is_started(), repeat > 0.0);
         if repeat > 0.0 {
             model.insert(index, Expected { due: (due + repeat).max(now), repeat });
         } else {
@@ -77,7 +77,7 @@ fn poll_and_compare(engine: &mut Engine, model: &mut BTreeMap<Index, Expected>, 
 }
 
 #[test]
-fn parked_timers_fire_exactly_as_a_sorted_list_says() {
+fn timers_in_the_wheel_fire_exactly_as_a_sorted_list_says() {
     let mut engine = Engine::new(EVBACKEND_SELECT).unwrap();
     let (mut model, mut random, mut fired) = (BTreeMap::new(), Random(1), 0);
     for round in 0..300 {
@@ -108,7 +108,7 @@ fn start(engine: &mut Engine, after: f64, repeat: f64) -> Index {
 }
 
 #[test]
-fn waiting_for_a_distant_timer_leaves_the_calendar_open_to_nearer_ones() {
+fn waiting_for_a_distant_timer_leaves_the_wheel_open_to_nearer_ones() {
     let mut engine = Engine::new(EVBACKEND_SELECT).unwrap();
     for place in 0..2000 {
         start(&mut engine, 36_000.0 - f64::from(place), 0.0);
@@ -134,5 +134,5 @@ fn the_entries_of_stopped_timers_do_not_pass_to_the_next_in_their_slot() {
     let watchdog = start(&mut engine, 0.002, 0.0);
     engine.move_timer(watchdog, 3000.0, 0.0);
     engine.poll(0.01).unwrap();
-    assert_eq!(engine.calendar_length(), engine.timer_count() - engine.heap_size() as usize);
+    assert_eq!(engine.wheel_length(), engine.timer_count() - engine.heap_size() as usize);
 }

@@ -1,6 +1,6 @@
 //! Waiting until a terminal has sent its output.
 //!
-//! No descriptor becomes ready for that, and `tcdrain` can neither time out nor be called off. So a thread watches the
+//! No descriptor becomes ready for that, and `tcdrain` can neither time out nor be cancelled. So a thread watches the
 //! output queue, and calls `tcdrain` only for the last bytes, and only if the driver does not tell of them. The thread
 //! and its caller each have one end of a socket pair, and shut it down to say that they are done.
 
@@ -17,7 +17,7 @@ use rustix::termios::{tcdrain, tcgetattr};
 use super::{borrow, failed, requests};
 use crate::error::Result;
 use crate::lock::lock;
-use crate::platform::{close, flavour, identity, spawn_thread};
+use crate::platform::{close, identity, os, spawn_thread};
 
 const SHORTEST_PAUSE: Duration = Duration::from_millis(1);
 /// A USB device may be far quicker than its baud rate says.
@@ -99,7 +99,7 @@ pub fn start_drain(fd: i32) -> Result<Option<i32>> {
     let identity = identity(fd)?;
     // The caller may close its own descriptor at any time.
     let terminal = fcntl_dupfd_cloexec(borrow(fd), 3).map_err(failed("fcntl", fd))?;
-    let (waker, threads_end) = flavour::socketpair().map_err(failed("socketpair", fd))?;
+    let (waker, threads_end) = os::socketpair().map_err(failed("socketpair", fd))?;
     spawn_thread("libev-drain", move || {
         await_output(terminal, identity, threads_end.as_fd());
         let _ = shutdown(threads_end, Shutdown::Write);

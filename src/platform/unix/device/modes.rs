@@ -171,14 +171,14 @@ pub fn revert(modes: &mut Termios, before: &Termios, after: &Termios) -> Result<
     Ok(differs)
 }
 
-#[cfg(rich_linux)]
+#[cfg(linux_backend)]
 pub fn write(fd: BorrowedFd, modes: &Termios) -> Result<()> {
     tcsetattr(fd, OptionalActions::Now, modes)
 }
 
 /// macOS's serial driver takes only the speeds of its table from `tcsetattr`. Once the port has another, that goes for
 /// every later call too. Nor can it be left to refuse one: it takes an odd speed for the divisor of an external clock.
-#[cfg(plain_unix)]
+#[cfg(portable_backend)]
 pub fn write(fd: BorrowedFd, modes: &Termios) -> Result<()> {
     use super::requests::{modem_lines, set_serial_speed};
     const TABLE: [u32; 26] = [

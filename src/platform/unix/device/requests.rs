@@ -47,19 +47,19 @@ pub fn queued_output(fd: BorrowedFd) -> Result<u32> {
 }
 
 /// Whether other opens are refused, where the system tells.
-#[cfg(rich_linux)]
+#[cfg(linux_backend)]
 pub fn is_exclusive(fd: BorrowedFd) -> Option<bool> {
     // SAFETY: the request writes one `int`.
     unsafe { request(fd, libc::TIOCGEXCL as _, 0) }.ok().map(|on| on != 0)
 }
 
-#[cfg(plain_unix)]
+#[cfg(portable_backend)]
 pub fn is_exclusive(_fd: BorrowedFd) -> Option<bool> {
     None
 }
 
 /// Whether the chip has sent its last bit, where the driver tells.
-#[cfg(rich_linux)]
+#[cfg(linux_backend)]
 pub fn is_transmitter_empty(fd: BorrowedFd) -> Option<bool> {
     const TIOCSER_TEMT: c_int = 1;
     const USB_SERIAL_MAJOR: u32 = 188;
@@ -71,7 +71,7 @@ pub fn is_transmitter_empty(fd: BorrowedFd) -> Option<bool> {
     unsafe { request(fd, libc::TIOCSERGETLSR as _, 0) }.ok().map(|status| status & TIOCSER_TEMT != 0)
 }
 
-#[cfg(plain_unix)]
+#[cfg(portable_backend)]
 pub fn is_transmitter_empty(_fd: BorrowedFd) -> Option<bool> {
     None
 }
@@ -85,7 +85,7 @@ pub fn controlled_terminal(fd: BorrowedFd) -> Option<std::ffi::CString> {
 }
 
 /// Sets any speed that the chip can do. Only macOS's serial driver has this request.
-#[cfg(plain_unix)]
+#[cfg(portable_backend)]
 pub fn set_serial_speed(fd: BorrowedFd, speed: u32) -> Result<()> {
     /// `_IOW('T', 2, speed_t)`, where that has 64 bits. The libc crate lacks it.
     const IOSSIOSPEED: u32 = 0x8008_5402;

@@ -1,4 +1,4 @@
-//! Reading a terminal's settings, changing them, and undoing that. Each step notes what it has changed, so that a
+//! Reading a terminal's settings, changing them, and undoing that. Each step records what it has changed, so that a
 //! failure halfway and a later `restore_terminal` go back by the same way.
 
 use std::os::fd::BorrowedFd;
@@ -100,7 +100,7 @@ fn set_modes(fd: i32, before: Termios, settings: &TerminalSettings, undo: &mut T
     }
 }
 
-/// Notes in `earlier` the value that each had, if that was another.
+/// Records in `earlier` the value that each had, if that was another.
 fn set_others(fd: i32, settings: &TerminalSettings, earlier: &mut TerminalSettings) -> Result<()> {
     let terminal = borrow(fd);
     if let Some(on) = settings.exclusive {

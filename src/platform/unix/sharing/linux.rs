@@ -9,18 +9,18 @@ pub const SEND_HEEDS_DONTWAIT: bool = true;
 /// What a writable terminal is sure to take: its buffers come in multiples of this.
 pub const TERMINAL_ROOM: usize = 256;
 
-fn look(fd: BorrowedFd, event: PollFlags) -> Result<PollFlags> {
+fn poll_now(fd: BorrowedFd, event: PollFlags) -> Result<PollFlags> {
     let mut entry = [PollFd::from_borrowed_fd(fd, event)];
     poll(&mut entry, Some(&Timespec::default())).map(|_| entry[0].revents())
 }
 
 pub fn is_readable(fd: BorrowedFd) -> Result<bool> {
-    look(fd, PollFlags::IN).map(|events| !events.is_empty())
+    poll_now(fd, PollFlags::IN).map(|events| !events.is_empty())
 }
 
 /// A hang-up does not count: a write to a full controller waits even then.
 pub fn is_writable(fd: BorrowedFd) -> Result<bool> {
-    look(fd, PollFlags::OUT).map(|events| events.contains(PollFlags::OUT))
+    poll_now(fd, PollFlags::OUT).map(|events| events.contains(PollFlags::OUT))
 }
 
 /// What a writable pipe is sure to take. To Linux that is `PIPE_BUF`, but to gVisor one free byte is enough.

@@ -1,7 +1,7 @@
 //! What a system offers for using a blocking terminal, pipe or socket without waiting.
 
-#[cfg_attr(rich_linux, path = "linux.rs")]
-#[cfg_attr(plain_unix, path = "plain.rs")]
+#[cfg_attr(linux_backend, path = "linux.rs")]
+#[cfg_attr(portable_backend, path = "portable.rs")]
 mod system;
 
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
@@ -20,19 +20,19 @@ fn has_modem_lines(fd: BorrowedFd) -> bool {
 
 /// The same pipe, opened once more, and so with flags of its own: it is non-blocking.
 /// `None` without a path to it, or without the right to open it.
-pub fn twin(fd: BorrowedFd) -> Option<OwnedFd> {
+pub fn reopen(fd: BorrowedFd) -> Option<OwnedFd> {
     let flags = fcntl_getfl(fd).ok()? & OFlags::RWMODE | OFlags::NONBLOCK | OFlags::NOCTTY | OFlags::CLOEXEC;
-    let twin = rustix::fs::open(system::path_of(fd)?, flags, Mode::empty()).ok()?;
+    let reopened = rustix::fs::open(system::path_of(fd)?, flags, Mode::empty()).ok()?;
     let identity = |fd| fstat(fd).ok().map(|stat| (stat.st_dev, stat.st_ino));
-    (identity(twin.as_fd())? == identity(fd)?).then_some(twin)
+    (identity(reopened.as_fd())? == identity(fd)?).then_some(reopened)
 }
 
-/// As `twin`, unless opening the terminal would do more than that.
-pub fn terminal_twin(fd: BorrowedFd) -> Option<OwnedFd> {
+/// As `reopened`, unless opening the terminal would do more than that.
+pub fn reopen_terminal(fd: BorrowedFd) -> Option<OwnedFd> {
     // A controller's path would give a new pty.
     if controlled_terminal(fd).is_some() || has_modem_lines(fd) {
         return None;
     }
     // A name such as /dev/tty may stand for another terminal by now.
-    twin(fd).filter(|twin| system::terminal_behind(twin.as_fd()) == system::terminal_behind(fd))
+    reopen(fd).filter(|reopened| system::terminal_behind(reopened.as_fd()) == system::terminal_behind(fd))
 }

@@ -6,8 +6,8 @@ use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::SeqCst};
 
 use super::SIGNAL_LIMIT;
-use crate::platform::flavour;
-use crate::platform::unix::deaths::note_death;
+use crate::platform::os;
+use crate::platform::unix::exit_statuses::save_status;
 
 type PlainHandler = extern "C" fn(c_int);
 type InfoHandler = extern "C" fn(c_int, *mut libc::siginfo_t, *mut c_void);
@@ -47,13 +47,13 @@ pub(super) fn may_be_claimed(signal: i32) -> bool {
 pub extern "C" fn dispatch(signal: c_int, info: *mut libc::siginfo_t, context: *mut c_void) {
     let (Some(successors), Some(deliver)) = (SUCCESSORS.get(signal as usize), DELIVER.get()) else { return };
     // SAFETY: errno's address is valid for this thread's life, and pthread_self reads a register.
-    let (errno, thread) = unsafe { (*flavour::errno_location(), libc::pthread_self() as usize) };
+    let (errno, thread) = unsafe { (*os::errno_location(), libc::pthread_self() as usize) };
     let Some(visit) = successors.iter().position(|it| it.caller.swap(thread, SeqCst) != thread) else {
         return;
     };
     // SAFETY: it is null or valid, as for any handler with SA_SIGINFO.
     if let Some(info) = unsafe { info.as_ref() }.filter(|_| visit == 0 && signal == libc::SIGCHLD) {
-        note_death(info);
+        save_status(info);
     }
     let is_claimed = visit == 0 && deliver(signal, may_be_claimed(signal));
     let next = if is_claimed { 0 } else { successors[visit].handler.load(SeqCst) };
@@ -64,7 +64,7 @@ pub extern "C" fn dispatch(signal: c_int, info: *mut libc::siginfo_t, context: *
             (address, true) => transmute::<usize, InfoHandler>(address)(signal, info, context),
             (address, false) => transmute::<usize, PlainHandler>(address)(signal),
         }
-        *flavour::errno_location() = errno;
+        *os::errno_location() = errno;
     }
     let _ = successors[visit].caller.compare_exchange(thread, 0, SeqCst, SeqCst);
 }

@@ -10,7 +10,7 @@ use std::sync::OnceLock;
 
 use crate::error::{Error, Result};
 use crate::platform::SignalHost;
-#[cfg(rich_linux)]
+#[cfg(linux_backend)]
 pub(in crate::platform) use handler::dispatch;
 use handler::{DELIVER, chains, may_be_claimed, our_handler, pop_successor, push_successor};
 pub use mask::Unblocked;

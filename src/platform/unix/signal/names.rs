@@ -1,7 +1,7 @@
 //! Which signals exist, and which of them can be watched.
 
 use crate::error::{Error, Result};
-use crate::platform::flavour;
+use crate::platform::os;
 
 /// Every signal number is below this.
 pub const SIGNAL_LIMIT: usize = 65;
@@ -10,7 +10,7 @@ macro_rules! numbers {
     ($text:expr; $($name:ident)*) => {
         match $text {
             $(stringify!($name) => Some(libc::$name),)*
-            other => flavour::signal_number(other),
+            other => os::signal_number(other),
         }
     };
 }
@@ -29,7 +29,7 @@ pub fn check_signal(signal: i32) -> Result<()> {
         // Returning from a handler would run the faulting instruction again, and V8 relies on these.
         libc::SIGSEGV | libc::SIGBUS | libc::SIGFPE | libc::SIGILL => "a signal that is no processor fault",
         1..=31 => return Ok(()),
-        _ if flavour::is_real_time_signal(signal) => return Ok(()),
+        _ if os::is_real_time_signal(signal) => return Ok(()),
         _ => "a signal of this system",
     };
     Err(Error::out_of_range("signal", expected, signal))

@@ -10,7 +10,7 @@ use std::ptr::{null, null_mut};
 use rustix::io::fcntl_dupfd_cloexec;
 use rustix::process::{Pid, setpgid, setsid};
 
-use crate::platform::{Launch, SIGNAL_LIMIT};
+use crate::platform::{SIGNAL_LIMIT, SpawnPlan};
 
 /// What the child does between fork and exec: only async-signal-safe calls, and no allocation.
 struct Preparation {
@@ -88,7 +88,7 @@ fn with_signals_blocked<T>(body: impl FnOnce() -> T) -> T {
     body()
 }
 
-pub fn start(launch: &Launch, sources: &[Option<OwnedFd>]) -> io::Result<Pid> {
+pub fn start(plan: &SpawnPlan, sources: &[Option<OwnedFd>]) -> io::Result<Pid> {
     // The standard library reports a failure through a pipe, which must not get one of the child's numbers.
     let taken = |source: &OwnedFd| {
         fcntl_dupfd_cloexec(source, 0).ok().filter(|fd| fd.as_raw_fd() < sources.len() as i32)
@@ -96,20 +96,20 @@ pub fn start(launch: &Launch, sources: &[Option<OwnedFd>]) -> io::Result<Pid> {
     let _placeholders: Vec<_> =
         std::iter::from_fn(|| sources.iter().flatten().next().and_then(taken)).collect();
 
-    let mut command = Command::new(&launch.command);
-    if let [name, arguments @ ..] = &launch.arguments[..] {
+    let mut command = Command::new(&plan.command);
+    if let [name, arguments @ ..] = &plan.arguments[..] {
         command.arg0(name).args(arguments);
     }
     // Cleared first, so that our own environment is never read.
-    command.env_clear().envs(launch.variables.iter().cloned());
-    launch.folder.as_ref().map(|folder| command.current_dir(folder));
+    command.env_clear().envs(plan.variables.iter().cloned());
+    plan.folder.as_ref().map(|folder| command.current_dir(folder));
     let preparation = Preparation {
         sources: sources.iter().map(|source| source.as_ref().map(OwnedFd::as_raw_fd)).collect(),
-        user: launch.user,
-        group: launch.group,
-        is_detached: launch.is_detached,
-        leads_tree: launch.leads_tree,
-        acquires_terminal: launch.terminal.is_some(),
+        user: plan.user,
+        group: plan.group,
+        is_detached: plan.is_detached,
+        leads_tree: plan.leads_tree,
+        acquires_terminal: plan.terminal.is_some(),
     };
     // SAFETY: `run` is fit for the child of a fork.
     unsafe { command.pre_exec(move || preparation.run()) };

@@ -4,7 +4,7 @@ use rustix::io::{Errno, retry_on_intr};
 use rustix::process::{Pid, WaitOptions, test_kill_process, test_kill_process_group, waitpgid};
 
 use super::guardian::GuardedGroup;
-use crate::platform::flavour;
+use crate::platform::os;
 use crate::platform::unix::process::exists;
 
 pub struct Group {
@@ -61,15 +61,13 @@ impl Group {
         if test_kill_process_group(self.id) == Err(Errno::SRCH) {
             return Some(false);
         }
-        let counts = |&pid: &Pid| {
-            self.contains(pid) && !flavour::is_zombie(pid) && (!only_reachable || may_signal(pid))
-        };
+        let counts =
+            |&pid: &Pid| self.contains(pid) && !os::is_zombie(pid) && (!only_reachable || may_signal(pid));
         let mut found = self.known_member.filter(counts);
-        // Twice, for a member that forks after the listing and exits before the look at it.
+        // Twice, for a member that forks after the listing and exits before it is checked.
         for _ in 0..2 {
             if found.is_none() {
-                found =
-                    flavour::group_candidates(self.id)?.into_iter().filter_map(Pid::from_raw).find(counts);
+                found = os::group_candidates(self.id)?.into_iter().filter_map(Pid::from_raw).find(counts);
             }
         }
         self.known_member = found;

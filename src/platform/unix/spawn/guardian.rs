@@ -14,7 +14,7 @@ use rustix::process::{Pid, WaitOptions, getpid, waitpid};
 use super::{DEFAULT_SHELL, start};
 use crate::lock::lock;
 use crate::platform::unix::above_standard_io;
-use crate::platform::{Launch, flavour};
+use crate::platform::{SpawnPlan, os};
 
 /// A line is `+` or `-`, and a group above 1. Any other line is ignored. The work is done in the background, so
 /// the guardian is no child of ours.
@@ -59,17 +59,17 @@ impl Guardian {
 
     fn restart(&mut self) -> io::Result<()> {
         self.pipe = None;
-        let (reader, writer) = flavour::pipe()?;
+        let (reader, writer) = os::pipe()?;
         let writer = above_standard_io(writer)?;
         ioctl_fionbio(&reader, false)?;
         ioctl_fionbio(&writer, false)?;
-        let shell = start(&Launch {
+        let shell = start(&SpawnPlan {
             command: DEFAULT_SHELL.into(),
             arguments: ["sh", "-c", SCRIPT, "libev-guardian"].map(String::from).into(),
             folder: Some("/".into()),
             descriptors: vec![None, None, None, Some(reader.as_raw_fd())],
             is_detached: true,
-            ..Launch::default()
+            ..SpawnPlan::default()
         })?;
         drop(reader);
         let _ = retry_on_intr(|| waitpid(Some(shell), WaitOptions::empty()));

@@ -18,9 +18,9 @@ use rustix::io::retry_on_intr;
 use rustix::process::{Pid, WaitOptions, waitpid};
 
 use super::process::peek;
-use super::{renew_death, signal_number};
+use super::{renew_saved_status, signal_number};
 use crate::error::{Error, Result};
-use crate::platform::{Launch, Outcome, ProcessState, flavour};
+use crate::platform::{Outcome, ProcessState, SpawnPlan, os};
 
 pub const DEFAULT_SHELL: &str = "/bin/sh";
 
@@ -35,21 +35,21 @@ pub struct Spawned {
 pub fn kill_signal(signal: std::result::Result<i32, &str>) -> Option<i32> {
     signal
         .map_or_else(signal_number, Some)
-        .filter(|&number| (0..32).contains(&number) || flavour::is_real_time_signal(number))
+        .filter(|&number| (0..32).contains(&number) || os::is_real_time_signal(number))
 }
 
-fn start(launch: &Launch) -> io::Result<Pid> {
-    let sources = sources::copies(&launch.descriptors)?;
-    posix::start(launch, &sources).unwrap_or_else(|| forking::start(launch, &sources))
+fn start(plan: &SpawnPlan) -> io::Result<Pid> {
+    let sources = sources::copies(&plan.descriptors)?;
+    posix::start(plan, &sources).unwrap_or_else(|| forking::start(plan, &sources))
 }
 
-pub fn spawn(launch: &Launch) -> Result<Spawned> {
-    let failed = |error: io::Error| Error::io(&error, "spawn", &launch.command);
-    if launch.leads_tree {
+pub fn spawn(plan: &SpawnPlan) -> Result<Spawned> {
+    let failed = |error: io::Error| Error::io(&error, "spawn", &plan.command);
+    if plan.leads_tree {
         ensure_guardian().map_err(failed)?;
     }
-    let pid = start(launch).map_err(failed)?;
-    let tree = launch.leads_tree.then(|| Group::new(pid));
+    let pid = start(plan).map_err(failed)?;
+    let tree = plan.leads_tree.then(|| Group::new(pid));
     Ok(Spawned { pid, outcome: None, tree })
 }
 
@@ -69,8 +69,8 @@ impl Spawned {
 
     /// Call it once, after `has_exited`.
     pub fn reap(&mut self) -> Outcome {
-        // For the watchers of its pid, which may look too late.
-        renew_death(self.pid());
+        // For the watchers of its pid, which may poll too late.
+        renew_saved_status(self.pid());
         let status = retry_on_intr(|| waitpid(Some(self.pid), WaitOptions::NOHANG)).ok().flatten();
         *self.outcome.insert(Outcome { status: status.map(|(_, it)| it.as_raw()), signal: None })
     }

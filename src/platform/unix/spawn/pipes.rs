@@ -6,7 +6,7 @@ use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::io::{Errno, ioctl_fionbio, retry_on_intr};
 
 use crate::error::{Error, Result};
-use crate::platform::flavour;
+use crate::platform::os;
 use crate::platform::unix::above_standard_io;
 
 /// Whether the last writer of a pipe has left.
@@ -23,11 +23,11 @@ impl PipeEnd {
     /// Our end, which does not block, and the child's.
     pub fn pair(is_input: bool) -> Result<(Self, Self)> {
         let open = || {
-            let (reader, writer) = if is_input { flavour::pipe() } else { flavour::output_pipe() }?;
+            let (reader, writer) = if is_input { os::pipe() } else { os::output_pipe() }?;
             let (ours, theirs) = if is_input { (writer, reader) } else { (reader, writer) };
             let ours = Self(above_standard_io(ours)?);
             if !is_input {
-                flavour::widen_output(ours.fd());
+                os::widen_output(ours.fd());
             }
             ioctl_fionbio(&theirs, false).map(|()| (ours, Self(theirs)))
         };
@@ -68,6 +68,6 @@ impl AsFd for PipeEnd {
 
 impl Drop for PipeEnd {
     fn drop(&mut self) {
-        flavour::forget_output(self.fd());
+        os::forget_output(self.fd());
     }
 }

@@ -12,7 +12,7 @@ use rustix::io::retry_on_intr;
 use rustix::process::{Pid, WaitOptions, waitpid};
 
 use super::DEFAULT_SHELL;
-use crate::platform::{Launch, flavour, host_symbol, means};
+use crate::platform::{SpawnPlan, backend, host_symbol, os};
 
 type AddChdir = unsafe extern "C" fn(*mut libc::posix_spawn_file_actions_t, *const c_char) -> c_int;
 
@@ -70,14 +70,13 @@ impl Drop for Actions {
 struct Attributes(Box<libc::posix_spawnattr_t>);
 
 impl Attributes {
-    fn new(launch: &Launch) -> io::Result<Self> {
-        let grouping = match launch {
-            Launch { is_detached: true, .. } => flavour::SPAWN_SETSID,
-            Launch { leads_tree: true, .. } => libc::POSIX_SPAWN_SETPGROUP,
+    fn new(plan: &SpawnPlan) -> io::Result<Self> {
+        let grouping = match plan {
+            SpawnPlan { is_detached: true, .. } => os::SPAWN_SETSID,
+            SpawnPlan { leads_tree: true, .. } => libc::POSIX_SPAWN_SETPGROUP,
             _ => 0,
         };
-        let flags =
-            libc::POSIX_SPAWN_SETSIGDEF | libc::POSIX_SPAWN_SETSIGMASK | flavour::SPAWN_FLAGS | grouping;
+        let flags = libc::POSIX_SPAWN_SETSIGDEF | libc::POSIX_SPAWN_SETSIGMASK | os::SPAWN_FLAGS | grouping;
         // SAFETY: the object is initialised first and does not move, and it copies the sets, which are locals.
         unsafe {
             let mut raw = Box::new(zeroed());
@@ -102,7 +101,7 @@ impl Drop for Attributes {
     }
 }
 
-struct Plan {
+struct Prepared {
     actions: Actions,
     attributes: Attributes,
     arguments: Vec<CString>,
@@ -113,7 +112,7 @@ fn pointers(texts: &[CString]) -> Vec<*mut c_char> {
     texts.iter().map(|text| text.as_ptr().cast_mut()).chain([null_mut()]).collect()
 }
 
-impl Plan {
+impl Prepared {
     fn spawn(&self, program: &CStr, arguments: &[CString]) -> io::Result<Pid> {
         let (arguments, variables, mut pid) = (pointers(arguments), pointers(&self.variables), 0);
         let (actions, attributes) = (&raw const *self.actions.0, &raw const *self.attributes.0);
@@ -150,7 +149,7 @@ impl Plan {
         let mut errno = libc::ENOENT;
         for folder in path.split(':').map(|folder| if folder.is_empty() { "." } else { folder }) {
             let candidate = format!("{folder}/{command}");
-            // An attempt costs a process, and a look much less.
+            // An attempt costs a process, and a `stat` much less.
             if cwd.join(&candidate).try_exists().is_ok_and(|exists| !exists) {
                 continue;
             }
@@ -165,29 +164,29 @@ impl Plan {
     }
 }
 
-fn start_with(launch: &Launch, sources: &[Option<OwnedFd>], add_chdir: AddChdir) -> io::Result<Pid> {
-    let folder = launch.folder.as_deref().map(CString::new).transpose()?;
-    let variables = launch.variables.iter().map(|(name, value)| CString::new(format!("{name}={value}")));
-    let plan = Plan {
+fn start_with(plan: &SpawnPlan, sources: &[Option<OwnedFd>], add_chdir: AddChdir) -> io::Result<Pid> {
+    let folder = plan.folder.as_deref().map(CString::new).transpose()?;
+    let variables = plan.variables.iter().map(|(name, value)| CString::new(format!("{name}={value}")));
+    let prepared = Prepared {
         actions: Actions::new(
             sources,
             folder.as_deref().map(|folder| (add_chdir, folder)),
-            launch.terminal.as_deref(),
+            plan.terminal.as_deref(),
         )?,
-        attributes: Attributes::new(launch)?,
-        arguments: launch.arguments.iter().map(|it| CString::new(it.as_str())).collect::<Result<_, _>>()?,
+        attributes: Attributes::new(plan)?,
+        arguments: plan.arguments.iter().map(|it| CString::new(it.as_str())).collect::<Result<_, _>>()?,
         variables: variables.collect::<Result<_, _>>()?,
     };
-    if launch.command.contains('/') {
-        return plan.run(&launch.command);
+    if plan.command.contains('/') {
+        return prepared.run(&plan.command);
     }
-    let cwd = Path::new(launch.folder.as_deref().unwrap_or(""));
-    if launch.folder.is_some() {
+    let cwd = Path::new(plan.folder.as_deref().unwrap_or(""));
+    if plan.folder.is_some() {
         // The search would take the folder's error for that of a place in PATH.
         cwd.join(".").metadata()?;
     }
-    let path = launch.variables.iter().find(|(name, _)| name == "PATH");
-    plan.search(&launch.command, path.map_or(DEFAULT_PATH, |(_, path)| path), cwd)
+    let path = plan.variables.iter().find(|(name, _)| name == "PATH");
+    prepared.search(&plan.command, path.map_or(DEFAULT_PATH, |(_, path)| path), cwd)
 }
 
 /// Whether a program that cannot be executed fails the call. Under qemu the call succeeds, and the child exits with 127.
@@ -196,7 +195,7 @@ fn reports_failures(add_chdir: AddChdir) -> bool {
     if let Some(&answer) = ANSWER.get() {
         return answer;
     }
-    let folder = Launch { command: "/".into(), arguments: vec!["/".into()], ..Launch::default() };
+    let folder = SpawnPlan { command: "/".into(), arguments: vec!["/".into()], ..SpawnPlan::default() };
     match start_with(&folder, &[], add_chdir) {
         Ok(pid) => {
             let _ = retry_on_intr(|| waitpid(Some(pid), WaitOptions::empty()));
@@ -210,12 +209,12 @@ fn reports_failures(add_chdir: AddChdir) -> bool {
 
 /// `None` for what takes a fork: another user or group, a terminal on macOS, an emulator, or a C library before
 /// glibc 2.29, musl 1.1.24 or macOS 10.15.
-pub fn start(launch: &Launch, sources: &[Option<OwnedFd>]) -> Option<io::Result<Pid>> {
+pub fn start(plan: &SpawnPlan, sources: &[Option<OwnedFd>]) -> Option<io::Result<Pid>> {
     let symbol = host_symbol(c"posix_spawn_file_actions_addchdir_np")?;
     // SAFETY: that is its signature in spawn.h.
     let add_chdir = unsafe { transmute::<*mut c_void, AddChdir>(symbol.as_ptr()) };
-    let needs_fork = launch.user.or(launch.group).is_some()
-        || (launch.terminal.is_some() && !means::OPENING_ACQUIRES_TERMINAL);
+    let needs_fork = plan.user.or(plan.group).is_some()
+        || (plan.terminal.is_some() && !backend::OPENING_ACQUIRES_TERMINAL);
     let is_possible = !needs_fork && reports_failures(add_chdir);
-    is_possible.then(|| start_with(launch, sources, add_chdir))
+    is_possible.then(|| start_with(plan, sources, add_chdir))
 }

@@ -8,7 +8,7 @@ use rustix::termios::isatty;
 
 use super::pipes::has_hung_up;
 use crate::platform::unix::descriptor::{borrow, file_type};
-use crate::platform::unix::sharing::{terminal_twin, twin};
+use crate::platform::unix::sharing::{reopen, reopen_terminal};
 
 /// Programs expect their standard I/O to block. Where the file can be opened anew, those who share it keep their flags.
 fn blocking_copy(fd: i32, above: i32) -> Result<OwnedFd> {
@@ -18,8 +18,8 @@ fn blocking_copy(fd: i32, above: i32) -> Result<OwnedFd> {
     }
     let own = match file_type(shared) {
         // A FIFO that is opened after its writers have left waits for the next one, and reports no end.
-        Some(FileType::Fifo) => twin(shared).filter(|_| !has_hung_up(shared)),
-        _ if isatty(shared) => terminal_twin(shared),
+        Some(FileType::Fifo) => reopen(shared).filter(|_| !has_hung_up(shared)),
+        _ if isatty(shared) => reopen_terminal(shared),
         _ => None,
     };
     let copy = fcntl_dupfd_cloexec(own.as_ref().map_or(shared, AsFd::as_fd), above)?;

@@ -13,8 +13,8 @@ use windows_sys::Win32::System::Threading::*;
 use super::pipes::duplicate;
 use super::{search, texts};
 use crate::error::{Error, Result};
-use crate::platform::Launch;
-use crate::platform::windows::channel::{Channel, Kind};
+use crate::platform::SpawnPlan;
+use crate::platform::windows::channel::{Channel, HandleKind};
 
 const SW_HIDE: u16 = 0;
 const SW_SHOWDEFAULT: u16 = 10;
@@ -30,7 +30,7 @@ fn standard_handle(source: Option<i32>) -> Result<OwnedHandle> {
     };
     Channel::with(fd, |handle, state| {
         // Winsock need not know a duplicate, and ours are overlapped. What we were given as standard I/O works as such.
-        if fd > 2 && matches!(state.kind, Kind::Socket { .. }) {
+        if fd > 2 && matches!(state.kind, HandleKind::Socket { .. }) {
             return Err(Error::unsupported(format_args!(
                 "\"fd\" {fd} is a socket, which Windows cannot give a child as standard I/O. A pipe works"
             )));
@@ -40,8 +40,8 @@ fn standard_handle(source: Option<i32>) -> Result<OwnedHandle> {
     })
 }
 
-pub fn standard_handles(launch: &Launch) -> Result<[OwnedHandle; 3]> {
-    let [input, output, errors] = launch.descriptors[..] else {
+pub fn standard_handles(plan: &SpawnPlan) -> Result<[OwnedHandle; 3]> {
+    let [input, output, errors] = plan.descriptors[..] else {
         return Err(Error::unsupported("On Windows, \"options.stdio\" has three entries at most"));
     };
     Ok([standard_handle(input)?, standard_handle(output)?, standard_handle(errors)?])
@@ -92,12 +92,12 @@ impl Drop for Inheritance<'_> {
 }
 
 /// A console program gets a new window unless it can share our console, and a windowed app has none.
-fn console_flags(launch: &Launch) -> u32 {
+fn console_flags(plan: &SpawnPlan) -> u32 {
     // SAFETY: the call is told that the local has room for one id.
     let has_console = unsafe { GetConsoleProcessList(&mut 0, 1) } > 0;
-    if launch.is_detached {
+    if plan.is_detached {
         DETACHED_PROCESS | CREATE_NEW_PROCESS_GROUP
-    } else if !has_console || (launch.hides_window && !launch.shares_descriptors) {
+    } else if !has_console || (plan.hides_window && !plan.shares_descriptors) {
         CREATE_NO_WINDOW
     } else {
         0
@@ -119,10 +119,10 @@ impl Suspended {
     }
 }
 
-pub fn create(launch: &Launch, handles: &[OwnedHandle; 3]) -> io::Result<Suspended> {
-    let folder = std::path::absolute(launch.folder.as_deref().unwrap_or("."))?;
-    let (program, folder) = (texts::wide(search::program(launch, &folder)?), texts::wide(folder));
-    let (mut line, environment) = (texts::command_line(launch), texts::environment(launch));
+pub fn create(plan: &SpawnPlan, handles: &[OwnedHandle; 3]) -> io::Result<Suspended> {
+    let folder = std::path::absolute(plan.folder.as_deref().unwrap_or("."))?;
+    let (program, folder) = (texts::wide(search::program(plan, &folder)?), texts::wide(folder));
+    let (mut line, environment) = (texts::command_line(plan), texts::environment(plan));
     let handles = handles.each_ref().map(AsRawHandle::as_raw_handle);
     let mut inheritance = Inheritance::of(&handles)?;
     let flags = CREATE_SUSPENDED | CREATE_UNICODE_ENVIRONMENT | EXTENDED_STARTUPINFO_PRESENT;
@@ -134,7 +134,7 @@ pub fn create(launch: &Launch, handles: &[OwnedHandle; 3]) -> io::Result<Suspend
         let info = &mut startup.StartupInfo;
         info.cb = size_of::<STARTUPINFOEXW>() as u32;
         info.dwFlags = STARTF_USESTDHANDLES | STARTF_USESHOWWINDOW;
-        info.wShowWindow = if launch.hides_window { SW_HIDE } else { SW_SHOWDEFAULT };
+        info.wShowWindow = if plan.hides_window { SW_HIDE } else { SW_SHOWDEFAULT };
         [info.hStdInput, info.hStdOutput, info.hStdError] = handles;
         checked(CreateProcessW(
             program.as_ptr(),
@@ -142,7 +142,7 @@ pub fn create(launch: &Launch, handles: &[OwnedHandle; 3]) -> io::Result<Suspend
             null(),
             null(),
             1,
-            flags | console_flags(launch),
+            flags | console_flags(plan),
             environment.as_ptr().cast(),
             folder.as_ptr(),
             (&raw const startup).cast(),

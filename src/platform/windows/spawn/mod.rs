@@ -16,7 +16,7 @@ use windows_sys::Win32::Foundation::{ERROR_NOT_SUPPORTED, WAIT_OBJECT_0};
 use windows_sys::Win32::System::Threading::{GetExitCodeProcess, TerminateProcess, WaitForSingleObject};
 
 use crate::error::{Error, Result};
-use crate::platform::{Launch, Outcome};
+use crate::platform::{Outcome, SpawnPlan};
 
 pub const DEFAULT_SHELL: &str = "cmd.exe";
 /// The exit code of a process that we end, as with Node.
@@ -43,24 +43,24 @@ pub fn kill_signal(signal: std::result::Result<i32, &str>) -> Option<i32> {
     }
 }
 
-pub fn spawn(launch: &Launch) -> Result<Spawned> {
-    let failed = |error| Error::io(&error, "spawn", &launch.command);
-    if launch.user.or(launch.group).is_some() {
-        return Err(Error::system(ERROR_NOT_SUPPORTED as i32, "spawn", &launch.command));
+pub fn spawn(plan: &SpawnPlan) -> Result<Spawned> {
+    let failed = |error| Error::io(&error, "spawn", &plan.command);
+    if plan.user.or(plan.group).is_some() {
+        return Err(Error::system(ERROR_NOT_SUPPORTED as i32, "spawn", &plan.command));
     }
-    let handles = creation::standard_handles(launch)?;
-    let job = (launch.leads_tree || !launch.is_detached).then(|| Job::new(launch.leads_tree));
+    let handles = creation::standard_handles(plan)?;
+    let job = (plan.leads_tree || !plan.is_detached).then(|| Job::new(plan.leads_tree));
     let job = job.transpose().map_err(failed)?;
-    let suspended = creation::create(launch, &handles).map_err(failed)?;
+    let suspended = creation::create(plan, &handles).map_err(failed)?;
     // A job that we are in may forbid another. Like libuv, we then do without, unless the caller counts on it.
     if let Some(Err(error)) = job.as_ref().map(|job| job.add(&suspended.process))
-        && launch.leads_tree
+        && plan.leads_tree
     {
         terminate(&suspended.process);
         return Err(failed(error));
     }
     let (pid, process) = suspended.resume();
-    Ok(Spawned { pid, process, job, leads_tree: launch.leads_tree, killed_with: None, outcome: None })
+    Ok(Spawned { pid, process, job, leads_tree: plan.leads_tree, killed_with: None, outcome: None })
 }
 
 fn terminate(process: &OwnedHandle) -> bool {

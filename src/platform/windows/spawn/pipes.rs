@@ -7,7 +7,7 @@ use windows_sys::Win32::Foundation::HANDLE;
 use crate::error::{Error, Result};
 use crate::platform::windows::channel::Channel;
 use crate::platform::windows::pipe::has_peer;
-use crate::platform::{Input, Medium, close, pipe, stream_read, stream_write};
+use crate::platform::{DescriptorKind, Input, close, pipe, stream_read, stream_write};
 
 pub struct PipeEnd(i32);
 
@@ -36,12 +36,12 @@ impl PipeEnd {
 
     /// Gives 0 if the pipe is full.
     pub fn write(&self, bytes: &[u8]) -> Result<usize> {
-        Ok(stream_write(self.0, bytes, Medium::Channel)?.unwrap_or(0))
+        Ok(stream_write(self.0, bytes, DescriptorKind::Channel)?.unwrap_or(0))
     }
 
     /// Reads once into `scratch`, and gives whether more may come.
     pub fn skip_input(&self, scratch: &mut [u8]) -> bool {
-        matches!(stream_read(self.0, scratch, Medium::Channel), Ok(Input::Bytes(_) | Input::Nothing))
+        matches!(stream_read(self.0, scratch, DescriptorKind::Channel), Ok(Input::Bytes(_) | Input::Nothing))
     }
 }
 

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf, absolute};
 use windows_sys::Win32::Foundation::{ERROR_FILE_NOT_FOUND, ERROR_INVALID_PARAMETER};
 
 use super::texts::own_variable;
-use crate::platform::Launch;
+use crate::platform::SpawnPlan;
 
 /// cmd.exe would read its arguments. Windows ignores dots and spaces at the end of a name.
 fn is_batch_file(name: &str) -> bool {
@@ -28,14 +28,14 @@ fn search(command: &str, folder: &Path, path: &str) -> Option<PathBuf> {
 }
 
 /// `folder` is the child's, and absolute.
-pub fn program(launch: &Launch, folder: &Path) -> io::Result<PathBuf> {
+pub fn program(plan: &SpawnPlan, folder: &Path) -> io::Result<PathBuf> {
     let refused = |code: u32| io::Error::from_raw_os_error(code as i32);
-    if is_batch_file(&launch.command) {
+    if is_batch_file(&plan.command) {
         return Err(refused(ERROR_INVALID_PARAMETER));
     }
-    let given = launch.variables.iter().filter(|(name, _)| name.eq_ignore_ascii_case("PATH")).min();
+    let given = plan.variables.iter().filter(|(name, _)| name.eq_ignore_ascii_case("PATH")).min();
     let path = given.map(|(_, path)| path.clone()).or_else(|| own_variable("PATH")).unwrap_or_default();
-    let found = search(&launch.command, folder, &path).filter(|_| folder.is_dir());
+    let found = search(&plan.command, folder, &path).filter(|_| folder.is_dir());
     let program = absolute(found.ok_or_else(|| refused(ERROR_FILE_NOT_FOUND))?)?;
     // Again, as the system will see it: "a.cmd\." is a batch file too.
     if is_batch_file(&program.to_string_lossy()) {

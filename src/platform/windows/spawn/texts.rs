@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::ffi::OsStr;
 use std::os::windows::ffi::OsStrExt;
 
-use crate::platform::Launch;
+use crate::platform::SpawnPlan;
 
 /// Programs fail without these, so a child gets ours where it is given none.
 const ESSENTIAL: [&str; 11] = [
@@ -43,15 +43,15 @@ fn quoted(argument: &str) -> String {
     text + &"\\".repeat(backslashes) + "\""
 }
 
-pub fn command_line(launch: &Launch) -> Vec<u16> {
+pub fn command_line(plan: &SpawnPlan) -> Vec<u16> {
     let is_plain = |argument: &str| !argument.is_empty() && !argument.contains([' ', '\t', '"']);
-    let word = |it: &String| if launch.is_verbatim || is_plain(it) { it.clone() } else { quoted(it) };
-    wide(launch.arguments.iter().map(word).collect::<Vec<_>>().join(" "))
+    let word = |it: &String| if plan.is_verbatim || is_plain(it) { it.clone() } else { quoted(it) };
+    wide(plan.arguments.iter().map(word).collect::<Vec<_>>().join(" "))
 }
 
 /// Sorted without regard to case. Of two names that differ only in that, the first by code counts, as in Node.
-pub fn environment(launch: &Launch) -> Vec<u16> {
-    let mut given = launch.variables.clone();
+pub fn environment(plan: &SpawnPlan) -> Vec<u16> {
+    let mut given = plan.variables.clone();
     given.sort();
     let essential = ESSENTIAL.iter().filter_map(|&name| Some((name.into(), own_variable(name)?)));
     let mut entries = BTreeMap::new();

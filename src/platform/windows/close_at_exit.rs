@@ -7,12 +7,12 @@ use super::channel::identity;
 use super::descriptor::{close, is_our_own};
 
 /// A number, and which descriptor it names.
-pub struct Bequest {
+pub struct CloseAtExit {
     fd: i32,
     identity: u64,
 }
 
-impl Bequest {
+impl CloseAtExit {
     pub fn of(fd: i32) -> Option<Self> {
         is_our_own(fd).then_some(Self { fd, identity: identity(fd).ok()? })
     }

@@ -1,10 +1,11 @@
-//! The means of waiting that macOS is given: select, a pipe as doorbell, and a thread. The portable build has them on Linux.
+//! The portable backend, which macOS uses: `select`, a pipe to wake a loop, and a thread that waits for an attached
+//! one. The cargo feature `portable` builds it on Linux, so that the tests can run it.
 
 use std::os::fd::{AsRawFd, BorrowedFd, OwnedFd};
 
 use rustix::event::{FdSetElement, Timespec, fd_set_insert, fd_set_num_elements, select};
 
-use super::flavour;
+use super::os;
 use super::unix::{Condition, borrow};
 use crate::error::{Error, Result};
 
@@ -14,9 +15,8 @@ pub const TELLS_OF_CONTINUES: bool = false;
 /// BSD gives a session its controlling terminal only by TIOCSCTTY, for which posix_spawn has no action.
 pub const OPENING_ACQUIRES_TERMINAL: bool = false;
 
-pub fn doorbell() -> Result<(OwnedFd, Option<OwnedFd>)> {
-    let (reader, writer) =
-        flavour::pipe().map_err(|error| Error::system(error.raw_os_error(), "pipe", ""))?;
+pub fn wake_fds() -> Result<(OwnedFd, Option<OwnedFd>)> {
+    let (reader, writer) = os::pipe().map_err(|error| Error::system(error.raw_os_error(), "pipe", ""))?;
     Ok((reader, Some(writer)))
 }
 

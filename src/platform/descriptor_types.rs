@@ -1,16 +1,16 @@
-//! What can be told of a descriptor or set on it, on any system.
+//! The types that describe a descriptor or a terminal on every system.
 
 /// What a stream needs to know of a descriptor.
-pub struct Traits {
+pub struct DescriptorInfo {
     pub can_read: bool,
     pub can_write: bool,
     /// Whether it is a stream socket.
     pub is_connection: bool,
-    pub medium: Medium,
+    pub kind: DescriptorKind,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Medium {
+pub enum DescriptorKind {
     /// A pipe or a stream socket.
     Channel,
     File,
@@ -33,7 +33,7 @@ pub enum Input {
 
 /// When TCP asks whether a quiet peer is still there. With a `delay` of 0, all three stay as they are.
 #[derive(Clone, Copy)]
-pub struct Probes {
+pub struct KeepAliveProbes {
     /// Seconds before the first.
     pub delay: u32,
     /// Seconds between two.

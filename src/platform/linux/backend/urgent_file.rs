@@ -25,7 +25,7 @@ pub fn is_removed(fd: i32) -> bool {
     file_system(fd).is_some_and(|kind| KERNFS.contains(&kind)) && reopen().err() == Some(Errno::NODEV)
 }
 
-/// Whether a look uses its event up: a mount table, or a pressure trigger.
+/// Whether a poll uses its event up: a mount table, or a pressure trigger.
 fn tells_once(fd: i32) -> bool {
     let is_trigger = || {
         std::fs::read_link(format!("/proc/self/fd/{fd}"))
@@ -35,14 +35,14 @@ fn tells_once(fd: i32) -> bool {
 }
 
 /// Leaves an event that nobody has got with the open file, where the next watcher finds it, on any loop or thread.
-pub fn give_back(fd: i32) {
+pub fn save_event(fd: i32) {
     if tells_once(fd) {
         // SAFETY: the call takes only numbers.
         unsafe { libc::fcntl(fd, F_SETSIG, MARK) };
     }
 }
 
-pub fn take_back(fd: i32) -> bool {
+pub fn take_saved_event(fd: i32) -> bool {
     // SAFETY: both calls take only numbers.
     unsafe { libc::fcntl(fd, F_GETSIG) == MARK && tells_once(fd) && libc::fcntl(fd, F_SETSIG, 0) == 0 }
 }

@@ -21,9 +21,9 @@ fn arm(fd: &OwnedFd, flags: TimerfdTimerFlags, it_value: Timespec) -> bool {
 }
 
 /// Ends a wait on time. The timeout of `epoll_wait` counts milliseconds, and may run 0.1% late.
-pub struct Alarm(OwnedFd);
+pub struct TimerFd(OwnedFd);
 
-impl Alarm {
+impl TimerFd {
     pub fn open() -> Option<Self> {
         create(TimerfdClockId::Monotonic).map(Self)
     }
@@ -32,9 +32,9 @@ impl Alarm {
         self.0.as_raw_fd()
     }
 
-    /// Silences the alarm, and has it ring after `seconds` unless that is infinite.
+    /// Resets the timer, and has it expire after `seconds` unless that is infinite.
     pub fn set(&self, seconds: f64) {
-        // Zero disarms. A year is the most; ringing early only makes the loop set it again.
+        // Zero disarms. A year is the most; expiring early only makes the loop set it again.
         let nanoseconds = if seconds.is_finite() { (seconds.clamp(0.0, 3e7) * 1e9) as i64 + 1 } else { 0 };
         let after =
             Timespec { tv_sec: nanoseconds / 1_000_000_000, tv_nsec: (nanoseconds % 1_000_000_000) as _ };
@@ -60,7 +60,7 @@ impl ClockWatch {
     }
 
     pub fn drain(&self) {
-        // The news comes as the error ECANCELED.
+        // The step is reported as the error ECANCELED.
         let _ = rustix::io::read(&self.0, &mut [0; 8]);
     }
 }

@@ -1,4 +1,5 @@
-//! How one thread wakes another that sleeps in a `Poller`.
+//! How one thread wakes another that sleeps in a `Poller`. Windows has no eventfd, so a `WakeFd` is a flag in memory
+//! under a made-up descriptor number, and setting it wakes the pollers that have registered for it.
 
 use std::net::UdpSocket;
 use std::os::windows::io::{AsRawHandle, OwnedHandle};
@@ -39,13 +40,13 @@ impl Event {
 }
 
 /// An event, and a socket for while its owner is in `select`, which can wait for nothing else.
-pub struct Bell {
+pub struct PollerWaker {
     pub event: Event,
     socket: OnceLock<UdpSocket>,
     pub is_selecting: AtomicBool,
 }
 
-impl Bell {
+impl PollerWaker {
     pub fn new() -> Result<Self> {
         Ok(Self { event: Event::new(false)?, socket: OnceLock::new(), is_selecting: AtomicBool::new(false) })
     }
@@ -57,7 +58,7 @@ impl Bell {
         }
     }
 
-    pub fn ring(&self) {
+    pub fn wake(&self) {
         self.event.set();
         if let Some(socket) = self.socket.get().filter(|_| self.is_selecting.load(SeqCst)) {
             // It fails only when full, and is readable then.
@@ -66,20 +67,20 @@ impl Bell {
     }
 }
 
-/// The bells to ring at the next change of something. Each is rung once, and its owner asks anew.
+/// The wakers to wake at the next change of something. Each is woken once, and its owner then registers again.
 #[derive(Default)]
-pub struct Listeners(Mutex<Vec<Weak<Bell>>>);
+pub struct Listeners(Mutex<Vec<Weak<PollerWaker>>>);
 
 impl Listeners {
-    pub fn add(&self, bell: &Arc<Bell>) {
+    pub fn add(&self, waker: &Arc<PollerWaker>) {
         let mut all = lock(&self.0);
-        all.retain(|other| other.strong_count() > 0 && other.as_ptr() != Arc::as_ptr(bell));
-        all.push(Arc::downgrade(bell));
+        all.retain(|other| other.strong_count() > 0 && other.as_ptr() != Arc::as_ptr(waker));
+        all.push(Arc::downgrade(waker));
     }
 
-    pub fn ring(&self) {
+    pub fn wake(&self) {
         let all = std::mem::take(&mut *lock(&self.0));
-        all.iter().filter_map(Weak::upgrade).for_each(|bell| bell.ring());
+        all.iter().filter_map(Weak::upgrade).for_each(|waker| waker.wake());
     }
 }
 
@@ -89,20 +90,20 @@ pub struct Flag {
     pub listeners: Listeners,
 }
 
-/// By position. libev knows a doorbell as twice that plus 1, and leaves the even numbers to Node's descriptors.
+/// By position. libev knows a `WakeFd` as twice that plus 1, and leaves the even numbers to Node's descriptors.
 static FLAGS: Mutex<Vec<Option<Arc<Flag>>>> = Mutex::new(Vec::new());
 
 pub fn flag_numbered(number: i32) -> Option<Arc<Flag>> {
     lock(&FLAGS).get(number as usize / 2).cloned().flatten()
 }
 
-/// Readable from `ring` until `silence`. It takes no handle.
-pub struct Doorbell {
+/// Readable from `wake` until `reset`. It takes no handle.
+pub struct WakeFd {
     position: usize,
     flag: Arc<Flag>,
 }
 
-impl Doorbell {
+impl WakeFd {
     pub fn new() -> Result<Self> {
         let (mut all, flag) = (lock(&FLAGS), Arc::<Flag>::default());
         let position = all.iter().position(Option::is_none).unwrap_or(all.len());
@@ -116,12 +117,12 @@ impl Doorbell {
         self.position as i32 * 2 + 1
     }
 
-    pub fn ring(&self) {
+    pub fn wake(&self) {
         self.flag.is_up.store(true, SeqCst);
-        self.flag.listeners.ring();
+        self.flag.listeners.wake();
     }
 
-    pub fn silence(&self) {
+    pub fn reset(&self) {
         self.flag.is_up.store(false, SeqCst);
     }
 
@@ -131,7 +132,7 @@ impl Doorbell {
     }
 }
 
-impl Drop for Doorbell {
+impl Drop for WakeFd {
     fn drop(&mut self) {
         lock(&FLAGS)[self.position] = None;
     }

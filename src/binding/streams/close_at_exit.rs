@@ -5,23 +5,23 @@ use std::collections::BTreeMap;
 
 use napi::{Env, Result, sys};
 
-use crate::platform::Bequest;
+use crate::platform::CloseAtExit;
 
 thread_local! {
-    static OWNED: RefCell<BTreeMap<sys::napi_env, BTreeMap<i32, Bequest>>> = RefCell::default();
+    static OWNED: RefCell<BTreeMap<sys::napi_env, BTreeMap<i32, CloseAtExit>>> = RefCell::default();
 }
 
 pub fn add(env: Env, fd: i32) -> Result<()> {
     // Standard I/O is the whole process's.
-    let Some(bequest) = Bequest::of(fd).filter(|_| fd > 2) else { return Ok(()) };
+    let Some(entry) = CloseAtExit::of(fd).filter(|_| fd > 2) else { return Ok(()) };
     if !OWNED.with_borrow(|all| all.contains_key(&env.raw())) {
         env.add_env_cleanup_hook(env.raw(), |ending| {
             if let Ok(Some(owned)) = OWNED.try_with(|all| all.borrow_mut().remove(&ending)) {
-                Bequest::close_all(owned.into_values());
+                CloseAtExit::close_all(owned.into_values());
             }
         })?;
     }
-    OWNED.with_borrow_mut(|all| all.entry(env.raw()).or_default().insert(fd, bequest));
+    OWNED.with_borrow_mut(|all| all.entry(env.raw()).or_default().insert(fd, entry));
     Ok(())
 }
 

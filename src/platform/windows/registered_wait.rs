@@ -27,12 +27,12 @@ extern "system" fn call(key: *mut c_void, _timed_out: bool) {
 }
 
 /// Waits until dropped.
-pub struct Notice {
+pub struct RegisteredWait {
     wait: HANDLE,
     key: usize,
 }
 
-impl Notice {
+impl RegisteredWait {
     /// `handle` must stay open until this is dropped. One that stays signalled needs `only_once`.
     pub unsafe fn new(
         handle: HANDLE,
@@ -53,7 +53,7 @@ impl Notice {
     }
 }
 
-impl Drop for Notice {
+impl Drop for RegisteredWait {
     fn drop(&mut self) {
         if !self.wait.is_null() {
             // SAFETY: the wait is registered. This value makes the call wait for a callback under way.

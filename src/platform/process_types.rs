@@ -1,4 +1,4 @@
-//! How a process is started and seen, on any system.
+//! The types that describe the start and the end of a process on every system.
 
 use std::ffi::CString;
 use std::sync::Arc;
@@ -7,7 +7,7 @@ use super::{PipeEnd, Pty};
 
 /// How to start a program. No shell reads any of it.
 #[derive(Default)]
-pub struct Launch {
+pub struct SpawnPlan {
     pub command: String,
     /// The first is the name that the program sees as its own.
     pub arguments: Vec<String>,
@@ -84,7 +84,7 @@ pub enum ProcessState {
     Stopped(i32),
     #[cfg_attr(windows, expect(dead_code, reason = "Windows does not stop processes"))]
     Continued,
-    /// A child that has exited, whose status a tracer or a reaper on another thread has yet to let go of.
+    /// A child that has exited, whose status a tracer or a reaper on another thread has yet to release.
     Ending,
     Exited(Option<i32>),
 }

@@ -9,27 +9,27 @@ use std::os::fd::{AsRawFd, OwnedFd};
 
 use super::above_standard_io;
 use super::descriptor::{borrow, close, redirect};
-use crate::platform::flavour;
+use crate::platform::os;
 
 /// A number, and the file that it names.
 #[derive(PartialEq)]
-pub struct Bequest {
+pub struct CloseAtExit {
     fd: i32,
     file: (u64, u64),
 }
 
 #[derive(Default)]
-struct Leftovers {
-    numbers: Vec<Bequest>,
+struct Unclosed {
+    numbers: Vec<CloseAtExit>,
     /// No other file is like it, for as long as it is open.
     _placeholder: Option<OwnedFd>,
 }
 
 thread_local! {
-    static LEFTOVERS: RefCell<Leftovers> = RefCell::default();
+    static UNCLOSED: RefCell<Unclosed> = RefCell::default();
 }
 
-impl Drop for Leftovers {
+impl Drop for Unclosed {
     fn drop(&mut self) {
         for left in self.numbers.iter().filter(|left| left.is_unchanged()) {
             let _ = close(left.fd);
@@ -37,7 +37,7 @@ impl Drop for Leftovers {
     }
 }
 
-impl Bequest {
+impl CloseAtExit {
     pub fn of(fd: i32) -> Option<Self> {
         let stat = rustix::fs::fstat(borrow(fd)).ok()?;
         Some(Self { fd, file: (stat.st_dev as _, stat.st_ino as _) })
@@ -50,18 +50,18 @@ impl Bequest {
     /// Closes those that the program has not closed by itself.
     pub fn close_all(all: impl Iterator<Item = Self>) {
         // Where one thread has many environments, the earlier ones are gone by now.
-        drop(LEFTOVERS.take());
+        drop(UNCLOSED.take());
         let open: Vec<_> = all.filter(Self::is_unchanged).collect();
         if open.is_empty() {
             return;
         }
-        let placeholder = flavour::socketpair().and_then(|(near, _)| above_standard_io(near)).ok();
+        let placeholder = os::socketpair().and_then(|(near, _)| above_standard_io(near)).ok();
         // With no descriptor to spare, the file itself stays until the thread ends.
         let hold = |left: Self| match &placeholder {
             Some(it) if redirect(borrow(left.fd), it.as_raw_fd()).is_ok() => Self::of(left.fd),
             _ => Some(left),
         };
         let numbers = open.into_iter().filter_map(hold).collect();
-        LEFTOVERS.set(Leftovers { numbers, _placeholder: placeholder });
+        UNCLOSED.set(Unclosed { numbers, _placeholder: placeholder });
     }
 }

@@ -1,5 +1,6 @@
-//! POLLPRI, which libev cannot ask for. A look at the mount table or a pressure trigger uses its event up, and
-//! epoll looks twice. So only `poll` ever sees such a descriptor: on the loop's thread, or while that sleeps, on this one.
+//! Waits for `POLLPRI`, which libev cannot ask for. Any poll of the mount table or of a pressure trigger uses its
+//! event up, and epoll polls a descriptor twice. So only `poll` ever sees such a descriptor: on the loop's thread, or
+//! on a helper thread while the loop sleeps.
 
 use std::sync::Arc;
 use std::sync::mpsc::{Receiver, Sender, channel};
@@ -8,7 +9,7 @@ use libev_sys::{EV_ERROR, EV_READ, EV_WRITE};
 
 use super::urgent_file;
 use crate::error::Result;
-use crate::platform::{Doorbell, EV_URGENT, Waker, spawn_thread};
+use crate::platform::{EV_URGENT, WakeFd, Waker, spawn_thread};
 
 /// Descriptors with their events, wanted or found.
 type Events = Vec<(i32, u32)>;
@@ -44,7 +45,7 @@ fn poll(descriptors: &[(i32, u32)], waits: bool) -> Events {
 
 /// Its thread ends when this is dropped.
 pub struct UrgentPoller {
-    bell: Doorbell,
+    cancel: WakeFd,
     requests: Sender<Events>,
     answers: Receiver<Events>,
     is_waiting: bool,
@@ -53,28 +54,29 @@ pub struct UrgentPoller {
 impl UrgentPoller {
     /// The thread wakes `waker` when it has found something.
     pub fn open(waker: Arc<Waker>) -> Result<Self> {
-        let (bell, (requests, inbox), (outbox, answers)) = (Doorbell::new()?, channel::<Events>(), channel());
-        let (own, waker) = (bell.fd(), Arc::downgrade(&waker));
+        let (cancel, (requests, received), (found_events, answers)) =
+            (WakeFd::new()?, channel::<Events>(), channel());
+        let (own, waker) = (cancel.fd(), Arc::downgrade(&waker));
         spawn_thread("libev-urgent", move || {
-            for mut descriptors in inbox {
+            for mut descriptors in received {
                 descriptors.push((own, EV_READ));
                 let mut found = poll(&descriptors, true);
                 found.retain(|&(fd, _)| fd != own);
                 if let Some(waker) = waker.upgrade().filter(|_| !found.is_empty()) {
                     waker.wake();
                 }
-                let _ = outbox.send(found);
+                let _ = found_events.send(found);
             }
         })?;
-        Ok(Self { bell, requests, answers, is_waiting: false })
+        Ok(Self { cancel, requests, answers, is_waiting: false })
     }
 
     pub fn fd(&self) -> i32 {
-        self.bell.fd()
+        self.cancel.fd()
     }
 
     /// Only while the thread is not waiting.
-    pub fn look(&self, descriptors: &[(i32, u32)]) -> Events {
+    pub fn poll_now(&self, descriptors: &[(i32, u32)]) -> Events {
         let mut found = poll(descriptors, false);
         for (fd, events) in found.iter_mut().filter(|(_, events)| events & EV_URGENT != 0) {
             *events = if urgent_file::is_removed(*fd) { EV_ERROR } else { *events };
@@ -83,35 +85,35 @@ impl UrgentPoller {
     }
 
     /// For an event that was found, and that nobody has got.
-    pub fn give_back(&self, fd: i32) {
-        urgent_file::give_back(fd);
+    pub fn save_event(&self, fd: i32) {
+        urgent_file::save_event(fd);
     }
 
     /// Whether the open file has such an event.
-    pub fn take_back(&self, fd: i32) -> bool {
-        urgent_file::take_back(fd)
+    pub fn take_saved_event(&self, fd: i32) -> bool {
+        urgent_file::take_saved_event(fd)
     }
 
-    /// Has the thread wait, until `recall`.
+    /// Has the thread wait, until `end_wait`.
     pub fn wait(&mut self, descriptors: Events) {
         self.is_waiting = self.requests.send(descriptors).is_ok();
     }
 
     /// Ends the thread's wait, and gives what it has found.
-    pub fn recall(&mut self) -> Events {
+    pub fn end_wait(&mut self) -> Events {
         if !std::mem::take(&mut self.is_waiting) {
             return Vec::new();
         }
-        self.bell.ring();
-        // No answer comes if the program has closed the bell's descriptor.
+        self.cancel.wake();
+        // No answer comes if the program has closed the descriptor of `cancel`.
         let found = self.answers.recv_timeout(std::time::Duration::from_secs(10)).unwrap_or_default();
-        self.bell.silence();
+        self.cancel.reset();
         found
     }
 }
 
 impl Drop for UrgentPoller {
     fn drop(&mut self) {
-        self.recall();
+        self.end_wait();
     }
 }

@@ -22,9 +22,9 @@ pub fn start_of(tick: Tick) -> f64 {
 
 /// A tick, and below it a slot's index.
 #[derive(Clone, Copy)]
-struct Entry(u64);
+struct WheelEntry(u64);
 
-impl Entry {
+impl WheelEntry {
     #[inline]
     fn tick(self) -> Tick {
         self.0 >> INDEX_BITS
@@ -38,17 +38,17 @@ impl Entry {
 
 /// An entry lies at the level of the highest digit in which its tick differs from `current`.
 #[derive(Default)]
-pub struct Calendar {
+pub struct TimingWheel {
     /// No entry has an earlier tick.
     current: Tick,
     /// `RADIX` for each level, from the first `reset` on.
-    buckets: Vec<Vec<Entry>>,
+    buckets: Vec<Vec<WheelEntry>>,
     /// A bit for each bucket that has entries.
     occupied: [u64; LEVELS],
     length: usize,
 }
 
-impl Calendar {
+impl TimingWheel {
     #[inline]
     pub fn len(&self) -> usize {
         self.length
@@ -81,13 +81,13 @@ impl Calendar {
     #[inline]
     pub fn add(&mut self, index: Index, time: f64) -> Option<Tick> {
         let tick = Some(tick_of(time)).filter(|&tick| tick > self.current && tick < 1 << TICK_BITS)?;
-        self.file(Entry(tick << INDEX_BITS | u64::from(index)));
+        self.insert(WheelEntry(tick << INDEX_BITS | u64::from(index)));
         self.length += 1;
         Some(tick)
     }
 
     #[inline]
-    fn file(&mut self, entry: Entry) {
+    fn insert(&mut self, entry: WheelEntry) {
         let tick = entry.tick();
         let level = ((tick ^ self.current) | 1).ilog2() / DIGIT_BITS;
         let digit = (tick >> (level * DIGIT_BITS)) as usize % RADIX;
@@ -103,7 +103,7 @@ impl Calendar {
         Some((level, digit as usize, (higher_digits | u64::from(digit)) << shift))
     }
 
-    fn take_bucket(&mut self, level: usize, digit: usize) -> Vec<Entry> {
+    fn take_bucket(&mut self, level: usize, digit: usize) -> Vec<WheelEntry> {
         self.occupied[level] &= !(1 << digit);
         std::mem::take(&mut self.buckets[level * RADIX + digit])
     }
@@ -119,9 +119,9 @@ impl Calendar {
             self.current = tick;
             if level == 0 {
                 self.length -= entries.len();
-                return Some((tick, entries.into_iter().map(Entry::index)));
+                return Some((tick, entries.into_iter().map(WheelEntry::index)));
             }
-            entries.into_iter().for_each(|entry| self.file(entry));
+            entries.into_iter().for_each(|entry| self.insert(entry));
         }
     }
 }

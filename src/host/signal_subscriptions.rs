@@ -7,33 +7,33 @@ use std::sync::Arc;
 use libev_sys::EV_READ;
 
 use super::sleeper::{Request, Sleeper};
-use super::{Doorway, Runtime};
+use super::{CallbackHandle, Runtime};
 use crate::error::Result;
 use crate::platform::{Waker, spawn_thread};
 use crate::reactor::{Subscription, renew_interception};
 
-/// Rings the doorway's bell from a signal handler.
-type Ring = Arc<dyn Fn() + Send + Sync>;
+/// Wakes the host from a signal handler.
+type Notify = Arc<dyn Fn() + Send + Sync>;
 
-pub struct Inbox {
+pub struct SignalSubscriptions {
     pub subscriptions: BTreeMap<i32, Subscription>,
-    ring: Option<Ring>,
-    pub doorway: Doorway,
+    notify: Option<Notify>,
+    pub callback: CallbackHandle,
 }
 
-impl Inbox {
-    pub fn new(runtime: Runtime, doorway: Doorway) -> Self {
-        let bell = doorway.bell.clone();
-        let ring = runtime.libuv.map(|_| Arc::new(move || bell.ring()) as Ring);
-        Self { subscriptions: BTreeMap::new(), ring, doorway }
+impl SignalSubscriptions {
+    pub fn new(runtime: Runtime, callback: CallbackHandle) -> Self {
+        let host_waker = callback.host_waker.clone();
+        let notify = runtime.libuv.map(|_| Arc::new(move || host_waker.wake()) as Notify);
+        Self { subscriptions: BTreeMap::new(), notify, callback }
     }
 
     /// Gives whether arrivals come here. A new claim asks for a turn, by which Electron has put its handlers over ours.
     pub fn claim(&mut self, signal: i32, pins: bool) -> Result<bool> {
         if !self.subscriptions.contains_key(&signal) {
-            let ring = self.ring.clone().map_or_else(|| self.start_relay(), Ok)?;
-            self.subscriptions.insert(signal, Subscription::claim(signal, pins, move || ring())?);
-            self.doorway.bell.ring();
+            let notify = self.notify.clone().map_or_else(|| self.start_relay(), Ok)?;
+            self.subscriptions.insert(signal, Subscription::claim(signal, pins, move || notify())?);
+            self.callback.host_waker.wake();
         }
         renew_interception(signal, pins)
     }
@@ -47,16 +47,16 @@ impl Inbox {
     }
 
     /// A handler may not call a thread-safe function, so a thread does. Only a main thread claims, and it ends with the process.
-    fn start_relay(&mut self) -> Result<Ring> {
-        let (waker, bell) = (Arc::new(Waker::new()?), self.doorway.bell.clone());
+    fn start_relay(&mut self) -> Result<Notify> {
+        let (waker, host_waker) = (Arc::new(Waker::new()?), self.callback.host_waker.clone());
         let theirs = waker.clone();
         spawn_thread("libev-signals", move || {
             let request = || Request { descriptors: vec![(theirs.fd(), EV_READ)], timeout: f64::INFINITY };
             while Sleeper::new().and_then(|mut sleeper| sleeper.sleep(request())).is_ok() {
                 theirs.reset();
-                bell.ring();
+                host_waker.wake();
             }
         })?;
-        Ok(self.ring.insert(Arc::new(move || waker.wake())).clone())
+        Ok(self.notify.insert(Arc::new(move || waker.wake())).clone())
     }
 }

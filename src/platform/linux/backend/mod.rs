@@ -1,4 +1,4 @@
-//! What only Linux has for waiting.
+//! The facilities for waiting that only Linux has. `portable.rs` is the other backend.
 
 mod inotify;
 mod mounts;
@@ -19,7 +19,7 @@ pub use open_file::mark_open_file;
 pub use pidfd::ExitWatch;
 use rustix::event::{EventfdFlags, eventfd};
 pub use signalfd::SignalQueue;
-pub use timerfd::{Alarm, ClockWatch};
+pub use timerfd::{ClockWatch, TimerFd};
 pub use urgent::UrgentPoller;
 
 use crate::error::{Error, Result};
@@ -29,7 +29,7 @@ pub const PLAIN_BACKEND: u32 = libev_sys::EVBACKEND_POLL;
 pub const TELLS_OF_CONTINUES: bool = true;
 pub const OPENING_ACQUIRES_TERMINAL: bool = true;
 
-pub fn doorbell() -> Result<(OwnedFd, Option<OwnedFd>)> {
+pub fn wake_fds() -> Result<(OwnedFd, Option<OwnedFd>)> {
     match eventfd(0, EventfdFlags::NONBLOCK | EventfdFlags::CLOEXEC) {
         Ok(fd) => Ok((fd, None)),
         Err(error) => Err(Error::system(error.raw_os_error(), "eventfd", "")),

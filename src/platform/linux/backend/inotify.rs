@@ -51,7 +51,7 @@ impl PathEvents {
         let mounts = Mounts::open()?;
         let either = epoll::create(epoll::CreateFlags::CLOEXEC).and_then(above_standard_io).ok()?;
         epoll::add(&either, &fd, epoll::EventData::new_u64(0), epoll::EventFlags::IN).ok()?;
-        // The table is always readable, so each edge is a change. Its POLLPRI would be used up by an outer set's look.
+        // The table is always readable, so each edge is a change. Its POLLPRI would be used up by an outer set's poll.
         let edges = epoll::EventFlags::IN | epoll::EventFlags::ET;
         let is_heard = epoll::add(&either, &mounts.table, epoll::EventData::new_u64(MOUNTS), edges).is_ok();
         let mounts = is_heard.then_some(mounts);

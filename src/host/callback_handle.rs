@@ -1,5 +1,9 @@
-//! The way from native code into JavaScript. Whoever rings its bell, on any thread, has the host's loop make one visit.
-//! On Node it is a `uv_async_t`, since a thread-safe function aborts the process if Electron frees another page meanwhile.
+//! The way from native code into JavaScript. A callback handle holds one function, and any thread may use its waker to
+//! have the host's loop call that function.
+//!
+//! On Node it is a `uv_async_t`. napi-rs's `ThreadsafeFunction` would be the usual choice, but Node aborts the process
+//! if it calls one while Electron is freeing another page. Bun and Deno have no libuv, so there it is a thread-safe
+//! function after all.
 
 use std::cell::Cell;
 use std::ffi::c_void;
@@ -12,24 +16,25 @@ use std::sync::atomic::{AtomicPtr, AtomicU32, Ordering::SeqCst};
 use napi::sys::{self, Status::napi_ok, ThreadsafeFunctionCallMode, ThreadsafeFunctionReleaseMode, napi_env};
 
 use super::Runtime;
-use super::callback::{Callback, Sequel};
+use super::callback::{CallAgain, Callback};
 use super::libuv::{Libuv, Raw, UV_ASYNC};
-use super::uv_handle::{UvHandle, Visit, visit_of};
+use super::uv_handle::{Handler, UvHandle, handler_of};
 use crate::error::{Error, Result};
 
-pub struct Bell {
+/// Lets any thread ask the host for a call of the callback.
+pub struct HostWaker {
     libuv: Option<&'static Libuv>,
-    /// The handle, or else the thread-safe function. Null once the doorway is closed.
+    /// The handle, or else the thread-safe function. Null once the `CallbackHandle` is dropped.
     target: AtomicPtr<c_void>,
-    ringers: AtomicU32,
+    users: AtomicU32,
 }
 
-impl Bell {
+impl HostWaker {
     /// Async-signal-safe where the runtime has libuv.
-    pub fn ring(&self) {
-        self.ringers.fetch_add(1, SeqCst);
+    pub fn wake(&self) {
+        self.users.fetch_add(1, SeqCst);
         let (target, mode) = (self.target.load(SeqCst), ThreadsafeFunctionCallMode::nonblocking);
-        // SAFETY: the target is let go only after `mute`, which waits for us. Both calls are made for other threads.
+        // SAFETY: the target is released only after `close`, which waits for us. Both calls are made for other threads.
         unsafe {
             match self.libuv {
                 _ if target.is_null() => {}
@@ -38,69 +43,73 @@ impl Bell {
                 None => self.target.store(null_mut(), SeqCst),
             }
         }
-        self.ringers.fetch_sub(1, SeqCst);
+        self.users.fetch_sub(1, SeqCst);
     }
 
     /// Gives the target, which nobody uses afterwards.
-    fn mute(&self) -> *mut c_void {
+    fn close(&self) -> *mut c_void {
         let target = self.target.swap(null_mut(), SeqCst);
-        while self.ringers.load(SeqCst) != 0 {
+        while self.users.load(SeqCst) != 0 {
             std::thread::yield_now();
         }
         target
     }
 }
 
-/// It begins without holding the host.
-pub struct Doorway {
+/// It does not keep the process alive until `set_ref` says so.
+pub struct CallbackHandle {
     env: napi_env,
-    pub bell: Arc<Bell>,
-    pub(super) visit: Rc<Visit>,
+    pub host_waker: Arc<HostWaker>,
+    pub(super) handler: Rc<Handler>,
     handle: Option<UvHandle>,
-    holds: Cell<bool>,
+    has_ref: Cell<bool>,
 }
 
-impl Doorway {
+impl CallbackHandle {
     /// The runtime may call `async_hooks` meanwhile, so no loop may be borrowed.
     pub fn open(runtime: Runtime, callback: Callback) -> Result<Self> {
         let Runtime { env, libuv } = runtime;
-        let bell = Arc::new(Bell { libuv, target: AtomicPtr::default(), ringers: AtomicU32::new(0) });
-        let own_bell = bell.clone();
-        let visit: Rc<Visit> = Rc::new(move || {
+        let host_waker =
+            Arc::new(HostWaker { libuv, target: AtomicPtr::default(), users: AtomicU32::new(0) });
+        let own_waker = host_waker.clone();
+        let handler: Rc<Handler> = Rc::new(move || {
             // The panic hook has printed it by now, and it must not unwind into the runtime.
-            let call = || catch_unwind(AssertUnwindSafe(|| callback.call())).unwrap_or(Sequel::None);
-            if std::iter::repeat_with(call).find(|&sequel| sequel != Sequel::AtOnce) == Some(Sequel::Later) {
-                own_bell.ring();
+            let call = || catch_unwind(AssertUnwindSafe(|| callback.call())).unwrap_or(CallAgain::None);
+            if std::iter::repeat_with(call).find(|&call_again| call_again != CallAgain::Now)
+                == Some(CallAgain::Later)
+            {
+                own_waker.wake();
             }
         });
         let handle = libuv.and_then(|uv| {
             // SAFETY: these are the loop and the memory that `UvHandle` has for this call.
-            UvHandle::open(uv, env, UV_ASYNC, &visit, |event_loop, raw| unsafe {
-                (uv.uv_async_init)(event_loop, raw, on_rung)
+            UvHandle::open(uv, env, UV_ASYNC, &handler, |event_loop, raw| unsafe {
+                (uv.uv_async_init)(event_loop, raw, on_woken)
             })
         });
         let target = if libuv.is_some() {
             handle.as_ref().map(UvHandle::raw)
         } else {
-            open_threadsafe(env, &bell, &visit)
+            open_threadsafe(env, &host_waker, &handler)
         };
-        bell.target
+        host_waker
+            .target
             .store(target.ok_or_else(|| Error::invalid_state("The runtime is shutting down"))?, SeqCst);
-        let this = Self { env, bell, visit, handle, holds: Cell::new(true) };
-        this.hold(false);
+        let this = Self { env, host_waker, handler, handle, has_ref: Cell::new(true) };
+        this.set_ref(false);
         Ok(this)
     }
 
     /// Whether to keep the process alive.
     #[inline]
-    pub fn hold(&self, holds: bool) {
-        if self.holds.replace(holds) == holds {
+    pub fn set_ref(&self, has_ref: bool) {
+        if self.has_ref.replace(has_ref) == has_ref {
             return;
         }
         let change =
-            if holds { sys::napi_ref_threadsafe_function } else { sys::napi_unref_threadsafe_function };
-        match (&self.handle, self.bell.target.load(SeqCst)) {
-            (Some(handle), _) => handle.hold(holds),
+            if has_ref { sys::napi_ref_threadsafe_function } else { sys::napi_unref_threadsafe_function };
+        match (&self.handle, self.host_waker.target.load(SeqCst)) {
+            (Some(handle), _) => handle.set_ref(has_ref),
             // SAFETY: we are on the environment's thread, where alone the function is finalized.
             (None, function) if !function.is_null() => _ = unsafe { change(self.env, function.cast()) },
             _ => {}
@@ -108,11 +117,11 @@ impl Doorway {
     }
 }
 
-impl Drop for Doorway {
+impl Drop for CallbackHandle {
     fn drop(&mut self) {
-        let target = self.bell.mute();
+        let target = self.host_waker.close();
         if self.handle.is_none() && !target.is_null() {
-            // SAFETY: the function has not been finalized, or the bell would have been mute.
+            // SAFETY: the function has not been finalized, or the waker would have been closed.
             unsafe {
                 sys::napi_release_threadsafe_function(target.cast(), ThreadsafeFunctionReleaseMode::release)
             };
@@ -120,27 +129,27 @@ impl Drop for Doorway {
     }
 }
 
-unsafe extern "C" fn on_rung(handle: Raw) {
+unsafe extern "C" fn on_woken(handle: Raw) {
     // SAFETY: libuv passes the handle that `open` made.
-    unsafe { visit_of(handle)() }
+    unsafe { handler_of(handle)() }
 }
 
 /// Belongs to a thread-safe function, and stays on the JavaScript thread.
-type Context = (Arc<Bell>, Weak<Visit>);
+type Context = (Arc<HostWaker>, Weak<Handler>);
 
-fn open_threadsafe(env: napi_env, bell: &Arc<Bell>, visit: &Rc<Visit>) -> Option<*mut c_void> {
+fn open_threadsafe(env: napi_env, host_waker: &Arc<HostWaker>, handler: &Rc<Handler>) -> Option<*mut c_void> {
     unsafe extern "C" fn on_call(env: napi_env, _: sys::napi_value, context: *mut c_void, _: *mut c_void) {
         // Without an environment, the queue is being emptied after the finalizer.
         if !env.is_null() {
-            // SAFETY: the context lives until `on_end`, and is not used once the visit has begun.
-            unsafe { (*context.cast::<Context>()).1.upgrade() }.inspect(|visit| visit());
+            // SAFETY: the context lives until `on_end`, and is not used once the handler has begun.
+            unsafe { (*context.cast::<Context>()).1.upgrade() }.inspect(|handler| handler());
         }
     }
     unsafe extern "C" fn on_end(_: napi_env, context: *mut c_void, _: *mut c_void) {
         // SAFETY: this is the box below, and the function makes no more calls.
-        unsafe { Box::from_raw(context.cast::<Context>()) }.0.mute();
+        unsafe { Box::from_raw(context.cast::<Context>()) }.0.close();
     }
-    let context = Box::into_raw(Box::<Context>::new((bell.clone(), Rc::downgrade(visit)))).cast();
+    let context = Box::into_raw(Box::<Context>::new((host_waker.clone(), Rc::downgrade(handler)))).cast();
     let (mut name, mut function, none) = (null_mut(), null_mut(), null_mut());
     // SAFETY: we are on the environment's thread, in a handle scope. A failure only leaks the context.
     let status = unsafe {

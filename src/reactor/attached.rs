@@ -11,23 +11,23 @@ use super::{Reactor, Wait};
 use crate::error::Result;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum HostedStep {
+pub enum AttachedStep {
     Deliver(Delivery),
     /// A blocking run would return here.
     Done,
-    /// The turn is over. Pull again after this wait, or when the bell rings.
+    /// The turn is over. Pull again after this wait, or when the host is woken.
     Wait(Wait),
-    /// The turn is over, and the bell has been rung for the next.
+    /// The turn is over, and the host has been woken for the next.
     Yield,
-    /// The turn is over. Pull again when the bell rings.
+    /// The turn is over. Pull again when the host is woken.
     Pause,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum State {
     InTurn,
-    /// The bell has been rung.
-    Called,
+    /// The host has been woken.
+    Woken,
     /// Waiting as planned.
     Asleep,
     /// Waiting for nothing but a change, after `suspend` or an error.
@@ -40,15 +40,15 @@ struct Progress {
     phase: Phase,
     wants_done: bool,
     /// The next poll takes place even if nothing keeps the loop alive.
-    owes_poll: bool,
+    needs_poll: bool,
     /// It also counts as an iteration if it finds nothing, since something has changed.
-    owes_iteration: bool,
+    needs_iteration: bool,
 }
 
 #[derive(Default)]
-pub struct Hosting {
+pub struct Attachment {
     progress: Option<Progress>,
-    bell: Option<Rc<dyn Fn()>>,
+    host_waker: Option<Rc<dyn Fn()>>,
     /// It outlasts a host: a program that attaches the loop again and again within a turn is still within that turn.
     turn_ends: Option<f64>,
     /// For a mock clock: see `begin_round`.
@@ -59,36 +59,36 @@ impl Reactor {
     /// After so many seconds a turn ends, whatever is left to do, so that the host's own events have theirs.
     pub const LONGEST_TURN: f64 = 200e-6;
 
-    /// `bell` asks the host for a turn. The first comes with the next `notify_change`.
-    pub fn begin_hosting(&mut self, bell: Rc<dyn Fn()>) {
-        self.hosting.bell = Some(bell);
-        self.hosting.progress = Some(Progress {
+    /// `host_waker` asks the host for a turn. The first comes with the next `notify_change`.
+    pub fn attach(&mut self, host_waker: Rc<dyn Fn()>) {
+        self.attachment.host_waker = Some(host_waker);
+        self.attachment.progress = Some(Progress {
             state: State::Paused,
             phase: Phase::Fork,
             wants_done: false,
-            owes_poll: false,
-            owes_iteration: false,
+            needs_poll: false,
+            needs_iteration: false,
         });
     }
 
-    pub fn end_hosting(&mut self) {
-        (self.hosting.progress, self.hosting.bell) = (None, None);
+    pub fn detach(&mut self) {
+        (self.attachment.progress, self.attachment.host_waker) = (None, None);
     }
 
     /// For a host that cannot wait as it was told.
-    pub fn pause_hosting(&mut self) {
-        self.hosting.progress.iter_mut().for_each(|progress| progress.state = State::Paused);
+    pub fn pause_attached(&mut self) {
+        self.attachment.progress.iter_mut().for_each(|progress| progress.state = State::Paused);
     }
 
     /// Whether the loop is in a turn, or has asked for one. `None` unless a host is driving it.
-    pub(super) fn is_awake_in_host(&self) -> Option<bool> {
-        let progress = self.hosting.progress.filter(|it| it.state != State::Paused && !self.suspended);
+    pub(super) fn is_awake_while_attached(&self) -> Option<bool> {
+        let progress = self.attachment.progress.filter(|it| it.state != State::Paused && !self.suspended);
         progress.map(|it| it.state != State::Asleep)
     }
 
     /// Whether to give `Done`, once.
     pub fn want_done(&mut self, wanted: bool) {
-        let Some(progress) = &mut self.hosting.progress else { return };
+        let Some(progress) = &mut self.attachment.progress else { return };
         if wanted && !progress.wants_done && !self.runs.is_blocking() {
             self.runs.breaking = EVBREAK_CANCEL;
         }
@@ -97,22 +97,22 @@ impl Reactor {
 
     /// Whether the host should stay alive for this loop.
     #[inline]
-    pub fn holds_host(&mut self) -> bool {
-        let Some(Progress { state, wants_done, .. }) = self.hosting.progress else { return false };
-        self.is_alive() || wants_done || state == State::Called && self.engine.pending_count() > 0
+    pub fn keeps_host_alive(&mut self) -> bool {
+        let Some(Progress { state, wants_done, .. }) = self.attachment.progress else { return false };
+        self.is_alive() || wants_done || state == State::Woken && self.engine.pending_count() > 0
     }
 
     /// The owner may keep a timer to itself until its next call, if that timer is due no earlier than this.
     #[inline]
-    pub fn horizon(&self) -> f64 {
-        match self.hosting.progress.filter(|_| !self.runs.is_blocking()).map(|progress| progress.state) {
+    pub fn min_recordable_deadline(&self) -> f64 {
+        match self.attachment.progress.filter(|_| !self.runs.is_blocking()).map(|progress| progress.state) {
             _ if self.suspended || self.is_embedded() || self.engine.is_mocked() => f64::INFINITY,
             // Nothing happens before the owner's next call.
             None | Some(State::InTurn) => f64::NEG_INFINITY,
             // The host could end before its next turn.
             _ if !self.is_alive() => f64::INFINITY,
-            Some(State::Asleep | State::Called) if self.engine.hook_count() == 0 => {
-                self.pace.planned_until + self.pace.spin
+            Some(State::Asleep | State::Woken) if self.engine.hook_count() == 0 => {
+                self.waiting.planned_until + self.waiting.spin
             }
             _ => f64::INFINITY,
         }
@@ -121,10 +121,10 @@ impl Reactor {
     /// The owner calls this after any change, since a host may be waiting by an outdated plan.
     #[inline]
     pub fn notify_change(&mut self) {
-        if let Some(progress) = self.hosting.progress.as_mut().filter(|it| it.state != State::InTurn) {
-            progress.owes_iteration = true;
-            if std::mem::replace(&mut progress.state, State::Called) != State::Called {
-                self.ring();
+        if let Some(progress) = self.attachment.progress.as_mut().filter(|it| it.state != State::InTurn) {
+            progress.needs_iteration = true;
+            if std::mem::replace(&mut progress.state, State::Woken) != State::Woken {
+                self.wake_host();
             }
         }
         self.notify_outer_loops();
@@ -134,20 +134,20 @@ impl Reactor {
     #[inline]
     pub fn notify_timer_change(&mut self) {
         let may_sleep_on =
-            self.hosting.progress.is_some_and(|it| it.state == State::Asleep && !it.wants_done)
+            self.attachment.progress.is_some_and(|it| it.state == State::Asleep && !it.wants_done)
                 && self.engine.hook_count() == 0
                 && self.fit_plan_to_timers();
         if may_sleep_on { self.notify_outer_loops() } else { self.notify_change() }
     }
 
-    pub fn ring(&mut self) {
-        self.pace.planned_until = f64::NEG_INFINITY;
-        self.hosting.bell.iter().for_each(|ring| ring());
+    pub fn wake_host(&mut self) {
+        self.waiting.planned_until = f64::NEG_INFINITY;
+        self.attachment.host_waker.iter().for_each(|wake_host| wake_host());
     }
 
     /// The epoll or kqueue descriptor, and a number that changes when it is a new one.
     pub fn backend_descriptor(&self) -> Option<(i32, u32)> {
-        Some((self.engine.backend_fd(), self.pace.backend_epoch)).filter(|&(fd, _)| fd >= 0)
+        Some((self.engine.backend_fd(), self.waiting.backend_epoch)).filter(|&(fd, _)| fd >= 0)
     }
 
     /// The descriptors, in libev's numbers, and their events that end `wait`.
@@ -160,39 +160,42 @@ impl Reactor {
     }
 
     /// After an error the turn is over, as after `Pause`.
-    pub fn next_hosted(&mut self) -> Result<HostedStep> {
+    pub fn next_attached(&mut self) -> Result<AttachedStep> {
         let now = clock();
-        let turn_ends = self.hosting.turn_ends.take().unwrap_or(now + Self::LONGEST_TURN);
-        let Some(mut progress) = self.hosting.progress else { return Ok(HostedStep::Pause) };
+        let turn_ends = self.attachment.turn_ends.take().unwrap_or(now + Self::LONGEST_TURN);
+        let Some(mut progress) = self.attachment.progress else { return Ok(AttachedStep::Pause) };
         if progress.state == State::Asleep {
-            progress.owes_poll = true;
+            progress.needs_poll = true;
             // Prepare watchers must run again after these callbacks.
-            progress.owes_iteration |= self.engine.pending_count() > 0;
+            progress.needs_iteration |= self.engine.pending_count() > 0;
         }
-        let step =
-            if now > turn_ends { Ok(HostedStep::Yield) } else { self.step_hosted(&mut progress, turn_ends) };
-        progress.state = match step {
-            Ok(HostedStep::Deliver(_) | HostedStep::Done) => State::InTurn,
-            Ok(HostedStep::Wait(_)) => State::Asleep,
-            Ok(HostedStep::Yield) => State::Called,
-            Ok(HostedStep::Pause) | Err(_) => State::Paused,
+        let step = if now > turn_ends {
+            Ok(AttachedStep::Yield)
+        } else {
+            self.step_attached(&mut progress, turn_ends)
         };
-        self.hosting.turn_ends = Some(turn_ends).filter(|_| progress.state == State::InTurn);
-        self.hosting.progress = Some(progress);
-        if progress.state == State::Called {
-            self.ring();
+        progress.state = match step {
+            Ok(AttachedStep::Deliver(_) | AttachedStep::Done) => State::InTurn,
+            Ok(AttachedStep::Wait(_)) => State::Asleep,
+            Ok(AttachedStep::Yield) => State::Woken,
+            Ok(AttachedStep::Pause) | Err(_) => State::Paused,
+        };
+        self.attachment.turn_ends = Some(turn_ends).filter(|_| progress.state == State::InTurn);
+        self.attachment.progress = Some(progress);
+        if progress.state == State::Woken {
+            self.wake_host();
         }
         step
     }
 
-    fn step_hosted(&mut self, progress: &mut Progress, turn_ends: f64) -> Result<HostedStep> {
-        self.hosting.steps_left_in_round = self.hosting.steps_left_in_round.saturating_sub(1);
+    fn step_attached(&mut self, progress: &mut Progress, turn_ends: f64) -> Result<AttachedStep> {
+        self.attachment.steps_left_in_round = self.attachment.steps_left_in_round.saturating_sub(1);
         loop {
             if self.suspended {
-                return Ok(HostedStep::Pause);
+                return Ok(AttachedStep::Pause);
             }
             if let Some(delivery) = self.next_pending() {
-                return Ok(HostedStep::Deliver(delivery));
+                return Ok(AttachedStep::Deliver(delivery));
             }
             let (breaking, phase) = (self.runs.breaking != EVBREAK_CANCEL, progress.phase);
             let ends =
@@ -200,22 +203,22 @@ impl Reactor {
             if ends && progress.wants_done {
                 self.runs.finish();
                 (progress.phase, progress.wants_done) = (Phase::Fork, false);
-                return Ok(HostedStep::Done);
+                return Ok(AttachedStep::Done);
             }
             progress.phase = match phase {
                 Phase::Fork | Phase::Prepare => self.before_poll(phase)?,
                 Phase::Poll if self.poll_in_turn(progress)? => self.after_poll(),
                 Phase::Poll => match self.plan_wait()? {
                     Wait::Events(0.0) if self.is_alive() && clock() < turn_ends => {
-                        progress.owes_poll = true;
+                        progress.needs_poll = true;
                         Phase::Poll
                     }
-                    wait => return Ok(HostedStep::Wait(wait)),
+                    wait => return Ok(AttachedStep::Wait(wait)),
                 },
                 // How many iterations fit into a turn is chance, and nothing under a mock may depend on that.
                 Phase::End if self.engine.is_mocked() => {
-                    (progress.phase, progress.owes_poll) = (Phase::Fork, true);
-                    return Ok(HostedStep::Yield);
+                    (progress.phase, progress.needs_poll) = (Phase::Fork, true);
+                    return Ok(AttachedStep::Yield);
                 }
                 Phase::End => Phase::Fork,
             };
@@ -225,13 +228,13 @@ impl Reactor {
     /// Gives whether there was an iteration. Polling on for a loop that is not alive would keep the host from ending.
     fn poll_in_turn(&mut self, progress: &mut Progress) -> Result<bool> {
         let is_forced =
-            std::mem::take(&mut progress.owes_iteration) || progress.wants_done && !self.is_alive();
-        let polls = std::mem::take(&mut progress.owes_poll)
+            std::mem::take(&mut progress.needs_iteration) || progress.wants_done && !self.is_alive();
+        let polls = std::mem::take(&mut progress.needs_poll)
             || is_forced
-            || self.is_alive() && !self.pace.collects_events();
+            || self.is_alive() && !self.waiting.collects_events();
         if polls {
             self.poll_now()?;
         }
-        Ok(is_forced || polls && self.has_news())
+        Ok(is_forced || polls && self.has_events())
     }
 }

@@ -6,13 +6,13 @@ use super::engine::Index;
 
 /// The times are not negative, so their bits are in their order.
 #[derive(Default)]
-pub struct Agenda {
+pub struct DeadlineMap {
     times: BTreeMap<Index, u64>,
     order: BTreeSet<(u64, Index)>,
 }
 
-impl Agenda {
-    /// Infinity takes the slot off the agenda.
+impl DeadlineMap {
+    /// Infinity removes the slot.
     pub fn set(&mut self, index: Index, time: f64) {
         self.times.remove(&index).inspect(|&earlier| _ = self.order.remove(&(earlier, index)));
         if time < f64::INFINITY {
