@@ -1,7 +1,7 @@
 import { closeSync } from 'node:fs'
 import type { Socket } from 'node:net'
 
-import { hasCode, refusal, systemError, wrongType } from './support/errors.js'
+import { hasCode, evError, systemError, wrongType } from './support/errors.js'
 import { native } from './runtime/native.js'
 import { runtime } from './runtime/facts.js'
 import { perThread } from './runtime/per-thread.js'
@@ -39,7 +39,7 @@ function isClosed(source: object): boolean {
 function socketNumber(handle: { fd?: unknown } | null): number {
   if (typeof handle?.fd === 'number' && handle.fd >= 0) return handle.fd
   if (handle && (!runtime.socketsHaveNumbers || handle.fd === undefined)) {
-    throw refusal('ERR_EV_UNSUPPORTED', 'A net.Socket has no descriptor on this platform')
+    throw evError('ERR_EV_UNSUPPORTED', 'A net.Socket has no descriptor on this platform')
   }
   throw systemError('EBADF', 'fcntl', '"fd" is a socket that is not open')
 }
@@ -60,7 +60,7 @@ function nextGeneration(fd: number): void {
 }
 
 /** @internal */
-export function remembered(fds: [number, number]): [number, number] {
+export function registerOpened(fds: [number, number]): [number, number] {
   for (const fd of fds) {
     nextGeneration(fd)
     opened?.set(fd, native.descriptorIdentity(fd))
@@ -82,7 +82,7 @@ export function remembered(fds: [number, number]): [number, number] {
  * ```
  */
 export function pipe(): [readFd: number, writeFd: number] {
-  return remembered(native.pipe())
+  return registerOpened(native.pipe())
 }
 
 /**
@@ -102,7 +102,7 @@ export function pipe(): [readFd: number, writeFd: number] {
  * ```
  */
 export function socketpair(): [number, number] {
-  return remembered(native.socketpair())
+  return registerOpened(native.socketpair())
 }
 
 /** Makes reads and writes fail with `EAGAIN` instead of waiting, for all who share the open file. */

@@ -1,4 +1,4 @@
-import { remembered } from './descriptors.js'
+import { registerOpened } from './descriptors.js'
 import { native } from './runtime/native.js'
 import * as validate from './support/validate.js'
 import { type Path, absolutePath } from './watchers/stat.js'
@@ -22,7 +22,7 @@ import { type Path, absolutePath } from './watchers/stat.js'
  * ```
  */
 export function openPty(): [controller: number, terminal: number] {
-  return remembered(native.openPty())
+  return registerOpened(native.openPty())
 }
 
 /**

@@ -259,10 +259,10 @@ export class EvLoop<Data = unknown> {
   }
 
   /** Starts an {@link EvStat} on this loop. */
-  stat<Own = unknown, Given extends Path = string | URL>(
-    ...parameters: ConstructorParameters<typeof EvStat<Own, Given>>
-  ): EvStat<Own, Given> {
-    return placed(this.#placement, EvStat<Own, Given>, parameters)
+  stat<Own = unknown, PathType extends Path = string | URL>(
+    ...parameters: ConstructorParameters<typeof EvStat<Own, PathType>>
+  ): EvStat<Own, PathType> {
+    return placed(this.#placement, EvStat<Own, PathType>, parameters)
   }
 
   /** Starts an {@link EvIdle} on this loop. */

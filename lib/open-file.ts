@@ -1,3 +1,6 @@
+// A descriptor's number is not an identity: once its file is closed, the next file to be opened gets the same number.
+// Code that keeps a descriptor between calls keeps an `OpenFile`, which notices that.
+
 import { DescriptorOwner } from './descriptor-owner.js'
 import { type Descriptor, descriptorNumber, fileOf, generationOf } from './descriptors.js'
 import { native } from './runtime/native.js'
@@ -21,7 +24,7 @@ export class OpenFile {
   #isOwned = false
 
   /** Unlike the constructor, it looks through a stream of ours, whose descriptor may outlast it. */
-  static beneath(source: Descriptor): OpenFile {
+  static underlying(source: Descriptor): OpenFile {
     return typeof source === 'object' && fileOf in source
       ? (source[fileOf] as OpenFile)
       : new OpenFile(source)

@@ -67,7 +67,7 @@ export class PathChanges {
 
   /** The change since the last one that it gave, if the path is at rest. The watchers must be running. */
   take(): Change | undefined {
-    // The watcher may be behind: that of a polled path may not have looked in all the quiet time.
+    // The watcher may be behind: that of a polled path may not have polled in all the quiet time.
     this.#poll(false)
     const isAtRest = this.#quietAt === undefined || this.settings.quiet === 0
     if (!isAtRest || !this.#hasChange) return undefined

@@ -124,7 +124,7 @@ export function setTerminal(fd: Descriptor, options: TerminalOptions): TerminalC
     throw wrongType(`options.${name}`, `of type ${TYPES[name]}`, value)
   })
   let undo: object | undefined = native.setTerminal(number, Object.fromEntries(changes))
-  const file = OpenFile.beneath(fd)
+  const file = OpenFile.underlying(fd)
   const restore = (): void => {
     if (undo !== undefined && file.isOpen) native.restoreTerminal(file.fd, undo)
     undo = undefined

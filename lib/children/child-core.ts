@@ -7,12 +7,12 @@ import {
   UNKNOWN_STATUS,
   addOwnChild,
   decodeStatus,
-  noteOwnExit,
+  recordOwnExit,
   reapedStatus,
   signalName,
 } from '../runtime/children.js'
 import { native } from '../runtime/native.js'
-import { refusal } from '../support/errors.js'
+import { evError } from '../support/errors.js'
 import * as validate from '../support/validate.js'
 import type { EvAsync } from '../watchers/async.js'
 import type { Data, Format } from './decoding.js'
@@ -98,7 +98,7 @@ export class ChildCore {
   }
 
   /** Whether this process must go on for the sake of that input. A tree would be killed at its end anyway. */
-  get owesInput(): boolean {
+  get mustDeliverInput(): boolean {
     return this.pendingInput > 0 && !this.isReaped && !this.#leadsTree
   }
 
@@ -158,7 +158,7 @@ export class ChildCore {
     if (this.isFinished) return
     const wasReaped = this.isReaped
     this.#state = native.spawnState(this.#id)
-    if (this.isReaped && !wasReaped) noteOwnExit(this, this.#state.outcome!.status)
+    if (this.isReaped && !wasReaped) recordOwnExit(this, this.#state.outcome!.status)
     const { allowsExit, waitsForPipes, hasEnded } = this.#state
     if (!this.#exit && allowsExit && (!waitsForPipes || this.#outputs.every((it) => it.hasEnded)))
       this.#finish()
@@ -178,8 +178,8 @@ export class ChildCore {
   /** Returns the number of bytes. */
   write(data: Uint8Array | string): number {
     const bytes = validate.data('data', data)
-    if (this.#input === 'absent') throw refusal('ERR_EV_INVALID_STATE', "The child's stdin is no pipe")
-    if (this.#input === 'ended') throw refusal('ERR_EV_INVALID_STATE', 'write() came after end()')
+    if (this.#input === 'absent') throw evError('ERR_EV_INVALID_STATE', "The child's stdin is no pipe")
+    if (this.#input === 'ended') throw evError('ERR_EV_INVALID_STATE', 'write() came after end()')
     if (!this.isFinished) this.#state.pendingInput = native.spawnWrite(this.#id, bytes)
     return bytes.length
   }
@@ -192,7 +192,7 @@ export class ChildCore {
 
   resize(columns: number, rows: number): void {
     const size = toPtySize(columns, rows)
-    if (!this.#hasPty) throw refusal('ERR_EV_INVALID_STATE', 'resize() needs the option pty')
+    if (!this.#hasPty) throw evError('ERR_EV_INVALID_STATE', 'resize() needs the option pty')
     if (!this.isFinished) native.spawnResize(this.#id, size)
   }
 

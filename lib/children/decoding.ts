@@ -1,5 +1,5 @@
 // From the chunks of a pipe to the `data` of events.
-import { Characters } from './characters.js'
+import { CharacterDecoder } from './character-decoder.js'
 import { type LineFormat, Lines } from './lines.js'
 
 export type Data = Buffer | string
@@ -43,11 +43,11 @@ class Bytes implements Decoder {
 
 class Text implements Decoder {
   readonly keepsChunks = false
-  readonly #characters: Characters
+  readonly #characters: CharacterDecoder
   #text = ''
 
   constructor(encoding: BufferEncoding) {
-    this.#characters = new Characters(encoding)
+    this.#characters = new CharacterDecoder(encoding)
   }
 
   get hasData(): boolean {

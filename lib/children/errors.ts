@@ -17,22 +17,22 @@ export function unknownName(kind: 'signal' | 'encoding', value: unknown): TypeEr
 }
 
 /** What keeps a child out of a folder, if anything does. */
-function faultOf(folder: string): string | undefined {
+function problemWith(folder: string): string | undefined {
   try {
     if (!statSync(folder).isDirectory()) return 'is no folder'
     accessSync(folder, constants.X_OK)
     return undefined
   } catch (error) {
     const { code } = error as NodeJS.ErrnoException
-    // Node's permission model may forbid the look itself.
+    // Node's permission model may forbid the check itself.
     if (code?.startsWith('ERR_')) return undefined
     return code === 'ENOENT' || code === 'ENOTDIR' ? 'does not exist' : 'cannot be entered'
   }
 }
 
-/** The system gives one number for all the steps of a start, and the command is not always to blame. */
+/** The system gives one number for all the steps of a start, and the command is not always the cause. */
 function causeOf(code: string | undefined, { command, cwd, uid, gid }: SpawnSettings): string | undefined {
-  const fault = cwd === undefined ? undefined : faultOf(cwd)
+  const fault = cwd === undefined ? undefined : problemWith(cwd)
   if (fault) return `its cwd '${cwd}' ${fault}`
   if ((code === 'EPERM' || code === 'ENOTSUP') && (uid ?? gid) !== undefined)
     return 'this process cannot give it that uid or gid'

@@ -1,9 +1,9 @@
 import type { ExitStatus } from '../runtime/children.js'
 
 /** A chunk or a line of the child's output. */
-export interface OutputEvent<Given = Buffer> {
+export interface OutputEvent<OutputData = Buffer> {
   type: 'stdout' | 'stderr'
-  data: Given
+  data: OutputData
 }
 
 /** The `timeout` of this `next` has run out. The child is as it was. */
@@ -18,4 +18,4 @@ export interface ExitEvent extends ExitStatus {
   timedOut?: true
 }
 
-export type ChildEvent<Given = Buffer> = OutputEvent<Given> | TimeoutEvent | ExitEvent
+export type ChildEvent<OutputData = Buffer> = OutputEvent<OutputData> | TimeoutEvent | ExitEvent

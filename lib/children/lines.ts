@@ -1,7 +1,7 @@
 // Cuts output into lines, one at a time as they are taken, so that a chunk of short ones costs no more than its text.
 import { constants } from 'node:buffer'
 
-import { Characters, isLeadSurrogate } from './characters.js'
+import { CharacterDecoder, isLeadSurrogate } from './character-decoder.js'
 import type { Separator } from './options.js'
 
 /** No string is longer, and the rest leaves room for what is read beyond a line's limit. */
@@ -23,7 +23,7 @@ export class Lines {
   readonly #separator: Separator
   /** With the separator `\r`, each ending is stored as `\n`. */
   readonly #ending: '\n' | '\0'
-  readonly #characters: Characters
+  readonly #characters: CharacterDecoder
   /** Whole lines, each with its ending, from `#start` on. */
   #whole = ''
   #start = 0
@@ -40,7 +40,7 @@ export class Lines {
     this.#ending = separator === '\0' ? '\0' : '\n'
     this.#encoding = encoding
     this.#longest = Math.min(longest, LONGEST_POSSIBLE)
-    this.#characters = new Characters(encoding)
+    this.#characters = new CharacterDecoder(encoding)
   }
 
   get hasData(): boolean {

@@ -79,10 +79,10 @@ interface AsBytes extends FormatOptions {
 
 type AsText = FormatOptions & ({ encoding: BufferEncoding } | { lines: true })
 
-/** The options that make a child's `data` a `Given`: a `Buffer`, a `string`, or either. */
-export type Formatted<Given extends Buffer | string> = [Given] extends [Buffer]
+/** The options that make a child's `data` a `OutputData`: a `Buffer`, a `string`, or either. */
+export type Formatted<OutputData extends Buffer | string> = [OutputData] extends [Buffer]
   ? AsBytes
-  : [Given] extends [string]
+  : [OutputData] extends [string]
     ? AsText
     : FormatOptions
 

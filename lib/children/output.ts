@@ -12,7 +12,7 @@ const TEXT_CHUNK = 16 * 1024
 let scratch: Buffer | undefined
 
 /** As `readBytes`, but the next call overwrites the chunk. */
-function readBriefly(fd: number, kind: number): Buffer | number {
+function readIntoScratch(fd: number, kind: number): Buffer | number {
   const length = native.streamRead(fd, (scratch ??= Buffer.allocUnsafeSlow(TEXT_CHUNK)), kind)
   return length < 0 ? length : scratch.subarray(0, length)
 }
@@ -37,7 +37,7 @@ export class Output {
     this.#kind = kind
     this.#close = close
     this.#decoder = newDecoder(format)
-    this.#read = this.#decoder.keepsChunks ? readBytes : readBriefly
+    this.#read = this.#decoder.keepsChunks ? readBytes : readIntoScratch
   }
 
   get hasData(): boolean {

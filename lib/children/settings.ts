@@ -5,7 +5,7 @@ import { types } from 'node:util'
 import type { PtySize, SpawnSettings } from '../../index.js'
 import { descriptorNumber } from '../descriptors.js'
 import { native } from '../runtime/native.js'
-import { hasCode, outOfRange, refusal, wrongType } from '../support/errors.js'
+import { hasCode, outOfRange, evError, wrongType } from '../support/errors.js'
 import * as validate from '../support/validate.js'
 import type { Format } from './decoding.js'
 import { invalidValue, unknownName } from './errors.js'
@@ -112,7 +112,7 @@ function toDescriptor(choice: Stdio, number: number): number {
   if (word === 'ignore') return native.STDIO_IGNORE
   if (word === 'stdout' && number === 2) return native.STDIO_OUTPUT
   if (word === 'overlapped' && isWindows)
-    throw refusal('ERR_EV_UNSUPPORTED', `On Windows, "${name}" cannot be 'overlapped'`)
+    throw evError('ERR_EV_UNSUPPORTED', `On Windows, "${name}" cannot be 'overlapped'`)
   if ((word === 'pipe' || word === 'overlapped') && number <= 2) return native.STDIO_PIPE
   const words = `${number <= 2 ? "'pipe', " : ''}${number === 2 ? "'stdout', " : ''}'ignore', 'inherit'`
   throw outOfRange(name, `${words} or a descriptor`, choice)

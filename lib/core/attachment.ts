@@ -1,3 +1,6 @@
+// Lets Node's event loop drive a libev loop. Native code calls `takeTurn` when the loop has something to do. A turn
+// delivers events, with ticks and promise jobs between the callbacks, until the loop would wait or 200 µs are over.
+
 import { abortError } from '../support/errors.js'
 import { onAbort } from '../runtime/abort.js'
 import { raiseUncaught, runJobs, withJobsBetween } from '../runtime/jobs.js'
@@ -10,7 +13,7 @@ const { STEP_DONE, STEP_WAIT } = native
 const LONGEST_TURN_MS = native.LONGEST_TURN * 1000
 
 /** One call of `runAsync`. */
-interface Run {
+interface PendingRun {
   resolve(alive: boolean): void
   reject(error: unknown): void
   stopListening: (() => void) | undefined
@@ -30,7 +33,7 @@ const { busy, turnTaker, raise } = perThread('attachments', () => ({
 /** Has Node's loop drive a loop, for as long as `attach` or any `runAsync` asks for it. */
 export class Attachment implements Driver {
   readonly #core: LoopCore
-  readonly #runs = new Set<Run>()
+  readonly #runs = new Set<PendingRun>()
   #isAttached = false
   /** By `milliseconds`. Infinite between turns. */
   #turnEnds = Infinity
@@ -45,27 +48,27 @@ export class Attachment implements Driver {
   }
 
   attach(): void {
-    this.#takeOver(this.#core.writable())
+    this.#attachNative(this.#core.writable())
     this.#isAttached = true
-    this.occupancyChanged()
+    this.hasWatchersChanged()
   }
 
   detach(): void {
     if (!this.#core.isClosed) this.#core.writable()
     this.#isAttached = false
-    this.#letGoIfUnused()
+    this.#detachIfUnused()
   }
 
   run(signal: AbortSignal | undefined): Promise<boolean> {
     const id = this.#core.writable()
     if (signal?.aborted) throw abortError(signal)
-    this.#takeOver(id)
+    this.#attachNative(id)
     native.attachedWantDone(id, true)
     return new Promise((resolve, reject) => {
       const stopListening = signal && onAbort(signal, () => this.#end(run).reject(abortError(signal)))
-      const run: Run = { resolve, reject, stopListening }
+      const run: PendingRun = { resolve, reject, stopListening }
       this.#runs.add(run)
-      this.occupancyChanged()
+      this.hasWatchersChanged()
     })
   }
 
@@ -96,8 +99,8 @@ export class Attachment implements Driver {
     }
   }
 
-  occupancyChanged(): void {
-    if (this.#runs.size > 0 || (this.#isAttached && this.#core.isOccupied)) busy.add(this)
+  hasWatchersChanged(): void {
+    if (this.#runs.size > 0 || (this.#isAttached && this.#core.hasWatchers)) busy.add(this)
     else busy.delete(this)
   }
 
@@ -107,15 +110,15 @@ export class Attachment implements Driver {
     void Promise.resolve().then(() => this.#finish(false))
   }
 
-  #takeOver(id: number): void {
+  #attachNative(id: number): void {
     native.attach(id, turnTaker(this), raise, process.env.LIBEV_WAIT === 'thread')
-    this.#core.noteStart()
+    this.#core.markStarted()
   }
 
-  #end(run: Run): Run {
+  #end(run: PendingRun): PendingRun {
     run.stopListening?.()
     this.#runs.delete(run)
-    this.#letGoIfUnused()
+    this.#detachIfUnused()
     return run
   }
 
@@ -128,8 +131,8 @@ export class Attachment implements Driver {
     else for (const run of this.#runs) this.#end(run).reject(error)
   }
 
-  #letGoIfUnused(): void {
-    this.occupancyChanged()
+  #detachIfUnused(): void {
+    this.hasWatchersChanged()
     if (this.#core.isClosed || this.#runs.size > 0) return
     if (this.#isAttached) native.attachedWantDone(this.#core.id, false)
     else native.detach(this.#core.id)

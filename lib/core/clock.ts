@@ -1,10 +1,13 @@
+// The timers' clock, without a call into Rust. It adds an offset to `performance.now()`, and measures that offset
+// anew every 0.1 s.
+
 // The timers' clock, without a call into Rust: JavaScript's own, and how far that is from ours.
 import { performance } from 'node:perf_hooks'
 
 import { native } from '../runtime/native.js'
 
 /** For how many seconds a comparison holds. The two may differ in rate, and in whether they count a sleep. */
-const SHELF_LIFE = 0.1
+const OFFSET_VALIDITY = 0.1
 
 /** `performance.now`, taken at load and from the class, where fake timers do not reach. */
 export const milliseconds: () => number = (Object.getPrototypeOf(performance).now ?? performance.now).bind(
@@ -31,7 +34,7 @@ function compare(): number {
 /** As `native.clock`, and never behind it. */
 export function clock(): number {
   const reading = milliseconds() * 1e-3
-  if (reading <= last.reading || reading > last.comparison + SHELF_LIFE) return compare()
+  if (reading <= last.reading || reading > last.comparison + OFFSET_VALIDITY) return compare()
   last.reading = reading
   return reading + last.offset
 }

@@ -2,16 +2,16 @@
 import { AsyncResource } from 'node:async_hooks'
 
 import { runtime } from '../runtime/facts.js'
-import { type Member, coreOf } from './protocol.js'
+import { type LoopWatcher, coreOf } from './protocol.js'
 
 const TYPE = 'EvWatcher'
 
 /** The async resource of one start of a watcher. Leak detectors follow its life, and ask `hasRef`. */
 export class Context extends AsyncResource {
   /** Not `#`, since an `init` hook gets the resource before it has its fields. */
-  private watcher: Member | undefined
+  private watcher: LoopWatcher | undefined
 
-  constructor(watcher: Member | undefined) {
+  constructor(watcher: LoopWatcher | undefined) {
     super(TYPE)
     this.watcher = watcher
   }
@@ -58,14 +58,14 @@ function untrackedResource(): AsyncResource | undefined {
 }
 
 /** The current context, or `undefined` if there is nothing in it. */
-export function captureContext(watcher: Member): Context | undefined {
+export function captureContext(watcher: LoopWatcher): Context | undefined {
   const untracked = untrackedResource()
   if (untracked === undefined) return new Context(watcher)
   blank ??= untracked
   return undefined
 }
 
-/** Stands in where `captureContext` gave nothing. A new one for each callback, since `enterWith` and hooks can tell. */
+/** Is used where `captureContext` gave nothing. A new one for each callback, since `enterWith` and hooks can tell. */
 export function emptyContext(): AsyncResource {
   return untrackedResource() ?? blank!.runInAsyncScope(() => new Context(undefined).end())
 }

@@ -1,3 +1,9 @@
+// A loop's journal: an array of numbers that JavaScript and Rust both read and write. A call into Rust costs more
+// than starting a timer or delivering an event, so timer starts are recorded here, and events arrive here in batches.
+//
+// Rust reads the journal at the start of every call on the loop, so nothing has to be flushed. At the end of each
+// call it writes the earliest deadline that a recorded timer may have. src/binding/journal.rs is the other half.
+
 // Crossing into Rust costs more than starting a timer or delivering an event. So each loop has a journal, in which
 // timers are noted and events come in batches. Rust reads it at the start of every call on the loop, and says from which
 // time on a timer may wait there: nothing here has to be remembered or flushed. src/binding/journal.rs is the other half.
@@ -14,7 +20,7 @@ const {
   CELL_EVENTS,
   RECORD_SIZE,
 } = native
-const [SPARE, HANDLE, OPTIONS, MOMENT, AFTER, REPEAT] = [0, 1, 2, 3, 4, 5] as const
+const [RESERVED, HANDLE, OPTIONS, MOMENT, AFTER, REPEAT] = [0, 1, 2, 3, 4, 5] as const
 
 /** Rust holds a journal, which must not hold this copy's realm, and with it the default loop. */
 const newCells = perThread('journals', () => () => new Float64Array(native.JOURNAL_SIZE))
@@ -23,34 +29,34 @@ export class Journal {
   readonly cells: Float64Array<ArrayBuffer> = newCells()
 
   /**
-   * Notes that a timer drops its pending events, and fires `after` seconds from now. One without a handle gets a spare
-   * one. Returns the handle, or 0 if the binding must be called instead.
+   * Records that a timer drops its pending events, and fires `after` seconds from now. A timer without a handle gets a
+   * reserved one. Returns the handle, or 0 if the binding must be called instead.
    */
-  noteTimer(handle: number, options: number, after: number, repeat: number): number {
+  recordTimer(handle: number, options: number, after: number, repeat: number): number {
     const { cells } = this
     const at = CELL_RECORDS + (cells[CELL_RECORD_COUNT]! | 0) * RECORD_SIZE
     if (at === CELL_EVENTS || cells[CELL_MIN_DEADLINE] === Infinity) return 0
     const moment = clock()
-    const noted = handle || cells[at + SPARE]!
-    if (noted === 0 || moment + after < cells[CELL_MIN_DEADLINE]!) return 0
+    const recorded = handle || cells[at + RESERVED]!
+    if (recorded === 0 || moment + after < cells[CELL_MIN_DEADLINE]!) return 0
     // It may be among the rest of the batch.
     if (handle !== 0) this.dropBatch()
-    cells[at + HANDLE] = noted
+    cells[at + HANDLE] = recorded
     cells[at + OPTIONS] = options
     cells[at + MOMENT] = moment
     cells[at + AFTER] = after
     cells[at + REPEAT] = repeat
     cells[CELL_RECORD_COUNT]!++
-    return noted
+    return recorded
   }
 
   /** Takes back the start of a timer that Rust has yet to hear of. Returns the seconds that were left, or else NaN. */
-  strike(handle: number): number {
+  cancelTimer(handle: number): number {
     const { cells } = this
     const last = CELL_RECORDS + ((cells[CELL_RECORD_COUNT]! | 0) - 1) * RECORD_SIZE
     let at = last
     while (at >= CELL_RECORDS && cells[at + HANDLE] !== handle) at -= RECORD_SIZE
-    if (at < CELL_RECORDS || cells[at + SPARE] !== handle) return Number.NaN
+    if (at < CELL_RECORDS || cells[at + RESERVED] !== handle) return Number.NaN
     const left = cells[at + AFTER]! - Math.max(clock() - cells[at + MOMENT]!, 0)
     cells[at + HANDLE] = 0
     if (at === last) cells[CELL_RECORD_COUNT]!--

@@ -1,11 +1,15 @@
-import { refusal } from '../support/errors.js'
+// The private half of an `EvLoop`. Native code never calls a watcher's callback: this class pulls one event at a time
+// from the binding, finds the watcher by its slot, and calls it. So a callback may throw, nest a run or close the
+// loop.
+
+import { evError } from '../support/errors.js'
 import { native } from '../runtime/native.js'
 import { runtime } from '../runtime/facts.js'
 import type { Context } from './context.js'
 import { Journal } from './journal.js'
-import { type Unrun, neverRan } from './never-ran.js'
-import { type Roster, openLoops } from './open-loops.js'
-import { type ErrorHandler, type Member, deliver, handleOf, release, reschedule } from './protocol.js'
+import { type NeverRanRecord, neverRan } from './never-ran.js'
+import { type WatcherList, openLoops } from './open-loops.js'
+import { type ErrorHandler, type LoopWatcher, deliver, handleOf, release, reschedule } from './protocol.js'
 import { reserveStack, withRoomForCallbacks } from './stack.js'
 
 const { CELL_EVENTS, STEP_AGAIN, STEP_DONE, STEP_EVENTS, STEP_RESCHEDULE } = native
@@ -16,15 +20,15 @@ const MOST_IN_CACHE = 16_384
 
 function readOnly(core: LoopCore): Error {
   return core.isClosed
-    ? refusal('ERR_EV_LOOP_CLOSED', 'The loop is closed')
-    : refusal('ERR_EV_INVALID_STATE', 'A reschedule callback must not change its loop')
+    ? evError('ERR_EV_LOOP_CLOSED', 'The loop is closed')
+    : evError('ERR_EV_INVALID_STATE', 'A reschedule callback must not change its loop')
 }
 
 /** One of the binding's functions that put events into the journal. It gives a `STEP_*` value. */
 type Pull = (id: number) => number
 
 /** A loop, and the settings that every kind of watcher has. Watchers without a context share these, to be smaller. */
-export interface Lane {
+export interface WatcherConfig {
   readonly core: LoopCore
   /** As the binding takes them: twice the priority, plus 1 for keepalive. */
   readonly options: number
@@ -36,7 +40,7 @@ export interface Lane {
 export interface Driver {
   readonly isDriving: boolean
   /** The loop has got its first watcher, or lost its last. */
-  occupancyChanged(): void
+  hasWatchersChanged(): void
   closed(): void
 }
 
@@ -52,20 +56,23 @@ export class LoopCore {
   /** Keeps the compiler from dropping the reads of `#fetchBatch`. */
   checksum = 0
   /** By slot. This is what keeps an active or pending watcher from being collected. */
-  #members: (Member | undefined)[] = []
-  readonly #lanes: Lane[] = []
-  readonly #roster: Roster = { activeWatchers: () => this.#members.filter((it) => it?.isActive) as Member[] }
+  #watchers: (LoopWatcher | undefined)[] = []
+  readonly #configs: WatcherConfig[] = []
+  readonly #watcherList: WatcherList = {
+    activeWatchers: () => this.#watchers.filter((it) => it?.isActive) as LoopWatcher[],
+  }
   /** Until it is first run, attached or embedded. An internal loop has none. */
-  #unrun: Unrun | undefined
-  #memberCount = 0
+  #neverRanRecord: NeverRanRecord | undefined
+  #watcherCount = 0
   #isRescheduling = false
   #lastIteration = 0
 
   constructor(owner: object, flags: number, role: number) {
     this.owner = owner
     this.id = native.loopOpen(this.journal.cells.buffer, flags, role, process.env.LIBEV_FLAGS)
-    if (role !== native.ROLE_INTERNAL) this.#unrun = neverRan.newRecord(this.id, role === native.ROLE_DEFAULT)
-    openLoops.add(this, this.id, role === native.ROLE_INTERNAL ? undefined : this.#roster)
+    if (role !== native.ROLE_INTERNAL)
+      this.#neverRanRecord = neverRan.newRecord(this.id, role === native.ROLE_DEFAULT)
+    openLoops.add(this, this.id, role === native.ROLE_INTERNAL ? undefined : this.#watcherList)
   }
 
   /** Whether its keepalive watchers keep the process alive. */
@@ -74,13 +81,13 @@ export class LoopCore {
   }
 
   /** It is being run, attached or embedded. */
-  noteStart(): void {
-    if (this.#unrun) neverRan.forget(this.id)
-    this.#unrun = undefined
+  markStarted(): void {
+    if (this.#neverRanRecord) neverRan.forget(this.id)
+    this.#neverRanRecord = undefined
   }
 
-  get isOccupied(): boolean {
-    return this.#memberCount > 0
+  get hasWatchers(): boolean {
+    return this.#watcherCount > 0
   }
 
   get iteration(): number {
@@ -103,24 +110,24 @@ export class LoopCore {
     }
   }
 
-  lane(options: number, context?: Context): Lane {
+  config(options: number, context?: Context): WatcherConfig {
     if (context !== undefined) return { core: this, options, context }
-    return (this.#lanes[options - LOWEST_OPTIONS] ??= { core: this, options, context })
+    return (this.#configs[options - LOWEST_OPTIONS] ??= { core: this, options, context })
   }
 
-  enlist(handle: number, member: Member): void {
-    this.#members[handle & INDEX_MASK] = member
-    if (this.#memberCount++ === 0) this.#noteFirstMember()
+  addWatcher(handle: number, watcher: LoopWatcher): void {
+    this.#watchers[handle & INDEX_MASK] = watcher
+    if (this.#watcherCount++ === 0) this.#onFirstWatcher()
   }
 
-  #noteFirstMember(): void {
-    this.driver?.occupancyChanged()
-    if (this.#unrun) neverRan.expect(this.#unrun)
+  #onFirstWatcher(): void {
+    this.driver?.hasWatchersChanged()
+    if (this.#neverRanRecord) neverRan.expect(this.#neverRanRecord)
   }
 
-  delist(handle: number): void {
-    this.#members[handle & INDEX_MASK] = undefined
-    if (--this.#memberCount === 0) this.driver?.occupancyChanged()
+  removeWatcher(handle: number): void {
+    this.#watchers[handle & INDEX_MASK] = undefined
+    if (--this.#watcherCount === 0) this.driver?.hasWatchersChanged()
   }
 
   /**
@@ -132,21 +139,21 @@ export class LoopCore {
     const outcome = journal.untaken > 0 ? STEP_EVENTS : pull(this.id)
     if (outcome !== STEP_EVENTS && outcome !== STEP_RESCHEDULE) return outcome
     const at = journal.take()
-    if (at === CELL_EVENTS && this.#memberCount > MOST_IN_CACHE) this.#fetchBatch()
+    if (at === CELL_EVENTS && this.#watcherCount > MOST_IN_CACHE) this.#fetchBatch()
     const slot = journal.cells[at]! | 0
-    const member = this.#members[slot >>> 1]
-    if (outcome === STEP_RESCHEDULE) member?.[reschedule]?.(onError)
-    else member?.[deliver](journal.cells[at + 1]! >>> 0, (slot & 1) === 1, onError)
+    const watcher = this.#watchers[slot >>> 1]
+    if (outcome === STEP_RESCHEDULE) watcher?.[reschedule]?.(onError)
+    else watcher?.[deliver](journal.cells[at + 1]! >>> 0, (slot & 1) === 1, onError)
     return outcome
   }
 
   /** In a tight loop the processor fetches many watchers at a time, where their callbacks would wait for each in turn. */
   #fetchBatch(): void {
     const { cells, untaken } = this.journal
-    const members = this.#members
+    const watchers = this.#watchers
     let checksum = 0
     for (let event = 0; event <= untaken; event++)
-      checksum ^= members[cells[CELL_EVENTS + 2 * event]! >>> 1]?.[handleOf] ?? 0
+      checksum ^= watchers[cells[CELL_EVENTS + 2 * event]! >>> 1]?.[handleOf] ?? 0
     this.checksum = checksum
   }
 
@@ -157,7 +164,7 @@ export class LoopCore {
   #run(flags: number): boolean {
     const id = this.writable()
     const level = native.runEnter(id, flags, runtime.mayBeTerminated)
-    this.noteStart()
+    this.markStarted()
     this.depth++
     try {
       while (!this.isClosed) {
@@ -188,9 +195,9 @@ export class LoopCore {
     this.#lastIteration = native.loopIteration(this.writable())
     openLoops.close(this, this.id)
     this.isClosed = true
-    this.#roster.activeWatchers = undefined
-    for (const member of this.#members) member?.[release]()
-    this.#members = []
+    this.#watcherList.activeWatchers = undefined
+    for (const watcher of this.#watchers) watcher?.[release]()
+    this.#watchers = []
     this.driver?.closed()
   }
 }

@@ -4,19 +4,19 @@ import { perThread } from '../runtime/per-thread.js'
 import { afterRealTime } from '../runtime/timers.js'
 import { openLoops } from './open-loops.js'
 
-const PATIENCE_SECONDS = 10
+const WARNING_SECONDS = 10
 
 /** A loop that has yet to run. */
-export interface Unrun {
+export interface NeverRanRecord {
   readonly id: number
   readonly isDefault: boolean
-  /** When to look at its watchers. Infinite if that is not planned. */
-  lookAt: number
+  /** When to check its watchers. Infinite if that is not planned. */
+  checkAt: number
 }
 
 class NeverRan {
   /** Those that have had a watcher. */
-  readonly #loops = new Map<number, Unrun>()
+  readonly #loops = new Map<number, NeverRanRecord>()
   readonly #defaults = new Set<number>()
   #isWaiting = false
   #hasWarned = false
@@ -26,18 +26,18 @@ class NeverRan {
   }
 
   /** Made here, since this must hold nothing of a later copy's realm. */
-  newRecord(id: number, isDefault: boolean): Unrun {
-    return { id, isDefault, lookAt: Infinity }
+  newRecord(id: number, isDefault: boolean): NeverRanRecord {
+    return { id, isDefault, checkAt: Infinity }
   }
 
   /** The loop has got a watcher. */
-  expect(loop: Unrun): void {
-    if (loop.lookAt < Infinity || this.#hasWarned) return
+  expect(loop: NeverRanRecord): void {
+    if (loop.checkAt < Infinity || this.#hasWarned) return
     if (loop.isDefault && this.#defaults.size === 0) process.on('beforeExit', this.#beforeExit)
     if (loop.isDefault) this.#defaults.add(loop.id)
-    loop.lookAt = native.clock() + PATIENCE_SECONDS
+    loop.checkAt = native.clock() + WARNING_SECONDS
     this.#loops.set(loop.id, loop)
-    this.#lookIn(PATIENCE_SECONDS)
+    this.#checkIn(WARNING_SECONDS)
   }
 
   forget(id: number): void {
@@ -49,22 +49,24 @@ class NeverRan {
     if (this.#loops.has(id)) this.#warn(id, `${name} has arrived for a watcher on`)
   }
 
-  #lookIn(seconds: number): void {
+  #checkIn(seconds: number): void {
     if (this.#isWaiting || seconds === Infinity) return
     this.#isWaiting = true
-    afterRealTime(seconds, this.#look)
+    afterRealTime(seconds, this.#check)
   }
 
-  readonly #look = (): void => {
+  readonly #check = (): void => {
     this.#isWaiting = false
     const now = native.clock()
     for (const [id, loop] of this.#loops) {
-      if (loop.lookAt > now) continue
-      loop.lookAt = Infinity
+      if (loop.checkAt > now) continue
+      loop.checkAt = Infinity
       if (openLoops.activeWatchers([id]).length > 0)
-        this.#warn(id, `For ${PATIENCE_SECONDS} seconds, watchers have waited on`)
+        this.#warn(id, `For ${WARNING_SECONDS} seconds, watchers have waited on`)
     }
-    this.#lookIn([...this.#loops.values()].reduce((first, it) => Math.min(first, it.lookAt), Infinity) - now)
+    this.#checkIn(
+      [...this.#loops.values()].reduce((first, it) => Math.min(first, it.checkAt), Infinity) - now,
+    )
   }
 
   readonly #beforeExit = async (): Promise<void> => {
@@ -74,12 +76,12 @@ class NeverRan {
     if (forgotten !== undefined) this.#warn(forgotten, 'The process is exiting with watchers on')
   }
 
-  #warn(id: number, news: string): void {
+  #warn(id: number, problem: string): void {
     const [which, name] = this.#defaults.has(id) ? ['the default loop', 'Ev'] : ['an EvLoop', 'loop']
     this.#hasWarned = true
     for (const other of this.#loops.keys()) this.forget(other)
-    const cure = `Call ${name}.run() to block until they are done, or ${name}.attach() to let Node drive them.`
-    process.emitWarning(`${news} ${which}, which never ran. ${cure}`, { code: 'EV_LOOP_NEVER_RAN' })
+    const advice = `Call ${name}.run() to block until they are done, or ${name}.attach() to let Node drive them.`
+    process.emitWarning(`${problem} ${which}, which never ran. ${advice}`, { code: 'EV_LOOP_NEVER_RAN' })
   }
 }
 

@@ -1,9 +1,9 @@
-// What must outlive a copy of the package to look after its loops. It holds none of them, so that they can be collected.
+// What must outlive a copy of the package to close its loops. It holds none of them, so that they can be collected.
 import { native } from '../runtime/native.js'
 import { perThread } from '../runtime/per-thread.js'
 
-/** A loop holds its roster, and empties it as it closes: a `WeakRef` to the loop would keep that until the job ends. */
-export interface Roster {
+/** A loop holds its list, and empties it as it closes: a `WeakRef` to the loop would keep that until the job ends. */
+export interface WatcherList {
   activeWatchers: (() => object[]) | undefined
 }
 
@@ -13,15 +13,15 @@ class OpenLoops {
     this.onCollected?.(id)
   })
   /** Of all loops but the package's own. */
-  readonly #rosters = new Map<number, WeakRef<Roster>>()
+  readonly #watcherLists = new Map<number, WeakRef<WatcherList>>()
   /** Hears of each loop that was collected, whose watchers went without a word. */
   onCollected: ((id: number) => void) | undefined
   /** Hears of each loop that is gone, in whatever way. */
   onClosed: ((id: number) => void) | undefined
 
-  add(owner: object, id: number, roster: Roster | undefined): void {
+  add(owner: object, id: number, watcherList: WatcherList | undefined): void {
     this.#unreachable.register(owner, id, owner)
-    if (roster) this.#rosters.set(id, new WeakRef(roster))
+    if (watcherList) this.#watcherLists.set(id, new WeakRef(watcherList))
   }
 
   close(owner: object, id: number): void {
@@ -29,13 +29,13 @@ class OpenLoops {
     this.#unreachable.unregister(owner)
   }
 
-  activeWatchers(ids: Iterable<number> = this.#rosters.keys()): object[] {
-    return [...ids].flatMap((id) => this.#rosters.get(id)?.deref()?.activeWatchers?.() ?? [])
+  activeWatchers(ids: Iterable<number> = this.#watcherLists.keys()): object[] {
+    return [...ids].flatMap((id) => this.#watcherLists.get(id)?.deref()?.activeWatchers?.() ?? [])
   }
 
   #close(id: number): void {
     native.loopClose(id)
-    this.#rosters.delete(id)
+    this.#watcherLists.delete(id)
     this.onClosed?.(id)
   }
 }

@@ -10,7 +10,7 @@ export const handleOf: unique symbol = Symbol('handle')
 export type ErrorHandler = (error: unknown) => void
 
 /** A watcher, as its loop sees it. */
-export interface Member {
+export interface LoopWatcher {
   readonly [handleOf]: number
   readonly [coreOf]: { readonly isDriven: boolean }
   readonly isActive: boolean
@@ -24,12 +24,12 @@ export interface Member {
 }
 
 export const optionsOf: unique symbol = Symbol('options')
-export const launch: unique symbol = Symbol('launch')
+export const startNative: unique symbol = Symbol('startNative')
 export const activate: unique symbol = Symbol('activate')
 export const replace: unique symbol = Symbol('replace')
 export const scope: unique symbol = Symbol('scope')
-export const observe: unique symbol = Symbol('observe')
+export const fetchEvent: unique symbol = Symbol('fetchEvent')
 export const describe: unique symbol = Symbol('describe')
 
 /** Starts a watcher natively, and returns its handle. */
-export type Launcher = (id: number, handle: number, options: number) => number
+export type NativeStart = (id: number, handle: number, options: number) => number

@@ -12,7 +12,7 @@ export class Latest<Value> implements Backlog<Value> {
 }
 
 /** Counts each value. They take turns, so that a storm of one does not hide another. */
-export class Tally<Value> implements Backlog<Value> {
+export class Counts<Value> implements Backlog<Value> {
   readonly #counts = new Map<Value, number>()
 
   add(value: Value): void {

@@ -2,8 +2,8 @@ import type { Descriptor } from '../descriptors.js'
 import { Drain } from '../drain.js'
 import { native } from '../runtime/native.js'
 import * as validate from '../support/validate.js'
-import { type Given, firstEvent } from './first-event.js'
-import { GivenOptions, type WaitOptions } from './options.js'
+import { type OptionArguments, firstEvent } from './first-event.js'
+import { MergedOptions, type WaitOptions } from './options.js'
 
 /**
  * Resolves when a serial port or terminal has sent all that was written to it. It takes no pool thread.
@@ -21,13 +21,13 @@ import { GivenOptions, type WaitOptions } from './options.js'
  * ```
  */
 export function drained(fd: Descriptor, options?: WaitOptions): Promise<void>
-export async function drained(fd: Descriptor, ...given: Given): Promise<void> {
+export async function drained(fd: Descriptor, ...given: OptionArguments): Promise<void> {
   for (const options of given) validate.knownOptions(options, ['signal', 'ref', 'timeout'])
   // These count even if there is nothing to wait for.
-  const options = new GivenOptions(...given)
+  const options = new MergedOptions(...given)
   options.timeout()
-  const abortion = options.abortion()
-  if (abortion) throw abortion
+  const aborted = options.abortedError()
+  if (aborted) throw aborted
 
   const drain = new Drain(fd)
   const { waker } = drain

@@ -1,7 +1,10 @@
+// The async iterator behind `ticks`, `signals` and `changes`. Its watchers add to a backlog of constant size, and
+// each `next()` takes from that, so a slow reader makes nothing grow.
+
 import { Queue } from '../support/queue.js'
-import type { GivenOptions, Options } from './options.js'
-import { type Entry, Origin } from './origin.js'
-import { type Start, Watch } from './watch.js'
+import type { MergedOptions, Options } from './options.js'
+import { type PublicFunction, CallSite } from './call-site.js'
+import { type StartWatchers, WatcherGroup } from './watcher-group.js'
 
 /** An iterator of events. Leaving a `for await` or a `using` stops its watching, as `return()` does. */
 export interface EventIterator<Value> extends AsyncIterableIterator<Value> {
@@ -29,35 +32,35 @@ export class WatchingIterator<Value> implements EventIterator<Value> {
   readonly #readers = new Queue<Reader<Value>>()
   readonly #ref: boolean
   readonly #timeout: number | undefined
-  #watch: Watch | undefined
+  #group: WatcherGroup | undefined
   /** An abort or a timeout that the next reader is to hear of. */
   #error: Error | undefined
 
   /** The watchers' callbacks add to `backlog`, and then call `notify`. */
   constructor(
-    entry: Entry,
-    options: GivenOptions<Options>,
+    caller: PublicFunction,
+    options: MergedOptions<Options>,
     backlog: Backlog<Value>,
-    start: (...parameters: [...Parameters<Start>, notify: () => void]) => void,
+    start: (...parameters: [...Parameters<StartWatchers>, notify: () => void]) => void,
   ) {
-    const origin = new Origin(entry)
+    const callSite = new CallSite(caller)
     this.#backlog = backlog
     this.#ref = options.ref
     this.#timeout = options.timeout()
-    this.#error = origin.blame(options.abortion())
+    this.#error = callSite.attachStack(options.abortedError())
     if (this.#error) return
-    this.#watch = new Watch(
+    this.#group = new WatcherGroup(
       options,
       (loop, add) => start(loop, add, () => this.#serve()),
-      (error) => this.#end(origin.blame(error)),
+      (error) => this.#end(callSite.attachStack(error)),
     )
-    this.#watch.keepalive(false)
+    this.#group.keepalive(false)
   }
 
   next(): Promise<IteratorResult<Value, undefined>> {
     return new Promise((resolve, reject) => {
-      this.#watch?.keepalive(this.#ref)
-      if (this.#readers.push({ resolve, reject }) === 1) this.#watch?.limit(this.#timeout)
+      this.#group?.keepalive(this.#ref)
+      if (this.#readers.push({ resolve, reject }) === 1) this.#group?.setTimeout(this.#timeout)
       this.#serve()
     })
   }
@@ -81,17 +84,17 @@ export class WatchingIterator<Value> implements EventIterator<Value> {
 
   #end(error: Error | undefined): void {
     this.#error = error
-    this.#watch?.stop()
-    this.#watch = undefined
+    this.#group?.stop()
+    this.#group = undefined
     this.#serve()
   }
 
   #serve(): void {
     while (this.#readers.length > 0) {
-      const value = this.#watch && this.#backlog.take()
-      if (this.#watch && value === undefined) return
+      const value = this.#group && this.#backlog.take()
+      if (this.#group && value === undefined) return
       const reader = this.#readers.shift()!
-      this.#watch?.limit(this.#readers.length > 0 ? this.#timeout : undefined)
+      this.#group?.setTimeout(this.#readers.length > 0 ? this.#timeout : undefined)
       if (this.#error) reader.reject(this.#error)
       else reader.resolve(value === undefined ? DONE : { done: false, value })
       this.#error = undefined

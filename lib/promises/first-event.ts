@@ -1,37 +1,37 @@
-import { GivenOptions, type Options, type WaitOptions } from './options.js'
-import { type Entry, Origin, blamingCaller } from './origin.js'
-import { type Start, Watch } from './watch.js'
+import { MergedOptions, type Options, type WaitOptions } from './options.js'
+import { type PublicFunction, CallSite, withCallerStack } from './call-site.js'
+import { type StartWatchers, WatcherGroup } from './watcher-group.js'
 
 /** The options, in second place or in third. */
-export type Given<Own = WaitOptions> = [options?: Own | undefined, waitOptions?: Own | undefined]
+export type OptionArguments<Own = WaitOptions> = [options?: Own | undefined, waitOptions?: Own | undefined]
 
 /** Resolves with the first value that the watchers pass to `finish`, and stops them. */
 export function firstEvent<Value, Own extends Options = WaitOptions>(
-  entry: Entry,
-  given: Given<Own>,
+  caller: PublicFunction,
+  given: OptionArguments<Own>,
   start: (
-    ...parameters: [...Parameters<Start>, finish: (value: Value) => void, options: GivenOptions<Own>]
+    ...parameters: [...Parameters<StartWatchers>, finish: (value: Value) => void, options: MergedOptions<Own>]
   ) => void,
   takesTimeout: boolean = true,
 ): Promise<Value> {
   const begin = (resolve: (value: Value) => void, reject: (error: Error) => void): void => {
-    const options = new GivenOptions(given[0], given[1])
+    const options = new MergedOptions(given[0], given[1])
     const timeout = takesTimeout ? options.timeout() : undefined
-    const abortion = options.abortion()
-    if (abortion) throw abortion
+    const aborted = options.abortedError()
+    if (aborted) throw aborted
     // It costs more than the rest of the wait, so only one that can fail gets it.
-    const origin = options.canAbort || timeout !== undefined ? new Origin(entry) : undefined
+    const callSite = options.canAbort || timeout !== undefined ? new CallSite(caller) : undefined
     const finish = (value: Value): void => {
-      watch.stop()
+      group.stop()
       resolve(value)
     }
-    const watch = new Watch(
+    const group = new WatcherGroup(
       options,
       (loop, add) => start(loop, add, finish, options),
-      (error) => reject(origin!.blame(error)),
+      (error) => reject(callSite!.attachStack(error)),
     )
-    watch.keepalive(options.ref)
-    watch.limit(timeout)
+    group.keepalive(options.ref)
+    group.setTimeout(timeout)
   }
-  return new Promise((resolve, reject) => blamingCaller(entry, () => begin(resolve, reject)))
+  return new Promise((resolve, reject) => withCallerStack(caller, () => begin(resolve, reject)))
 }

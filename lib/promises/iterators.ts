@@ -3,10 +3,10 @@ import { outOfRange } from '../support/errors.js'
 import * as validate from '../support/validate.js'
 import type { Signal } from '../watchers/signal.js'
 import { type Change, type Path, absolutePath, watchingTarget } from '../watchers/stat.js'
-import { Latest, Tally } from './backlogs.js'
+import { Latest, Counts } from './backlogs.js'
 import { type EventIterator, WatchingIterator } from './event-iterator.js'
-import { GivenOptions, type WaitOptions } from './options.js'
-import { blamingCaller } from './origin.js'
+import { MergedOptions, type WaitOptions } from './options.js'
+import { withCallerStack } from './call-site.js'
 import { signalNumbers } from './signal-numbers.js'
 
 export interface TicksOptions extends WaitOptions {
@@ -15,7 +15,7 @@ export interface TicksOptions extends WaitOptions {
 }
 
 export interface ChangesOptions extends WaitOptions {
-  /** Seconds between looks at the path, as for `EvStat`. Default: 0. */
+  /** Seconds between polls of the path, as for `EvStat`. Default: 0. */
   interval?: number | undefined
   /** Whether `attr` and `prev` are those of what a link leads to, and not of the link. Default: `false`. */
   followLinks?: boolean | undefined
@@ -45,10 +45,10 @@ export function ticks(
   options?: TicksOptions,
   waitOptions?: WaitOptions,
 ): EventIterator<number> {
-  return blamingCaller(ticks, () => watchTicks(interval, new GivenOptions(options, waitOptions)))
+  return withCallerStack(ticks, () => watchTicks(interval, new MergedOptions(options, waitOptions)))
 }
 
-function watchTicks(interval: number, options: GivenOptions<TicksOptions>): EventIterator<number> {
+function watchTicks(interval: number, options: MergedOptions<TicksOptions>): EventIterator<number> {
   if (validate.duration('interval', interval) === 0) throw outOfRange('interval', '> 0', interval)
   const latest = new Latest<number>()
   let last = -Infinity
@@ -86,13 +86,13 @@ export function signals(
   options?: WaitOptions,
   waitOptions?: WaitOptions,
 ): EventIterator<number> {
-  return blamingCaller(signals, () =>
-    watchSignals(signalNumbers(signal), new GivenOptions(options, waitOptions)),
+  return withCallerStack(signals, () =>
+    watchSignals(signalNumbers(signal), new MergedOptions(options, waitOptions)),
   )
 }
 
-function watchSignals(numbers: Set<number>, options: GivenOptions): EventIterator<number> {
-  const unread = new Tally<number>()
+function watchSignals(numbers: Set<number>, options: MergedOptions): EventIterator<number> {
+  const unread = new Counts<number>()
   return new WatchingIterator(signals, options, unread, (loop, add, notify) => {
     for (const signum of numbers) {
       const count = (): void => {
@@ -127,10 +127,10 @@ export function changes(
   options?: ChangesOptions,
   waitOptions?: WaitOptions,
 ): EventIterator<Change> {
-  return blamingCaller(changes, () => watchChanges(path, new GivenOptions(options, waitOptions)))
+  return withCallerStack(changes, () => watchChanges(path, new MergedOptions(options, waitOptions)))
 }
 
-function watchChanges(path: Path, options: GivenOptions<ChangesOptions>): EventIterator<Change> {
+function watchChanges(path: Path, options: MergedOptions<ChangesOptions>): EventIterator<Change> {
   const [interval, followLinks] = [options.get('interval', 0), options.flag('followLinks', false)]
   const quiet = validate.duration('options.quiet', options.get('quiet', 0))
   if (quiet > 0) {

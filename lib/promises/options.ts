@@ -10,12 +10,12 @@ export interface Options {
 }
 
 export interface WaitOptions extends Options {
-  /** Seconds after which the wait fails with `ETIMEDOUT`. With 0 it only looks. Default: no end. */
+  /** Seconds after which the wait fails with `ETIMEDOUT`. With 0 it polls once. Default: no end. */
   timeout?: number | undefined
 }
 
 /** @internal The options of a call, which may stand in two objects. The second has the last word, but both signals count. */
-export class GivenOptions<Own extends Options = WaitOptions> {
+export class MergedOptions<Own extends Options = WaitOptions> {
   readonly ref: boolean
   readonly #first: Partial<Own & WaitOptions>
   readonly #second: Partial<Own & WaitOptions>
@@ -53,7 +53,7 @@ export class GivenOptions<Own extends Options = WaitOptions> {
   }
 
   /** The error, if a signal has aborted. */
-  abortion(): Error | undefined {
+  abortedError(): Error | undefined {
     const signal = this.#signals.find((it) => it.aborted)
     return signal && abortError(signal)
   }

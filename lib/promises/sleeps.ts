@@ -5,15 +5,15 @@ import { type SpinOptions, spinOf } from '../support/spin.js'
 import * as validate from '../support/validate.js'
 import type { EvTimer } from '../watchers/timer.js'
 import type { EvWatcher } from '../watchers/watcher.js'
-import { type Given, firstEvent } from './first-event.js'
+import { type OptionArguments, firstEvent } from './first-event.js'
 import type { Options } from './options.js'
-import type { Entry } from './origin.js'
+import type { PublicFunction } from './call-site.js'
 import { sharedLoop } from './shared-loop.js'
 
 export interface SleepOptions extends Options, SpinOptions {}
 
 /** Starts a watcher that fires `lead` seconds before the time. */
-type Alarm = (loop: EvLoop, lead: number, callback: () => void) => EvWatcher
+type StartWatcher = (loop: EvLoop, lead: number, callback: () => void) => EvWatcher
 
 /** Not by the loop's `spin`, for which every other wait would pay too. It gives up if a clock does not go on as expected. */
 function keepAwake(loop: EvLoop, spin: number): EvWatcher {
@@ -21,14 +21,18 @@ function keepAwake(loop: EvLoop, spin: number): EvWatcher {
   return loop.idle((idle) => (isMocked() || native.clock() > end) && idle.stop()).unref()
 }
 
-function timeHasCome(entry: Entry, given: Given<SleepOptions>, alarm: Alarm): Promise<void> {
+function waitForTime(
+  caller: PublicFunction,
+  given: OptionArguments<SleepOptions>,
+  startWatcher: StartWatcher,
+): Promise<void> {
   return firstEvent<void, SleepOptions>(
-    entry,
+    caller,
     given,
     (loop, add, finish, options) => {
       const spin = spinOf('options.spin', options.get('spin', 0))
-      add(alarm(loop, 0, () => finish()))
-      if (spin > 0) add(alarm(loop, spin, () => add(keepAwake(loop, spin))))
+      add(startWatcher(loop, 0, () => finish()))
+      if (spin > 0) add(startWatcher(loop, spin, () => add(keepAwake(loop, spin))))
     },
     false,
   )
@@ -55,7 +59,7 @@ export function sleep(seconds: number, value: undefined, options?: SleepOptions)
 export function sleep(seconds: number, first?: SleepOptions, second?: SleepOptions): Promise<void> {
   if (first === undefined && second === undefined)
     return new Promise((resolve) => sharedLoop().timer(validate.finite('seconds', seconds), 0, wake, resolve))
-  return timeHasCome(sleep, [first, second], (loop, lead, callback) =>
+  return waitForTime(sleep, [first, second], (loop, lead, callback) =>
     loop.timer(validate.finite('seconds', seconds) - lead, 0, callback),
   )
 }
@@ -73,7 +77,7 @@ export function sleep(seconds: number, first?: SleepOptions, second?: SleepOptio
  * ```
  */
 export function until(date: Date | number, options?: SleepOptions): Promise<void>
-export async function until(date: Date | number, ...given: Given<SleepOptions>): Promise<void> {
+export async function until(date: Date | number, ...given: OptionArguments<SleepOptions>): Promise<void> {
   const at = validate.moment('date', date)
-  await timeHasCome(until, given, (loop, lead, callback) => loop.periodic(at - lead, 0, null, callback))
+  await waitForTime(until, given, (loop, lead, callback) => loop.periodic(at - lead, 0, null, callback))
 }

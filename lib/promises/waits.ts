@@ -4,15 +4,20 @@ import { native } from '../runtime/native.js'
 import { outOfRange, systemError } from '../support/errors.js'
 import * as validate from '../support/validate.js'
 import type { Signal } from '../watchers/signal.js'
-import { type Given, firstEvent } from './first-event.js'
+import { type OptionArguments, firstEvent } from './first-event.js'
 import type { WaitOptions } from './options.js'
-import type { Entry } from './origin.js'
+import type { PublicFunction } from './call-site.js'
 import { signalNumbers } from './signal-numbers.js'
 
 const { READ, WRITE, URGENT, ERROR } = native.Ev
 
-async function ready(entry: Entry, fd: Descriptor, events: number, given: Given): Promise<void> {
-  const closed = await firstEvent<number | undefined>(entry, given, (loop, add, finish) =>
+async function ready(
+  caller: PublicFunction,
+  fd: Descriptor,
+  events: number,
+  given: OptionArguments,
+): Promise<void> {
+  const closed = await firstEvent<number | undefined>(caller, given, (loop, add, finish) =>
     add(loop.io(fd, events, (watcher, revents) => finish(revents & ERROR ? watcher.fd : undefined))),
   )
   // After an `await`, V8 puts those who await us in the stack.
@@ -35,7 +40,7 @@ async function ready(entry: Entry, fd: Descriptor, events: number, given: Given)
  * ```
  */
 export function readable(fd: Descriptor, options?: WaitOptions): Promise<void>
-export function readable(fd: Descriptor, ...given: Given): Promise<void> {
+export function readable(fd: Descriptor, ...given: OptionArguments): Promise<void> {
   return ready(readable, fd, READ, given)
 }
 
@@ -54,13 +59,13 @@ export function readable(fd: Descriptor, ...given: Given): Promise<void> {
  * ```
  */
 export function writable(fd: Descriptor, options?: WaitOptions): Promise<void>
-export function writable(fd: Descriptor, ...given: Given): Promise<void> {
+export function writable(fd: Descriptor, ...given: OptionArguments): Promise<void> {
   return ready(writable, fd, WRITE, given)
 }
 
 /** Resolves at the descriptor's next `Ev.URGENT` event, or at once if one has come unseen. */
 export function urgent(fd: Descriptor, options?: WaitOptions): Promise<void>
-export function urgent(fd: Descriptor, ...given: Given): Promise<void> {
+export function urgent(fd: Descriptor, ...given: OptionArguments): Promise<void> {
   return ready(urgent, fd, URGENT, given)
 }
 
@@ -78,7 +83,7 @@ export function urgent(fd: Descriptor, ...given: Given): Promise<void> {
  * ```
  */
 export function exited(pid: ProcessSource, options?: WaitOptions): Promise<ExitStatus>
-export async function exited(pid: ProcessSource, ...given: Given): Promise<ExitStatus> {
+export async function exited(pid: ProcessSource, ...given: OptionArguments): Promise<ExitStatus> {
   if (pid === 0) throw outOfRange('pid', '> 0', pid)
   return firstEvent(exited, given, (loop, add, finish) =>
     add(loop.child(pid, false, ({ exitCode, signalCode }) => finish({ exitCode, signalCode }))),
@@ -99,7 +104,10 @@ export async function exited(pid: ProcessSource, ...given: Given): Promise<ExitS
  * ```
  */
 export function signalled(signal: Signal | readonly Signal[], options?: WaitOptions): Promise<number>
-export async function signalled(signal: Signal | readonly Signal[], ...given: Given): Promise<number> {
+export async function signalled(
+  signal: Signal | readonly Signal[],
+  ...given: OptionArguments
+): Promise<number> {
   const numbers = signalNumbers(signal)
   for (const options of given) validate.knownOptions(options, ['signal', 'ref', 'timeout'])
   return firstEvent(signalled, given, (loop, add, finish) => {

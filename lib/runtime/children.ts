@@ -1,4 +1,4 @@
-// Node reaps its children, and may do so before a loop has looked. This module hands their statuses on.
+// Node reaps its children, and may do so before a loop has polled. This module hands their statuses on.
 import type { ChildProcess } from 'node:child_process'
 import { subscribe } from 'node:diagnostics_channel'
 import { constants } from 'node:os'
@@ -81,7 +81,7 @@ function encodeStatus({ exitCode, signalCode }: ChildProcess): number | null {
   return exitCode === null ? null : (exitCode & 0xff) << 8
 }
 
-function noteStarted(): void {
+function recordStarted(): void {
   for (const child of starting) {
     if (child.pid === undefined) continue
     starting.delete(child)
@@ -93,7 +93,7 @@ function noteStarted(): void {
 export function currentChild(pid: number): KnownChild | undefined {
   const own = supervised.get(pid)
   if (own?.[reapedStatus] === null) return own
-  noteStarted()
+  recordStarted()
   return running.get(pid)
 }
 
@@ -113,7 +113,7 @@ export function addOwnChild(child: SupervisedChild): void {
 }
 
 /** @internal */
-export function noteOwnExit(child: SupervisedChild, status: number | undefined): void {
+export function recordOwnExit(child: SupervisedChild, status: number | undefined): void {
   if (supervised.get(child.pid) === child) supervised.delete(child.pid)
   remember(child.pid, status ?? UNKNOWN_STATUS)
 }
@@ -158,7 +158,7 @@ export function follow(child: ChildProcess): void {
   else if (child.pid !== undefined) remember(child.pid, earlier)
   if (child.pid === undefined) child.prependOnceListener('spawn', () => native.childRenewStatus(child.pid!))
   void Promise.resolve().then(() => {
-    noteStarted()
+    recordStarted()
     // One that has not started by then never will.
     starting.delete(child)
   })
@@ -168,8 +168,8 @@ export function follow(child: ChildProcess): void {
     const announced = encodeStatus(child)
     if (child.pid === undefined || announced === null) return
     // Node has no name for a real-time signal, and reports a death by one as exit code 0.
-    const noted = announced === 0 ? (native.childSavedStatus(child.pid) ?? 0) : 0
-    const status = (noted & 0x7f) >= FIRST_UNNAMED_SIGNAL ? noted : announced
+    const saved = announced === 0 ? (native.childSavedStatus(child.pid) ?? 0) : 0
+    const status = (saved & 0x7f) >= FIRST_UNNAMED_SIGNAL ? saved : announced
     followed.set(child, status)
     announceExit(child.pid, status)
   })

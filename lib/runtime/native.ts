@@ -1,6 +1,6 @@
 import type * as Binding from '../../index.js'
 
-import { refusal } from '../support/errors.js'
+import { evError } from '../support/errors.js'
 import { inOwnRealm } from './realm.js'
 import { runtime } from './facts.js'
 
@@ -31,7 +31,7 @@ function load(): typeof Binding {
   try {
     return require('../../index.js') as typeof Binding
   } catch (cause) {
-    throw Object.assign(refusal('ERR_EV_UNSUPPORTED', explain(cause)), { cause })
+    throw Object.assign(evError('ERR_EV_UNSUPPORTED', explain(cause)), { cause })
   }
 }
 

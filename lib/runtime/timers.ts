@@ -1,4 +1,4 @@
-// Timers for the package's own chores. src/host/timer.rs says why they are not Node's.
+// Timers for the package's own use. src/host/timer.rs says why they are not Node's.
 import timers from 'node:timers/promises'
 
 import { raiseUncaught } from './jobs.js'

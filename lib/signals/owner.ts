@@ -170,7 +170,7 @@ export class SignalOwner {
     const [from, to] = [this.#state, this.#nextState(event)]
     if (from === to) {
       // Others may have replaced our handler, or removed the placeholder.
-      if (to !== 'free' && (event === 'watch' || event === 'turn')) this.#hold()
+      if (to !== 'free' && (event === 'watch' || event === 'turn')) this.#subscribe()
       return
     }
     this.#collect()
@@ -180,7 +180,7 @@ export class SignalOwner {
     this.#hasNewArrival = false
     if (to === 'free') return this.#release()
     try {
-      this.#hold()
+      this.#subscribe()
     } catch (error) {
       this.#state = from
       if (from === 'free') this.#release()
@@ -196,7 +196,7 @@ export class SignalOwner {
 
   // With a pin, the claim comes first and goes last, and so sees the disposition as it was.
   // Without one, our handler must lie on top of the one that the runtime installs for the placeholder.
-  #hold(): void {
+  #subscribe(): void {
     const [isWatched, pins] = [this.#state === 'watched', this.#pins]
     if (!runtime.pinsSignals) this.#listeners.setPlaceholder(isWatched)
     this.#isClaimed = this.#clients.map((client) => client.subscribe(pins)).includes(true)

@@ -24,7 +24,7 @@ export function unknownOption(name: string, known: readonly string[]): TypeError
   return Object.assign(new TypeError(message), { code: 'ERR_INVALID_ARG_VALUE' })
 }
 
-export function refusal(code: OwnCode, message: string): Error {
+export function evError(code: OwnCode, message: string): Error {
   return Object.assign(new Error(message), { code })
 }
 

@@ -1,6 +1,6 @@
 // The watchers of children last from one wait to the next, so a wait costs nothing for the children that are quiet.
 // They have a loop of their own, where they cannot end another call's wait. Like the private loop, it lasts until the
-// program next lets go of the thread.
+// program next returns to the event loop.
 import { availableParallelism } from 'node:os'
 
 import { unfinished } from '../children/unfinished.js'
@@ -34,7 +34,7 @@ export function expectAnswer(): void {
   pollsUntil = native.clock() + QUICK_ANSWER
 }
 
-/** As `block`, until a child that is watched has news. It may return earlier. Returns whether there is time left. */
+/** As `block`, until a child that is watched has changed. It may return earlier. Returns whether there is time left. */
 export function blockOnChildren(deadline: number): boolean {
   block(native.clock() < pollsUntil ? 0 : deadline, ignore, undefined, childLoop())
   return deadline === Infinity || native.clock() < deadline

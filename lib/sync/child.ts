@@ -13,10 +13,10 @@ import { deliverInputBeforeExit } from './natural-end.js'
 import { restartOf, restarting } from './restart.js'
 
 /** A child that is read synchronously. Leaving a `for` over it, or its `using` block, kills it. */
-export interface SyncChild<Given = Buffer> extends IterableIterator<ChildEvent<Given>> {
+export interface SyncChild<OutputData = Buffer> extends IterableIterator<ChildEvent<OutputData>> {
   readonly pid: number
   /** Blocks until the next output, or the exit, which comes last. */
-  next(options?: Options): IteratorResult<ChildEvent<Given>, undefined>
+  next(options?: Options): IteratorResult<ChildEvent<OutputData>, undefined>
   /** Queues input, which flows whatever this thread does. What the child no longer reads is dropped. */
   write(data: Uint8Array | string): void
   /** Closes the child's input after the queue. */
@@ -28,9 +28,9 @@ export interface SyncChild<Given = Buffer> extends IterableIterator<ChildEvent<G
   /** Asks the child and its tree to end, and kills what is left after a while. It returns at once: read on. */
   stop(options?: StopOptions): void
   /** With `destroyOnReturn: false`, for a loop that may be left while the child goes on. */
-  iterator(options?: IteratorOptions): IterableIterator<ChildEvent<Given>>
+  iterator(options?: IteratorOptions): IterableIterator<ChildEvent<OutputData>>
   /** Kills the child if it runs, and with `killTree` its descendants. Waits for that, and closes the pipes. */
-  return(): IteratorResult<ChildEvent<Given>, undefined>
+  return(): IteratorResult<ChildEvent<OutputData>, undefined>
   /** `return()`, for `using`. */
   [Symbol.dispose](): void
   [Symbol.iterator](): this
@@ -53,7 +53,7 @@ export class BlockingChild implements SyncChild<Data> {
     this.#core = core
     this.#restart = restart
     abandonWhenCollected(this, core)
-    if (core.owesInput) deliverInputBeforeExit()
+    if (core.mustDeliverInput) deliverInputBeforeExit()
   }
 
   /** For `merge`. `undefined` for anything else than a child. */

@@ -3,7 +3,7 @@ import * as validate from '../support/validate.js'
 import type { RestartOptions } from './restart.js'
 
 export interface Options extends RestartOptions {
-  /** Seconds to wait at most. With 0 the call only looks. Default: no end. */
+  /** Seconds to wait at most. With 0 the call polls once. Default: no end. */
   timeout?: number | undefined
 }
 

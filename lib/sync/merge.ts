@@ -17,7 +17,7 @@ import { iteratorOver } from './iterator.js'
 import { type RestartOptions, restartOf, restarting } from './restart.js'
 
 type AnyChild = SyncChild<Buffer | string>
-type DataOf<Child> = Child extends SyncChild<infer Given> ? Given : never
+type DataOf<Child> = Child extends SyncChild<infer OutputData> ? OutputData : never
 
 export type MergedEvent<Child extends AnyChild = SyncChild> =
   | ((OutputEvent<DataOf<Child>> | ExitEvent) & { child: Child })
@@ -42,7 +42,7 @@ export interface MergedChildren<Child extends AnyChild = SyncChild> extends Iter
   [Symbol.iterator](): this
 }
 
-interface Member {
+interface MergedChild {
   readonly child: AnyChild
   readonly core: ChildCore
   /** Puts it into the queue. */
@@ -52,13 +52,13 @@ interface Member {
 /** While events are waiting, the quiet children are polled once in this many seconds. */
 const POLL_INTERVAL = 0.005
 /** Reading the clock costs as much as a line, so it is read once in this many events. */
-const STRIDE = 16
+const EVENTS_PER_CLOCK_READ = 16
 
 class Merger implements MergedChildren<AnyChild> {
   /** Those with events to come, or a tree that `stop` and `return` must reach. */
-  readonly #members = new Map<AnyChild, Member>()
+  readonly #members = new Map<AnyChild, MergedChild>()
   /** Those that may have an event. Each other member that is not done has been asked to wake us. */
-  readonly #ready = new Queue<Member>()
+  readonly #ready = new Queue<MergedChild>()
   /** How many members have events to come. */
   #unfinished = 0
   /** `undefined` leaves it to the children. */
@@ -76,7 +76,7 @@ class Merger implements MergedChildren<AnyChild> {
     const parts = BlockingChild.partsOf(child)
     if (!parts) throw wrongType(name, 'a SyncChild', child)
     if (this.#members.has(child)) return
-    const member: Member = { child, core: parts.core, wake: () => void this.#ready.push(member) }
+    const member: MergedChild = { child, core: parts.core, wake: () => void this.#ready.push(member) }
     this.#members.set(child, member)
     this.#allRestart &&= parts.restart
     this.#unfinished++
@@ -90,7 +90,7 @@ class Merger implements MergedChildren<AnyChild> {
   next(options?: Options): IteratorResult<MergedEvent<AnyChild>, undefined> {
     const deadline = deadlineOf(options)
     const restart = restartOf(options, this.#restart ?? this.#allRestart)
-    this.#calls = (this.#calls + 1) % STRIDE
+    this.#calls = (this.#calls + 1) % EVENTS_PER_CLOCK_READ
     if (this.#calls === 0 && native.clock() >= this.#nextPoll) restarting(restart, () => this.#poll(0))
     const value = this.#take() ?? restarting(restart, () => this.#awaitEvent(deadline))
     return value ? { done: false, value } : { done: true, value }

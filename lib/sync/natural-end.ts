@@ -5,25 +5,25 @@ import { unfinished } from '../children/unfinished.js'
 import { wholeProcess } from '../runtime/facts.js'
 import { perThread } from '../runtime/per-thread.js'
 
-/** Keeps Node's loop alive for as long as the child is owed input. */
-function stayFor(child: ChildCore): void {
-  child.watch(attachedLoop())?.keepalive(child.owesInput)
-  if (child.owesInput) child.wakeOnChange(() => void Promise.resolve(child).then(stayFor))
+/** Keeps Node's loop alive for as long as the child has input to get. */
+function keepAliveFor(child: ChildCore): void {
+  child.watch(attachedLoop())?.keepalive(child.mustDeliverInput)
+  if (child.mustDeliverInput) child.wakeOnChange(() => void Promise.resolve(child).then(keepAliveFor))
 }
 
-function stayForInput(): void {
+function keepAliveForInput(): void {
   for (const child of unfinished.values()) {
     child.refresh()
-    if (!child.owesInput) continue
+    if (!child.mustDeliverInput) continue
     // Nobody will read it now, and a child that waits for room would take no more input.
     child.discardOutput()
-    stayFor(child)
+    keepAliveFor(child)
   }
 }
 
 export function deliverInputBeforeExit(): void {
   // In a promise job, so that the program's own listeners may still read their children.
   perThread('input before exit', () =>
-    wholeProcess.on('beforeExit', () => void Promise.resolve().then(stayForInput)),
+    wholeProcess.on('beforeExit', () => void Promise.resolve().then(keepAliveForInput)),
   )
 }

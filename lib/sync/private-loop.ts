@@ -1,5 +1,5 @@
-// The loop that all of `libev/sync` blocks on. It lasts until the program next lets go of the thread.
-import { activate, coreOf, launch } from '../core/protocol.js'
+// The loop that all of `libev/sync` blocks on. It lasts until the program next returns to the event loop.
+import { activate, coreOf, startNative } from '../core/protocol.js'
 import { type EvLoop, internalLoop } from '../loop.js'
 import { native } from '../runtime/native.js'
 import { Placement } from '../watchers/placement.js'
@@ -21,7 +21,7 @@ class SignalWaker extends EvWatcher {
     this[activate]()
   }
 
-  [launch](id: number, handle: number, options: number): number {
+  [startNative](id: number, handle: number, options: number): number {
     return native.signalStart(id, handle, options, this.#signum)
   }
 }
@@ -35,12 +35,12 @@ function privateLoop(): EvLoop {
   return loop
 }
 
-type Start = (loop: EvLoop, add: (watcher: EvWatcher) => void) => void
+type StartWatchers = (loop: EvLoop, add: (watcher: EvWatcher) => void) => void
 
 /** As `block`, but it only returns a signal that would interrupt, for the caller to pass to `interrupt`. */
 export function wait(
   deadline: number,
-  start: Start,
+  start: StartWatchers,
   mustReturn?: () => boolean,
   current: EvLoop = privateLoop(),
 ): ExpectedSignal | undefined {
@@ -63,10 +63,15 @@ export function wait(
 }
 
 /**
- * Blocks until one of the watchers that `start` adds has fired, or until `deadline`; it looks at least once.
+ * Blocks until one of the watchers that `start` adds has fired, or until `deadline`; it polls at least once.
  * For an unconsumed signal, it runs the listeners and throws `EINTR`. If `mustReturn` says so, that is left to the next call.
  */
-export function block(deadline: number, start: Start, mustReturn?: () => boolean, current?: EvLoop): void {
+export function block(
+  deadline: number,
+  start: StartWatchers,
+  mustReturn?: () => boolean,
+  current?: EvLoop,
+): void {
   const signal = wait(deadline, start, mustReturn, current)
   if (signal) interrupt(signal)
 }

@@ -12,14 +12,14 @@ export interface SleepOptions extends RestartOptions, SpinOptions {}
 const ignore = (): void => {}
 
 /** `left` gives the seconds that a mock clock must jump. */
-function pass(
+function blockOnWatcher(
   options: SleepOptions | undefined,
   left: () => number,
   start: (loop: EvLoop) => EvWatcher,
 ): void {
   const spin = spinOf('options.spin', options?.spin ?? 0)
   restarting(restartOf(options), () => {
-    // Under a mock it only looks for signals.
+    // Under a mock it only checks for signals.
     block(isMocked() ? 0 : Infinity, (loop, add) => {
       loop.spin = spin
       add(start(loop))
@@ -43,7 +43,7 @@ function pass(
  */
 export function sleep(seconds: number, options?: SleepOptions): void {
   const deadline = native.clock() + validate.finite('seconds', seconds)
-  pass(
+  blockOnWatcher(
     options,
     () => seconds,
     (loop) => loop.timer(deadline - native.clock(), 0, ignore),
@@ -53,7 +53,7 @@ export function sleep(seconds: number, options?: SleepOptions): void {
 /** Blocks until the wall clock reaches `date`, whatever happens to it meanwhile. A number is seconds since the epoch. */
 export function until(date: Date | number, options?: SleepOptions): void {
   const at = validate.moment('date', date)
-  pass(
+  blockOnWatcher(
     options,
     () => at - native.Ev.time(),
     (loop) => loop.periodic(at, 0, null, ignore),

@@ -6,14 +6,14 @@ import * as validate from '../support/validate.js'
 import { BlockingChild, type SyncChild } from './child.js'
 import { expectSignals } from './private-loop.js'
 
-/** The options of a child whose `data` is `Given`: `Buffer`, `string`, or either. */
-export type SpawnOptions<Given extends Buffer | string = Buffer> = CommonOptions &
-  Formatted<Given> & {
+/** The options of a child whose `data` is `OutputData`: `Buffer`, `string`, or either. */
+export type SpawnOptions<OutputData extends Buffer | string = Buffer> = CommonOptions &
+  Formatted<OutputData> & {
     /** The default of `restart` for `next`, and so for a `for` loop. */
     restart?: boolean | null | undefined
   }
 
-type Rest<Given extends Buffer | string> = SpawnArguments<SpawnOptions<Given>>
+type Rest<OutputData extends Buffer | string> = SpawnArguments<SpawnOptions<OutputData>>
 
 const KNOWN_OPTIONS: readonly string[] = [...OPTION_NAMES, 'restart']
 const warnedOf = perThread('unknown options of spawn', () => new Set<string>())

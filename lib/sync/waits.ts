@@ -16,7 +16,7 @@ export function pollEvents(fd: Descriptor, events: number, deadline: number): bo
   const signal = wait(
     deadline,
     (loop, add) => add(loop.io(fd, events, (_, revents) => (seen = revents))),
-    // Looking may have used an urgent event up.
+    // Polling may have used an urgent event up.
     () => seen === URGENT,
   )
   if (signal) return signal

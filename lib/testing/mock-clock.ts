@@ -1,5 +1,5 @@
 import { native } from '../runtime/native.js'
-import { refusal } from '../support/errors.js'
+import { evError } from '../support/errors.js'
 import * as validate from '../support/validate.js'
 import { takeTurn } from './turns.js'
 
@@ -45,7 +45,7 @@ export function mockClock(options?: MockClockOptions): MockClock {
 
   const isRestored = (): boolean => native.mockId() !== id
   const refuseIfRestored = (): void => {
-    if (isRestored()) throw refusal('ERR_EV_INVALID_STATE', 'The mock clock has been restored')
+    if (isRestored()) throw evError('ERR_EV_INVALID_STATE', 'The mock clock has been restored')
   }
   const restore = (): void => {
     if (!isRestored()) restoreClock()
@@ -53,7 +53,7 @@ export function mockClock(options?: MockClockOptions): MockClock {
   return {
     async advance(seconds) {
       refuseIfRestored()
-      if (isAdvancing) throw refusal('ERR_EV_INVALID_STATE', 'advance() is under way: await it first')
+      if (isAdvancing) throw evError('ERR_EV_INVALID_STATE', 'advance() is under way: await it first')
       native.mockAdvance(validate.duration('seconds', seconds))
       isAdvancing = true
       try {

@@ -1,4 +1,4 @@
-import { activate, describe, launch } from '../core/protocol.js'
+import { activate, describe, startNative } from '../core/protocol.js'
 import { native } from '../runtime/native.js'
 import * as validate from '../support/validate.js'
 import { STOPPED, placed, placementIn } from './placement.js'
@@ -38,7 +38,7 @@ export class EvAsync<Data = unknown> extends EvWatcher<Data> {
   }
 
   /** @internal */
-  [launch](id: number, handle: number, options: number): number {
+  [startNative](id: number, handle: number, options: number): number {
     return native.asyncStart(id, handle, options, this.#address)
   }
 

@@ -12,7 +12,7 @@ import {
   reap,
   rememberedStatus,
 } from '../runtime/children.js'
-import { activate, coreOf, describe, handleOf, launch, observe, replace } from '../core/protocol.js'
+import { activate, coreOf, describe, handleOf, startNative, fetchEvent, replace } from '../core/protocol.js'
 import { hasCode, systemError, wrongType } from '../support/errors.js'
 import { native } from '../runtime/native.js'
 import * as validate from '../support/validate.js'
@@ -142,7 +142,7 @@ export class EvChild<Data = unknown> extends EvWatcher<Data> {
   }
 
   /** @internal */
-  [launch](id: number, handle: number, options: number): number {
+  [startNative](id: number, handle: number, options: number): number {
     return this.#start(id, handle, options, this.#target)
   }
 
@@ -154,7 +154,7 @@ export class EvChild<Data = unknown> extends EvWatcher<Data> {
   }
 
   /** @internal */
-  override [observe](): void {
+  override [fetchEvent](): void {
     const change = native.childTakeChange(this[coreOf].id, this[handleOf])
     if (!change) return
     this.#rpid = change.pid

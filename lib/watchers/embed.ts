@@ -1,5 +1,5 @@
 import type { LoopCore } from '../core/loop-core.js'
-import { activate, coreOf, launch, replace } from '../core/protocol.js'
+import { activate, coreOf, startNative, replace } from '../core/protocol.js'
 import { wrongType } from '../support/errors.js'
 import type { EvLoop } from '../loop.js'
 import { native } from '../runtime/native.js'
@@ -15,7 +15,7 @@ function coreOfLoop(other: EvLoop): LoopCore {
 
 function startEmbed(other: LoopCore, id: number, handle: number, options: number): number {
   const started = native.embedStart(id, handle, options, other.id)
-  other.noteStart()
+  other.markStarted()
   return started
 }
 
@@ -66,7 +66,7 @@ export class EvEmbed<Data = unknown> extends EvWatcher<Data> {
   }
 
   /** @internal */
-  [launch](id: number, handle: number, options: number): number {
+  [startNative](id: number, handle: number, options: number): number {
     return startEmbed(this.#other, id, handle, options)
   }
 }

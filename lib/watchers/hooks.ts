@@ -1,5 +1,5 @@
 // The four kinds that have no settings, and mark a moment in the loop's iteration.
-import { activate, launch } from '../core/protocol.js'
+import { activate, startNative } from '../core/protocol.js'
 import { native } from '../runtime/native.js'
 import { STOPPED, placed, placementIn } from './placement.js'
 import { type Callback, EvWatcher } from './watcher.js'
@@ -21,7 +21,7 @@ export class EvIdle<Data = unknown> extends EvWatcher<Data> {
   }
 
   /** @internal */
-  [launch](id: number, handle: number, options: number): number {
+  [startNative](id: number, handle: number, options: number): number {
     return native.hookStart(id, handle, options, native.Ev.IDLE)
   }
 }
@@ -43,7 +43,7 @@ export class EvPrepare<Data = unknown> extends EvWatcher<Data> {
   }
 
   /** @internal */
-  [launch](id: number, handle: number, options: number): number {
+  [startNative](id: number, handle: number, options: number): number {
     return native.hookStart(id, handle, options, native.Ev.PREPARE)
   }
 }
@@ -65,7 +65,7 @@ export class EvCheck<Data = unknown> extends EvWatcher<Data> {
   }
 
   /** @internal */
-  [launch](id: number, handle: number, options: number): number {
+  [startNative](id: number, handle: number, options: number): number {
     return native.hookStart(id, handle, options, native.Ev.CHECK)
   }
 }
@@ -87,7 +87,7 @@ export class EvFork<Data = unknown> extends EvWatcher<Data> {
   }
 
   /** @internal */
-  [launch](id: number, handle: number, options: number): number {
+  [startNative](id: number, handle: number, options: number): number {
     return native.hookStart(id, handle, options, native.Ev.FORK)
   }
 }

@@ -5,7 +5,7 @@ import {
   deliver,
   describe,
   handleOf,
-  launch,
+  startNative,
   release,
   replace,
 } from '../core/protocol.js'
@@ -103,7 +103,7 @@ export class EvIo<Data = unknown> extends EvWatcher<Data> {
   }
 
   /** @internal */
-  [launch](id: number, handle: number, options: number): number {
+  [startNative](id: number, handle: number, options: number): number {
     const { source, events, owner } = this.#target
     // The owner may have closed the descriptor since, or have another by now.
     return this.#start(id, handle, options, owner ? targetOf(source, events) : this.#target)

@@ -7,7 +7,7 @@ import type { EvWatcher } from './watcher.js'
 
 /** A wait that `EvLoop`'s `once` has begun. */
 export interface Once {
-  /** Calls it off. */
+  /** Cancels it. */
   stop(): void
   /** `stop()`, for `using`. */
   [Symbol.dispose](): void

@@ -4,8 +4,8 @@ import {
   coreOf,
   describe,
   handleOf,
-  launch,
-  observe,
+  startNative,
+  fetchEvent,
   release,
   replace,
   reschedule as onReschedule,
@@ -127,7 +127,7 @@ export class EvPeriodic<Data = unknown> extends EvWatcher<Data> {
 
   /** When it fires next, in seconds since the epoch; once it has stopped, the last such time. */
   at(): number {
-    this[observe]()
+    this[fetchEvent]()
     return this.#at
   }
 
@@ -143,7 +143,7 @@ export class EvPeriodic<Data = unknown> extends EvWatcher<Data> {
     // The reschedule callback may read the new offset and interval.
     this.#schedule = schedule
     try {
-      return this.#allowingStop(() => this[replace]((...slot) => this[launch](...slot)))
+      return this.#allowingStop(() => this[replace]((...slot) => this[startNative](...slot)))
     } catch (error) {
       this.#schedule = earlier
       throw error
@@ -174,7 +174,7 @@ export class EvPeriodic<Data = unknown> extends EvWatcher<Data> {
   }
 
   /** @internal */
-  [launch](id: number, handle: number, options: number): number {
+  [startNative](id: number, handle: number, options: number): number {
     const { offset, interval, reschedule } = this.#schedule
     const first = reschedule ? this.#askNextTime(reschedule, native.Ev.time()) : offset
     const started = native.periodicStart(id, handle, options, first, interval, reschedule !== null)
@@ -208,7 +208,7 @@ export class EvPeriodic<Data = unknown> extends EvWatcher<Data> {
   }
 
   /** @internal */
-  override [observe](): void {
+  override [fetchEvent](): void {
     if (this[handleOf] !== 0) this.#at = native.periodicAt(this[coreOf].id, this[handleOf]) ?? this.#at
   }
 

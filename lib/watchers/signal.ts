@@ -1,4 +1,4 @@
-import { activate, coreOf, describe, launch, observe, release, replace } from '../core/protocol.js'
+import { activate, coreOf, describe, startNative, fetchEvent, release, replace } from '../core/protocol.js'
 import { native } from '../runtime/native.js'
 import type { SignalClient } from '../signals/client.js'
 import { clientOf } from '../signals/index.js'
@@ -60,13 +60,13 @@ export class EvSignal<Data = unknown> extends EvWatcher<Data> {
   set(signal: Signal): void {
     const signum = native.signalNumber(signal)
     const earlier = this.#client
-    const hasRestarted = this[replace]((...slot) => this[launch](...slot, signum))
+    const hasRestarted = this[replace]((...slot) => this[startNative](...slot, signum))
     this.#signum = signum
     if (hasRestarted) earlier?.unwatch(this[coreOf].id, 1)
   }
 
   /** @internal */
-  [launch](id: number, handle: number, options: number, signum: number = this.#signum): number {
+  [startNative](id: number, handle: number, options: number, signum: number = this.#signum): number {
     const client = clientOf(signum)
     try {
       client?.watch(id)
@@ -88,7 +88,7 @@ export class EvSignal<Data = unknown> extends EvWatcher<Data> {
   }
 
   /** @internal */
-  override [observe](): void {
+  override [fetchEvent](): void {
     this.#client?.owner.watcherCalled()
   }
 

@@ -2,7 +2,7 @@ import { fileURLToPath } from 'node:url'
 import { types } from 'node:util'
 
 import type { StatAttributes } from '../../index.js'
-import { activate, coreOf, describe, handleOf, launch, observe, replace } from '../core/protocol.js'
+import { activate, coreOf, describe, handleOf, startNative, fetchEvent, replace } from '../core/protocol.js'
 import { outOfRange, wrongType } from '../support/errors.js'
 import type { EvLoop } from '../loop.js'
 import { native } from '../runtime/native.js'
@@ -69,19 +69,19 @@ function toTarget(given: Path, interval: number, links: number): Target {
  * // Prints: null 5
  * ```
  */
-export class EvStat<Data = unknown, Given extends Path = string | URL> extends EvWatcher<Data> {
+export class EvStat<Data = unknown, PathType extends Path = string | URL> extends EvWatcher<Data> {
   #target: Target
   #attr: StatAttributes | null = null
   #prev: StatAttributes | null = null
 
   /**
-   * Starts watching on the default loop. Besides what the kernel reports, it looks every `interval` seconds;
+   * Starts watching on the default loop. Besides what the kernel reports, it polls every `interval` seconds;
    * with 0, every second, and only where the kernel does not report.
    */
   constructor(
-    path: Given,
+    path: PathType,
     interval: number,
-    callback: Callback<EvStat<Data, Given>>,
+    callback: Callback<EvStat<Data, PathType>>,
     data?: Data,
     priority: number = 0,
   ) {
@@ -93,15 +93,15 @@ export class EvStat<Data = unknown, Given extends Path = string | URL> extends E
   }
 
   /** As the constructor, without starting it. */
-  static createStopped<Data = unknown, Given extends Path = string | URL>(
-    ...parameters: ConstructorParameters<typeof EvStat<Data, Given>>
-  ): EvStat<Data, Given> {
-    return placed(STOPPED, EvStat<Data, Given>, parameters)
+  static createStopped<Data = unknown, PathType extends Path = string | URL>(
+    ...parameters: ConstructorParameters<typeof EvStat<Data, PathType>>
+  ): EvStat<Data, PathType> {
+    return placed(STOPPED, EvStat<Data, PathType>, parameters)
   }
 
   /** The path, as given. A URL becomes a string. */
-  get path(): Given extends Uint8Array ? Buffer : string {
-    return this.#target.path as Given extends Uint8Array ? Buffer : string
+  get path(): PathType extends Uint8Array ? Buffer : string {
+    return this.#target.path as PathType extends Uint8Array ? Buffer : string
   }
 
   /** The interval, as given. */
@@ -146,11 +146,11 @@ export class EvStat<Data = unknown, Given extends Path = string | URL> extends E
   }
 
   #moveTo(target: Target): void {
-    if (!this[replace]((...slot) => this.#launch(target, ...slot))) this.#attr = this.#prev = null
+    if (!this[replace]((...slot) => this.#startNative(target, ...slot))) this.#attr = this.#prev = null
     this.#target = target
   }
 
-  #launch({ absolute, interval, links }: Target, id: number, handle: number, options: number): number {
+  #startNative({ absolute, interval, links }: Target, id: number, handle: number, options: number): number {
     const started = native.statStart(id, handle, options, absolute, interval, links)
     this.#fetch(started)
     return started
@@ -161,12 +161,12 @@ export class EvStat<Data = unknown, Given extends Path = string | URL> extends E
   }
 
   /** @internal */
-  [launch](id: number, handle: number, options: number): number {
-    return this.#launch(this.#target, id, handle, options)
+  [startNative](id: number, handle: number, options: number): number {
+    return this.#startNative(this.#target, id, handle, options)
   }
 
   /** @internal */
-  override [observe](): void {
+  override [fetchEvent](): void {
     this.#fetch(this[handleOf])
   }
 

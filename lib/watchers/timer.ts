@@ -3,7 +3,7 @@ import {
   coreOf,
   describe,
   handleOf,
-  launch,
+  startNative,
   optionsOf,
   release,
   replace,
@@ -97,7 +97,7 @@ export class EvTimer<Data = unknown> extends EvWatcher<Data> {
     const repeat = unpack(this.#repeat)
     const id = core.writable()
     if (repeat !== 0 && handle !== 0 && this.#left === null) {
-      if (!core.journal.noteTimer(handle, this[optionsOf], repeat, repeat))
+      if (!core.journal.recordTimer(handle, this[optionsOf], repeat, repeat))
         native.timerArm(id, handle, this[optionsOf], repeat, repeat)
       return
     }
@@ -113,7 +113,7 @@ export class EvTimer<Data = unknown> extends EvWatcher<Data> {
     const handle = this[handleOf]
     if (handle === 0) return
     const id = core.writable()
-    let left = core.journal.strike(handle)
+    let left = core.journal.cancelTimer(handle)
     if (Number.isNaN(left)) left = native.timerStop(id, handle)
     if (!Number.isNaN(left)) this.#left = microsecondsFor(left)
     this[release]()
@@ -125,14 +125,14 @@ export class EvTimer<Data = unknown> extends EvWatcher<Data> {
   }
 
   /** @internal */
-  [launch](id: number, handle: number, options: number): number {
+  [startNative](id: number, handle: number, options: number): number {
     const after = this[nextDelay]()
     const repeat = unpack(this.#repeat)
-    // One that has been fed keeps its events, which a note would drop.
-    const noted = handle === 0 ? this[coreOf].journal.noteTimer(0, options, after, repeat) : 0
-    const launched = noted || native.timerStart(id, handle, options, after, repeat)
+    // One that has been fed keeps its events, which a record in the journal would drop.
+    const recorded = handle === 0 ? this[coreOf].journal.recordTimer(0, options, after, repeat) : 0
+    const started = recorded || native.timerStart(id, handle, options, after, repeat)
     this.#left = null
-    return launched
+    return started
   }
 
   /** @internal */

@@ -1,18 +1,22 @@
+// The base class of all watchers. A watcher has native state only while it is active or pending, and for that time it
+// holds a handle, which names a slot of its loop. A subclass keeps the settings, and passes them to the binding at
+// each start.
+
 import type { AsyncResource } from 'node:async_hooks'
 
 import { type Context, captureContext, emptyContext } from '../core/context.js'
 import { defaultCore } from '../core/default-core.js'
-import type { Lane, LoopCore } from '../core/loop-core.js'
+import type { WatcherConfig, LoopCore } from '../core/loop-core.js'
 import {
   type ErrorHandler,
-  type Launcher,
+  type NativeStart,
   activate,
   coreOf,
   deliver,
   describe,
   handleOf,
-  launch,
-  observe,
+  startNative,
+  fetchEvent,
   optionsOf,
   release,
   replace,
@@ -40,9 +44,9 @@ function clampPriority(priority: unknown): number {
 }
 
 /** This and `noKind` keep the constructor small enough for V8 to inline. */
-function firstLane(priority: number, placement: Placement): Lane {
+function initialConfig(priority: number, placement: Placement): WatcherConfig {
   const options = (priority === 0 ? 0 : clampPriority(priority) << 1) | KEEPALIVE
-  return (placement.core ?? defaultCore()).lane(options)
+  return (placement.core ?? defaultCore()).config(options)
 }
 
 function callGuarded(
@@ -68,7 +72,7 @@ const noKind = (): Error => wrongType('new.target', 'a kind of watcher, such as 
 export abstract class EvWatcher<Data = unknown> {
   /** Yours to use. */
   data: Data
-  #lane: Lane
+  #config: WatcherConfig
   #callback: Callback<unknown>
   /** Not 0 while the watcher is active or pending. */
   #handle: number
@@ -77,30 +81,33 @@ export abstract class EvWatcher<Data = unknown> {
   constructor(callback: Callback<never>, data: Data | undefined, priority: number, placement: Placement) {
     if (new.target === EvWatcher) throw noKind()
     this.#callback = validate.callable('callback', callback) as Callback<unknown>
-    this.#lane = firstLane(priority, placement)
+    this.#config = initialConfig(priority, placement)
     this.#handle = 0
     this.data = data as Data
   }
 
   /** Whether it has been started, and has not stopped since. */
   get isActive(): boolean {
-    return this.#handle !== 0 && native.watcherIsActive(this.#lane.core.id, this.#handle)
+    return this.#handle !== 0 && native.watcherIsActive(this.#config.core.id, this.#handle)
   }
 
   /** Whether it has events that its callback has yet to get. */
   get isPending(): boolean {
-    return this.#handle !== 0 && native.watcherIsPending(this.#lane.core.id, this.#handle)
+    return this.#handle !== 0 && native.watcherIsPending(this.#config.core.id, this.#handle)
   }
 
   /** From -2 to 2; higher ones are called first. Setting it restarts an active watcher, and keeps pending events. */
   get priority(): number {
-    return this.#lane.options >> 1
+    return this.#config.options >> 1
   }
 
   set priority(priority: number) {
     const clamped = clampPriority(priority)
-    if (this.#handle !== 0) native.watcherSetPriority(this.#lane.core.writable(), this.#handle, clamped)
-    this.#lane = this.#lane.core.lane((clamped << 1) | (this.#lane.options & KEEPALIVE), this.#lane.context)
+    if (this.#handle !== 0) native.watcherSetPriority(this.#config.core.writable(), this.#handle, clamped)
+    this.#config = this.#config.core.config(
+      (clamped << 1) | (this.#config.options & KEEPALIVE),
+      this.#config.context,
+    )
   }
 
   /** Does nothing if it is active. */
@@ -111,7 +118,7 @@ export abstract class EvWatcher<Data = unknown> {
   /** Also drops pending events. */
   stop(): void {
     if (this.#handle === 0) return
-    native.watcherStop(this.#lane.core.writable(), this.#handle)
+    native.watcherStop(this.#config.core.writable(), this.#handle)
     this[release]()
   }
 
@@ -119,7 +126,7 @@ export abstract class EvWatcher<Data = unknown> {
   clear(): number {
     if (this.#handle === 0) return 0
     const { isActive } = this
-    const revents = native.watcherClear(this.#lane.core.writable(), this.#handle)
+    const revents = native.watcherClear(this.#config.core.writable(), this.#handle)
     if (!isActive) this[release]()
     return revents
   }
@@ -127,22 +134,22 @@ export abstract class EvWatcher<Data = unknown> {
   /** Makes it pending with `revents`, whether or not it is active. */
   feed(revents: number): void {
     const events = validate.mask('revents', revents)
-    const feed: Launcher = (...slot) => native.watcherFeed(...slot, events)
+    const feed: NativeStart = (...slot) => native.watcherFeed(...slot, events)
     if (this.#handle === 0) this[enter](feed)
-    else feed(this.#lane.core.writable(), this.#handle, this.#lane.options)
+    else feed(this.#config.core.writable(), this.#handle, this.#config.options)
   }
 
   /** Calls the callback now. */
   invoke(revents: number): void {
     const events = validate.mask('revents', revents)
-    this.#lane.core.writable()
+    this.#config.core.writable()
     if (this.#handle === 0) return void this.#callback(this, events)
     withRoomForCallbacks(() => this[scope]().runInAsyncScope(this.#callback, this, this, events))
   }
 
   /** The loop that it belongs to. */
   getLoop(): EvLoop {
-    return this.#lane.core.owner as EvLoop
+    return this.#config.core.owner as EvLoop
   }
 
   /** Replaces the callback, also for events that are pending. */
@@ -154,8 +161,8 @@ export abstract class EvWatcher<Data = unknown> {
   keepalive(value: boolean = true): boolean {
     const earlier = this.hasRef()
     if (validate.boolean('value', value) === earlier) return earlier
-    if (this.#handle !== 0) native.watcherSetKeepalive(this.#lane.core.writable(), this.#handle, value)
-    this.#lane = this.#lane.core.lane(this.#lane.options ^ KEEPALIVE, this.#lane.context)
+    if (this.#handle !== 0) native.watcherSetKeepalive(this.#config.core.writable(), this.#handle, value)
+    this.#config = this.#config.core.config(this.#config.options ^ KEEPALIVE, this.#config.context)
     return earlier
   }
 
@@ -173,7 +180,7 @@ export abstract class EvWatcher<Data = unknown> {
 
   /** The `keepalive` setting. */
   hasRef(): boolean {
-    return (this.#lane.options & KEEPALIVE) !== 0
+    return (this.#config.options & KEEPALIVE) !== 0
   }
 
   /** `stop()`, for `using`. */
@@ -196,12 +203,12 @@ export abstract class EvWatcher<Data = unknown> {
 
   /** @internal */
   get [coreOf](): LoopCore {
-    return this.#lane.core
+    return this.#config.core
   }
 
   /** @internal */
   get [optionsOf](): number {
-    return this.#lane.options
+    return this.#config.options
   }
 
   /** @internal */
@@ -211,11 +218,11 @@ export abstract class EvWatcher<Data = unknown> {
 
   /** @internal What a callback runs in. */
   [scope](): AsyncResource {
-    return this.#lane.context ?? emptyContext()
+    return this.#config.context ?? emptyContext()
   }
 
   /** @internal Starts the watcher natively, with the settings that it has. */
-  abstract [launch](id: number, handle: number, options: number): number
+  abstract [startNative](id: number, handle: number, options: number): number
 
   /** @internal The kind's own settings, for `util.inspect`. */
   [describe](): object {
@@ -223,33 +230,33 @@ export abstract class EvWatcher<Data = unknown> {
   }
 
   /** @internal Fetches what the kind has to say about an event, before the callback. */
-  [observe](): void {}
+  [fetchEvent](): void {}
 
   /** @internal Starts a watcher that is not active. */
   [activate](): void {
-    this[enter](this[launch])
+    this[enter](this[startNative])
   }
 
-  /** @internal Has `launcher` give it a slot, and makes the caller's async context its own. */
-  [enter](launcher: Launcher): void {
+  /** @internal Has `start` give it a slot, and makes the caller's async context its own. */
+  [enter](start: NativeStart): void {
     // First, because an `async_hooks` callback could do anything.
     const context = captureContext(this)
-    const { core, options } = this.#lane
+    const { core, options } = this.#config
     let handle: number
     try {
-      handle = launcher.call(this, core.writable(), this.#handle, options)
+      handle = start.call(this, core.writable(), this.#handle, options)
     } catch (error) {
       context?.end()
       throw error
     }
-    if (context !== this.#lane.context) this[setContext](context)
-    if (this.#handle === 0) core.enlist((this.#handle = handle), this)
+    if (context !== this.#config.context) this[setContext](context)
+    if (this.#handle === 0) core.addWatcher((this.#handle = handle), this)
   }
 
   /** @internal Ends the one that it replaces. */
   [setContext](context: Context | undefined): void {
-    const earlier = this.#lane
-    this.#lane = earlier.core.lane(earlier.options, context)
+    const earlier = this.#config
+    this.#config = earlier.core.config(earlier.options, context)
     earlier.context?.end()
   }
 
@@ -257,15 +264,15 @@ export abstract class EvWatcher<Data = unknown> {
    * @internal Restarts an active watcher with other settings, and returns whether it was active.
    * The new start comes first, so that a refusal changes nothing.
    */
-  [replace](launcher: Launcher): boolean {
-    const { core, options } = this.#lane
+  [replace](start: NativeStart): boolean {
+    const { core, options } = this.#config
     const id = core.writable()
     if (!this.isActive) return false
     const earlier = this.#handle
-    this.#handle = launcher(id, 0, options)
-    core.enlist(this.#handle, this)
+    this.#handle = start(id, 0, options)
+    core.addWatcher(this.#handle, this)
     native.watcherStop(id, earlier)
-    core.delist(earlier)
+    core.removeWatcher(earlier)
     return true
   }
 
@@ -273,15 +280,15 @@ export abstract class EvWatcher<Data = unknown> {
   [release](): void {
     const handle = this.#handle
     this.#handle = 0
-    if (this.#lane.context !== undefined) this[setContext](undefined)
-    this.#lane.core.delist(handle)
+    if (this.#config.context !== undefined) this[setContext](undefined)
+    this.#config.core.removeWatcher(handle)
   }
 
   /** @internal */
   [deliver](revents: number, released: boolean, onError: ErrorHandler | undefined): void {
-    const { context } = this.#lane
+    const { context } = this.#config
     if (released) this[release]()
-    else this[observe]()
+    else this[fetchEvent]()
     const resource = context ?? emptyContext()
     if (onError) resource.runInAsyncScope(callGuarded, this, this.#callback, revents, onError)
     else resource.runInAsyncScope(this.#callback, this, this, revents)

@@ -12,7 +12,7 @@ import { abortError } from '../../support/errors.js'
 import { Queue } from '../../support/queue.js'
 import * as validate from '../../support/validate.js'
 import type { EvTimer } from '../../watchers/timer.js'
-import type { Origin } from '../origin.js'
+import type { CallSite } from '../call-site.js'
 import { ChildIterator, DONE, type Result } from './iterator.js'
 import type { AsyncChild, NextOptions } from './types.js'
 
@@ -65,10 +65,10 @@ export class AttachedChild implements AsyncChild<Data> {
     return this.#core[reapedStatus]
   }
 
-  stopOnAbort(signal: AbortSignal, origin: Origin): void {
+  stopOnAbort(signal: AbortSignal, callSite: CallSite): void {
     if (this.#core.isFinished) return
     this.#stopListening = onAbort(signal, () => {
-      if (!this.#core.exit) this.#abortError = origin.blame(abortError(signal))
+      if (!this.#core.exit) this.#abortError = callSite.attachStack(abortError(signal))
       this.#core.stop(undefined)
     })
   }
@@ -164,7 +164,7 @@ export class AttachedChild implements AsyncChild<Data> {
     const core = this.#core
     const isAwaited = this.#reads.size > 0 || this.#waits.length > 0 || this.#writes.length > 0
     const isRunning = !core.isReaped && !core.exit
-    return core.isStopping || core.owesInput || (this.#ref && (isAwaited || isRunning))
+    return core.isStopping || core.mustDeliverInput || (this.#ref && (isAwaited || isRunning))
   }
 
   #take(): OutputEvent<Data> | ExitEvent | undefined {

@@ -3,20 +3,20 @@ import { type CommonOptions, type Formatted, OPTION_NAMES } from '../../children
 import { type SpawnArguments, splitArguments, startChild } from '../../children/start.js'
 import { abortError } from '../../support/errors.js'
 import * as validate from '../../support/validate.js'
-import { Origin } from '../origin.js'
+import { CallSite } from '../call-site.js'
 import { AttachedChild } from './child.js'
 import type { AsyncChild } from './types.js'
 
-/** The options of a child whose `data` is `Given`: `Buffer`, `string`, or either. */
-export type SpawnOptions<Given extends Buffer | string = Buffer> = CommonOptions &
-  Formatted<Given> & {
+/** The options of a child whose `data` is `OutputData`: `Buffer`, `string`, or either. */
+export type SpawnOptions<OutputData extends Buffer | string = Buffer> = CommonOptions &
+  Formatted<OutputData> & {
     /** Stops the child. Once that is over, `next()` and `wait()` reject with an `AbortError` in place of the exit. */
     signal?: AbortSignal | null | undefined
     /** With `false`, this process may exit while the child runs. Default: `true`. */
     ref?: boolean | null | undefined
   }
 
-type Rest<Given extends Buffer | string> = SpawnArguments<SpawnOptions<Given>>
+type Rest<OutputData extends Buffer | string> = SpawnArguments<SpawnOptions<OutputData>>
 
 const KNOWN_OPTIONS = [...OPTION_NAMES, 'ref', 'signal'] as const
 
@@ -49,6 +49,6 @@ export function spawn(command: string, ...rest: Rest<Buffer | string>): AsyncChi
     attachedLoop()
   })
   const child = new AttachedChild(core, ref)
-  if (signal) child.stopOnAbort(signal, new Origin(spawn))
+  if (signal) child.stopOnAbort(signal, new CallSite(spawn))
   return child
 }

@@ -8,11 +8,11 @@ export interface NextOptions {
 }
 
 /** A child that is read while Node goes on. Leaving a `for await` over it, or its `await using` block, stops it. */
-export interface AsyncChild<Given = Buffer> extends AsyncIterable<OutputEvent<Given> | ExitEvent> {
+export interface AsyncChild<OutputData = Buffer> extends AsyncIterable<OutputEvent<OutputData> | ExitEvent> {
   readonly pid: number
   /** The next output, or the exit, which comes last. */
-  next(): Promise<IteratorResult<OutputEvent<Given> | ExitEvent, undefined>>
-  next(options?: NextOptions): Promise<IteratorResult<ChildEvent<Given>, undefined>>
+  next(): Promise<IteratorResult<OutputEvent<OutputData> | ExitEvent, undefined>>
+  next(options?: NextOptions): Promise<IteratorResult<ChildEvent<OutputData>, undefined>>
   /** The exit. Meanwhile output is dropped, unless a pending `next()` or an open `for await` takes it. */
   wait(): Promise<ExitEvent>
   /** Asks the child and its tree to end, kills what is left after a while, and then gives what `wait()` gives. */
@@ -26,10 +26,10 @@ export interface AsyncChild<Given = Buffer> extends AsyncIterable<OutputEvent<Gi
   /** Returns whether the signal has reached the child, or with `killTree` a descendant. Default: `'SIGTERM'`. */
   kill(signal?: KillSignal): boolean
   /** With `destroyOnReturn: false`, for a loop that may be left while the child goes on. */
-  iterator(options?: IteratorOptions): AsyncIterableIterator<OutputEvent<Given> | ExitEvent>
+  iterator(options?: IteratorOptions): AsyncIterableIterator<OutputEvent<OutputData> | ExitEvent>
   /** `stop()`, after which there are no more events. An abort does not make it reject. */
-  return(): Promise<IteratorResult<OutputEvent<Given> | ExitEvent, undefined>>
+  return(): Promise<IteratorResult<OutputEvent<OutputData> | ExitEvent, undefined>>
   /** `return()`, for `await using`. */
   [Symbol.asyncDispose](): Promise<void>
-  [Symbol.asyncIterator](): AsyncIterableIterator<OutputEvent<Given> | ExitEvent>
+  [Symbol.asyncIterator](): AsyncIterableIterator<OutputEvent<OutputData> | ExitEvent>
 }

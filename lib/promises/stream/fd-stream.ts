@@ -6,12 +6,12 @@ import { type Descriptor, fileOf } from '../../descriptors.js'
 import type { OpenFile } from '../../open-file.js'
 import { native } from '../../runtime/native.js'
 import * as validate from '../../support/validate.js'
-import { GivenOptions, type Options } from '../options.js'
-import { Origin, blamingCaller } from '../origin.js'
-import { Endpoint } from './endpoint.js'
+import { MergedOptions, type Options } from '../options.js'
+import { CallSite, withCallerStack } from '../call-site.js'
+import { StreamFile } from './stream-file.js'
 import { IdleTimer } from './idle-timer.js'
-import { Inflow } from './inflow.js'
-import { type Done, Outflow } from './outflow.js'
+import { StreamReader } from './reader.js'
+import { type Done, StreamWriter } from './writer.js'
 import { type FdStreamOptions, readSettings } from './settings.js'
 
 /** Times are milliseconds, and are rounded down to seconds. */
@@ -64,49 +64,49 @@ class DescriptorStream extends Duplex implements FdStream {
   timeout: number | undefined
   /** Node has it on every `Writable`, but not in its types. */
   declare readonly writableBuffer: Write[] | undefined
-  readonly #endpoint: Endpoint
+  readonly #streamFile: StreamFile
   readonly #hasMessages: boolean
   readonly #idle: IdleTimer
-  readonly #inflow: Inflow
-  readonly #outflow: Outflow
+  readonly #reader: StreamReader
+  readonly #writer: StreamWriter
   readonly #stopListening: () => void
 
-  constructor(source: Descriptor, options: GivenOptions<FdStreamOptions>) {
-    const endpoint = new Endpoint(source, new Origin(createFdStream))
-    const { autoClose, ...settings } = readSettings(source, endpoint.info, options)
+  constructor(source: Descriptor, options: MergedOptions<FdStreamOptions>) {
+    const streamFile = new StreamFile(source, new CallSite(createFdStream))
+    const { autoClose, ...settings } = readSettings(source, streamFile.info, options)
     super(settings)
-    this.fd = endpoint.file.fd
-    this.#endpoint = endpoint
-    this.#hasMessages = this.readableObjectMode || endpoint.info.kind === native.KIND_MESSAGES
-    this.#idle = new IdleTimer(() => endpoint.asCreator(() => this.emit('timeout')))
-    this.#inflow = new Inflow(this, endpoint, this.#idle, {
+    this.fd = streamFile.file.fd
+    this.#streamFile = streamFile
+    this.#hasMessages = this.readableObjectMode || streamFile.info.kind === native.KIND_MESSAGES
+    this.#idle = new IdleTimer(() => streamFile.asCreator(() => this.emit('timeout')))
+    this.#reader = new StreamReader(this, streamFile, this.#idle, {
       hasMessages: this.#hasMessages,
       outlivesHangUp: options.flag('allowHalfOpen', false),
     })
-    this.#outflow = new Outflow(endpoint, this.#idle, this.#hasMessages)
-    endpoint.open(autoClose)
-    this.#inflow.keepalive(options.ref)
-    this.#inflow.lookOut()
-    this.#stopListening = options.onAbort((error) => this.destroy(endpoint.origin.blame(error)))
-    const abortion = options.abortion()
-    if (abortion) this.destroy(endpoint.origin.blame(abortion))
+    this.#writer = new StreamWriter(streamFile, this.#idle, this.#hasMessages)
+    streamFile.open(autoClose)
+    this.#reader.keepalive(options.ref)
+    this.#reader.watchForEnd()
+    this.#stopListening = options.onAbort((error) => this.destroy(streamFile.callSite.attachStack(error)))
+    const aborted = options.abortedError()
+    if (aborted) this.destroy(streamFile.callSite.attachStack(aborted))
   }
 
   get [fileOf](): OpenFile {
-    return this.#endpoint.file
+    return this.#streamFile.file
   }
 
   get bytesRead(): number {
-    return this.#inflow.bytes
+    return this.#reader.bytes
   }
 
   get bytesWritten(): number {
     const add = (sum: number, { chunk, encoding }: Write): number => sum + Buffer.byteLength(chunk, encoding)
-    return (this.writableBuffer ?? []).reduce(add, this.#outflow.bytes)
+    return (this.writableBuffer ?? []).reduce(add, this.#writer.bytes)
   }
 
   get #isOpen(): boolean {
-    return !this.destroyed && this.#endpoint.file.isOpen
+    return !this.destroyed && this.#streamFile.file.isOpen
   }
 
   setTimeout(ms: number, callback?: () => void): this {
@@ -138,12 +138,12 @@ class DescriptorStream extends Duplex implements FdStream {
   }
 
   ref(): this {
-    this.#inflow.keepalive(true)
+    this.#reader.keepalive(true)
     return this
   }
 
   unref(): this {
-    this.#inflow.keepalive(false)
+    this.#reader.keepalive(false)
     return this
   }
 
@@ -154,33 +154,33 @@ class DescriptorStream extends Duplex implements FdStream {
   }
 
   override _read(): void {
-    this.#inflow.ask()
+    this.#reader.request()
   }
 
   override _write(chunk: Write['chunk'], encoding: BufferEncoding, done: Done): void {
     const isShortText = typeof chunk === 'string' && encoding === 'utf8' && chunk.length < SHORT_TEXT
-    if (isShortText && !this.#hasMessages) this.#outflow.sendText(chunk, done)
-    else this.#outflow.send([bytesOf({ chunk, encoding })], done)
+    if (isShortText && !this.#hasMessages) this.#writer.sendText(chunk, done)
+    else this.#writer.send([bytesOf({ chunk, encoding })], done)
   }
 
   override _writev(writes: Write[], done: Done): void {
-    this.#outflow.send(writes.map(bytesOf), done)
+    this.#writer.send(writes.map(bytesOf), done)
   }
 
   override _final(done: Done): void {
-    this.#outflow.end(done)
+    this.#writer.end(done)
     // The program may have taken the input that had hidden the end.
-    this.#inflow.lookOut()
+    this.#reader.watchForEnd()
   }
 
   override _destroy(error: Error | null, done: Done): void {
     this.#stopListening()
     this.#idle.set(0)
-    this.#inflow.stop()
-    const failWrite = this.#outflow.cancel()
+    this.#reader.stop()
+    const failWrite = this.#writer.cancel()
     // Ticks run in order, so the writer hears before 'close', and not from within `destroy`.
     nextTick(failWrite)
-    this.#endpoint.close((closeError) => done(error ?? closeError))
+    this.#streamFile.close((closeError) => done(error ?? closeError))
   }
 }
 
@@ -199,5 +199,8 @@ class DescriptorStream extends Duplex implements FdStream {
  * ```
  */
 export function createFdStream(fd: Descriptor, options?: FdStreamOptions, waitOptions?: Options): FdStream {
-  return blamingCaller(createFdStream, () => new DescriptorStream(fd, new GivenOptions(options, waitOptions)))
+  return withCallerStack(
+    createFdStream,
+    () => new DescriptorStream(fd, new MergedOptions(options, waitOptions)),
+  )
 }

@@ -22,7 +22,7 @@ export class IdleTimer {
     this.#timer = sharedLoop().timer(seconds, seconds, fire).unref()
   }
 
-  putOff(): void {
+  refresh(): void {
     this.#timer?.again()
   }
 }

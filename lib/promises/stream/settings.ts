@@ -4,7 +4,7 @@ import type { DescriptorInfo } from '../../../index.js'
 import { CHUNK } from '../../bytes/chunks.js'
 import type { Descriptor } from '../../descriptors.js'
 import * as validate from '../../support/validate.js'
-import type { GivenOptions, Options } from '../options.js'
+import type { MergedOptions, Options } from '../options.js'
 
 export interface FdStreamOptions extends Options {
   /** Default: whether the descriptor is open for reading. */
@@ -33,7 +33,7 @@ const BUFFERED_PACKETS = 16
 export function readSettings(
   source: Descriptor,
   info: DescriptorInfo,
-  options: GivenOptions<FdStreamOptions>,
+  options: MergedOptions<FdStreamOptions>,
 ): DuplexOptions & { autoClose: boolean; readable: boolean; writable: boolean } {
   const mark = (side: 'readableHighWaterMark' | 'writableHighWaterMark', usual: number): number => {
     const name = options.get('highWaterMark', undefined) === undefined ? side : 'highWaterMark'

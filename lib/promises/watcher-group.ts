@@ -3,21 +3,24 @@ import { native } from '../runtime/native.js'
 import { timeoutError } from '../support/errors.js'
 import type { EvTimer } from '../watchers/timer.js'
 import type { EvWatcher } from '../watchers/watcher.js'
-import type { GivenOptions, Options } from './options.js'
+import type { MergedOptions, Options } from './options.js'
 import { sharedLoop } from './shared-loop.js'
 
 /** Starts the watchers of a wait or an iterator, and passes each to `add`. */
-export type Start = (loop: EvLoop, add: <Watcher extends EvWatcher>(watcher: Watcher) => Watcher) => void
+export type StartWatchers = (
+  loop: EvLoop,
+  add: <Watcher extends EvWatcher>(watcher: Watcher) => Watcher,
+) => void
 
 /** All that one wait or iterator holds: its watchers, its timeout and its listener for an abort. */
-export class Watch {
+export class WatcherGroup {
   readonly #watchers: EvWatcher[] = []
   readonly #stopListening: () => void
   readonly #fail: (error: Error) => void
   #timer: EvTimer | undefined
 
   /** An abort or a timeout stops it, and goes to `onFailure`. If `start` throws, nothing is left. */
-  constructor(options: GivenOptions<Options>, start: Start, onFailure: (error: Error) => void) {
+  constructor(options: MergedOptions<Options>, start: StartWatchers, onFailure: (error: Error) => void) {
     this.#fail = (error) => {
       this.stop()
       onFailure(error)
@@ -39,7 +42,7 @@ export class Watch {
   }
 
   /** Replaces the timeout. It has the lowest priority, so that an event of the same iteration wins. */
-  limit(seconds: number | undefined): void {
+  setTimeout(seconds: number | undefined): void {
     this.#timer?.stop()
     if (seconds === undefined) return
     const expire = (): void => this.#fail(timeoutError(seconds))
@@ -48,7 +51,7 @@ export class Watch {
 
   stop(): void {
     this.#stopListening()
-    this.limit(undefined)
+    this.setTimeout(undefined)
     for (const watcher of this.#watchers) watcher.stop()
   }
 }

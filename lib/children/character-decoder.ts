@@ -3,7 +3,7 @@ import { StringDecoder } from 'node:string_decoder'
 export const isLeadSurrogate = (unit: number): boolean => (unit & 0xfc00) === 0xd800
 
 /** A `StringDecoder` that splits no character. Node's own may give half a pair of UTF-16 that comes byte by byte. */
-export class Characters {
+export class CharacterDecoder {
   readonly #decoder: StringDecoder
   #held = ''
 

@@ -3,7 +3,7 @@ import type { Duplex } from 'node:stream'
 import { CHUNK, readBytes, readMessage } from '../../bytes/chunks.js'
 import { native } from '../../runtime/native.js'
 import type { EvIo } from '../../watchers/io.js'
-import type { Endpoint } from './endpoint.js'
+import type { StreamFile } from './stream-file.js'
 import type { IdleTimer } from './idle-timer.js'
 
 const { INPUT_END, INPUT_HANG_UP, INPUT_NOTHING } = native
@@ -11,7 +11,7 @@ const READS_IN_A_ROW = 32
 /** After this many full chunks a pipe gets room for two, so that its writer can fill one while we read the other. */
 const CHUNKS_BEFORE_WIDENING = 16
 
-interface InflowSettings {
+interface ReaderSettings {
   /** Whether each read is a chunk of its own. */
   hasMessages: boolean
   /** Whether the output stays open when a terminal hangs up. Closing a controller would send its program `SIGHUP`. */
@@ -20,42 +20,42 @@ interface InflowSettings {
 
 /**
  * The reading side of a stream. Until it is first asked for input it takes none, since the program may read the
- * descriptor by other means, and it holds no process. Meanwhile it only looks out for the end of a connection.
+ * descriptor by other means, and it holds no process. Meanwhile it only watches for the end of a connection.
  */
-export class Inflow {
+export class StreamReader {
   bytes = 0
   readonly #stream: Duplex
-  readonly #endpoint: Endpoint
+  readonly #streamFile: StreamFile
   readonly #idle: IdleTimer
   readonly #hasMessages: boolean
   readonly #outlivesHangUp: boolean
   readonly #watcher: EvIo
-  #isAsked = false
+  #isRequested = false
   #hasRef = true
   #fullChunks = 0
 
-  constructor(stream: Duplex, endpoint: Endpoint, idle: IdleTimer, settings: InflowSettings) {
+  constructor(stream: Duplex, streamFile: StreamFile, idle: IdleTimer, settings: ReaderSettings) {
     this.#stream = stream
-    this.#endpoint = endpoint
+    this.#streamFile = streamFile
     this.#idle = idle
     this.#hasMessages = settings.hasMessages
     this.#outlivesHangUp = settings.outlivesHangUp
-    this.#watcher = endpoint.stoppedWatcher(native.Ev.READ, (error) => this.#onReady(error)).unref()
+    this.#watcher = streamFile.stoppedWatcher(native.Ev.READ, (error) => this.#onReady(error)).unref()
   }
 
   keepalive(hasRef: boolean): void {
     this.#hasRef = hasRef
-    this.#watcher.keepalive(hasRef && this.#isAsked)
+    this.#watcher.keepalive(hasRef && this.#isRequested)
   }
 
-  lookOut(): void {
-    if (this.#isAsked || !this.#stream.readable || !this.#endpoint.info.isConnection) return
-    if (this.#endpoint.file.isOpen) this.#watch()
+  watchForEnd(): void {
+    if (this.#isRequested || !this.#stream.readable || !this.#streamFile.info.isConnection) return
+    if (this.#streamFile.file.isOpen) this.#watch()
   }
 
   // Never reads before the descriptor is ready: a FIFO that has had no writer yet would read as ended.
-  ask(): void {
-    this.#isAsked = true
+  request(): void {
+    this.#isRequested = true
     this.#watcher.keepalive(this.#hasRef)
     this.#watch()
   }
@@ -66,11 +66,11 @@ export class Inflow {
 
   #watch(): void {
     if (this.#watcher.isActive) return
-    this.#attempt(() => this.#endpoint.asCreator(() => this.#watcher.start()))
+    this.#attempt(() => this.#streamFile.asCreator(() => this.#watcher.start()))
   }
 
   #onReady(error: Error | undefined): void {
-    if (!this.#isAsked) return this.#peek()
+    if (!this.#isRequested) return this.#peek()
     if (error) return void this.#stream.destroy(error)
     // A full chunk means that more is likely to be there, and asking costs less than a poll.
     let reads = 0
@@ -79,7 +79,7 @@ export class Inflow {
 
   #peek(): void {
     // A program may close what it has only written to, and leave the stream behind.
-    if (!this.#endpoint.file.isOpen) return this.stop()
+    if (!this.#streamFile.file.isOpen) return this.stop()
     const next = this.#attempt(native.streamPeek)
     if (next === INPUT_END) this.#end(false)
     else if (next !== INPUT_NOTHING) this.stop()
@@ -88,9 +88,9 @@ export class Inflow {
   /** A failure destroys the stream, and so does a descriptor that has been closed. */
   #attempt<Input>(read: (fd: number, kind: number) => Input): Input | number {
     try {
-      return read(this.#endpoint.file.number('read'), this.#endpoint.info.kind)
+      return read(this.#streamFile.file.number('read'), this.#streamFile.info.kind)
     } catch (error) {
-      this.#stream.destroy(this.#endpoint.origin.blame(error as Error))
+      this.#stream.destroy(this.#streamFile.callSite.attachStack(error as Error))
       return INPUT_NOTHING
     }
   }
@@ -105,10 +105,10 @@ export class Inflow {
     }
     // All this first: a listener may transfer the chunk away.
     this.bytes += chunk.length
-    this.#idle.putOff()
+    this.#idle.refresh()
     const isFull = chunk.length === CHUNK && !this.#hasMessages
     if (isFull && ++this.#fullChunks === CHUNKS_BEFORE_WIDENING)
-      native.widenPipe(this.#endpoint.file.fd, 2 * CHUNK)
+      native.widenPipe(this.#streamFile.file.fd, 2 * CHUNK)
     if (chunk.length === 0 && !stream.readableObjectMode) return false
     if (!stream.push(chunk) && stream.readableLength >= Math.max(stream.readableHighWaterMark, 1)) this.stop()
     return isFull && this.#watcher.isActive
@@ -116,10 +116,10 @@ export class Inflow {
 
   #end(hasHungUp: boolean): void {
     this.stop()
-    this.#idle.putOff()
+    this.#idle.refresh()
     if (hasHungUp && !this.#outlivesHangUp) this.#stream.allowHalfOpen = false
     this.#stream.push(null)
     // Or 'end' would wait for a reader.
-    if (this.#endpoint.info.isConnection) this.#stream.read(0)
+    if (this.#streamFile.info.isConnection) this.#stream.read(0)
   }
 }

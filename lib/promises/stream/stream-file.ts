@@ -8,7 +8,7 @@ import { OpenFile } from '../../open-file.js'
 import { native } from '../../runtime/native.js'
 import { systemError } from '../../support/errors.js'
 import type { EvIo } from '../../watchers/io.js'
-import type { Origin } from '../origin.js'
+import type { CallSite } from '../call-site.js'
 import { sharedLoop } from '../shared-loop.js'
 
 /** Leak detectors are to ask the watchers whether the stream holds the process. They look for the method at `init`. */
@@ -27,16 +27,16 @@ function closerOf(source: object): (() => Promise<void> | void) | undefined {
 }
 
 /** A stream's descriptor, and the place and the async context in which the stream was made. */
-export class Endpoint {
+export class StreamFile {
   readonly file: OpenFile
   readonly info: DescriptorInfo
-  readonly origin: Origin
+  readonly callSite: CallSite
   readonly source: Descriptor
   #context: AsyncResource | undefined
   #close: (() => Promise<void> | void) | undefined
 
-  constructor(source: Descriptor, origin: Origin) {
-    this.origin = origin
+  constructor(source: Descriptor, callSite: CallSite) {
+    this.callSite = callSite
     this.source = source
     this.info = native.streamInfo(descriptorNumber(source))
     this.file = new OpenFile(source)
@@ -57,7 +57,7 @@ export class Endpoint {
   /** `done` runs in the creator's context. */
   close(done: (error: Error | null) => void): void {
     const finish = (error: Error | null = null): void => {
-      this.asCreator(() => done(this.origin.blame(error)))
+      this.asCreator(() => done(this.callSite.attachStack(error)))
       this.#context!.emitDestroy()
     }
     let closing: Promise<void> | void = undefined
@@ -75,7 +75,7 @@ export class Endpoint {
   }
 
   error(code: 'EBADF' | 'ECANCELED', syscall: string): Error {
-    return this.origin.blame(systemError(code, syscall, `"fd" ${this.file.fd}`))
+    return this.callSite.attachStack(systemError(code, syscall, `"fd" ${this.file.fd}`))
   }
 
   /** The callback gets an error if the descriptor has been closed. */

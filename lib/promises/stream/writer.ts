@@ -1,9 +1,9 @@
-import { Outbox } from '../../bytes/outbox.js'
+import { WriteQueue } from '../../bytes/write-queue.js'
 import { native } from '../../runtime/native.js'
 import { afterRealTime } from '../../runtime/timers.js'
 import type { EvIo } from '../../watchers/io.js'
 import { drained } from '../drained.js'
-import type { Endpoint } from './endpoint.js'
+import type { StreamFile } from './stream-file.js'
 import type { IdleTimer } from './idle-timer.js'
 
 export type Done = (error?: Error | null) => void
@@ -12,31 +12,31 @@ export type Done = (error?: Error | null) => void
 const HANG_UP_CHECK = 0.25
 
 /** The writing side of a stream. It has one write under way at most, which always holds the process. */
-export class Outflow {
+export class StreamWriter {
   /** All that it has been given, sent or not. */
   bytes = 0
-  readonly #endpoint: Endpoint
+  readonly #streamFile: StreamFile
   readonly #idle: IdleTimer
-  readonly #outbox: Outbox
+  readonly #queue: WriteQueue
   readonly #watcher: EvIo
   #checksForHangUp = false
   #done: Done | undefined
   #draining: AbortController | undefined
 
-  constructor(endpoint: Endpoint, idle: IdleTimer, hasMessages: boolean) {
-    this.#endpoint = endpoint
+  constructor(streamFile: StreamFile, idle: IdleTimer, hasMessages: boolean) {
+    this.#streamFile = streamFile
     this.#idle = idle
-    this.#outbox = new Outbox(!hasMessages)
-    this.#watcher = endpoint.stoppedWatcher(native.Ev.WRITE, (error) =>
+    this.#queue = new WriteQueue(!hasMessages)
+    this.#watcher = streamFile.stoppedWatcher(native.Ev.WRITE, (error) =>
       error ? this.#finish(error) : this.#flush(),
     )
   }
 
   send(chunks: Buffer[], done: Done): void {
-    for (const chunk of chunks) this.#outbox.add(chunk)
-    this.bytes += this.#outbox.length
+    for (const chunk of chunks) this.#queue.add(chunk)
+    this.bytes += this.#queue.length
     this.#done = done
-    this.#idle.putOff()
+    this.#idle.refresh()
     this.#flush()
   }
 
@@ -44,30 +44,34 @@ export class Outflow {
   sendText(text: string, done: Done): void {
     let written: number
     try {
-      written = native.streamWriteText(this.#endpoint.file.number('write'), text, this.#endpoint.info.kind)
+      written = native.streamWriteText(
+        this.#streamFile.file.number('write'),
+        text,
+        this.#streamFile.info.kind,
+      )
     } catch (error) {
-      return done(this.#endpoint.origin.blame(error as Error))
+      return done(this.#streamFile.callSite.attachStack(error as Error))
     }
     this.bytes += written < 0 ? ~written : written
     if (written < 0) return this.send([Buffer.from(text).subarray(~written)], done)
-    this.#idle.putOff()
+    this.#idle.refresh()
     done(null)
   }
 
   /** Tells a socket's peer that nothing more will come, or waits until a serial port has sent all. */
   end(done: Done): void {
-    const { file, origin, source, info } = this.#endpoint
+    const { file, callSite, source, info } = this.#streamFile
     try {
       native.endWriting(file.number('shutdown'))
     } catch (error) {
-      return done(origin.blame(error as Error))
+      return done(callSite.attachStack(error as Error))
     }
     if (info.kind !== native.KIND_TERMINAL || !native.hasUnsentOutput(file.fd)) return done()
     const { signal } = (this.#draining = new AbortController())
     drained(source, { signal }).then(
       () => done(),
       (error: Error) =>
-        done(signal.aborted ? this.#endpoint.error('ECANCELED', 'tcdrain') : origin.blame(error)),
+        done(signal.aborted ? this.#streamFile.error('ECANCELED', 'tcdrain') : callSite.attachStack(error)),
     )
   }
 
@@ -75,25 +79,25 @@ export class Outflow {
   cancel(): () => void {
     this.#draining?.abort()
     const done = this.#stop()
-    return () => done?.(this.#endpoint.error('ECANCELED', 'write'))
+    return () => done?.(this.#streamFile.error('ECANCELED', 'write'))
   }
 
   #flush(): void {
-    const waiting = this.#outbox.length
+    const waiting = this.#queue.length
     let failure: Error | null = null
     try {
-      const isAll = this.#outbox.flush(this.#endpoint.file.number('write'), this.#endpoint.info.kind)
-      if (this.#outbox.length < waiting) this.#idle.putOff()
+      const isAll = this.#queue.flush(this.#streamFile.file.number('write'), this.#streamFile.info.kind)
+      if (this.#queue.length < waiting) this.#idle.refresh()
       if (!isAll) return this.#awaitRoom()
     } catch (error) {
-      failure = this.#endpoint.origin.blame(error as Error)
+      failure = this.#streamFile.callSite.attachStack(error as Error)
     }
     this.#finish(failure)
   }
 
   #awaitRoom(): void {
     this.#watcher.start()
-    if (this.#checksForHangUp || this.#endpoint.info.kind !== native.KIND_TERMINAL) return
+    if (this.#checksForHangUp || this.#streamFile.info.kind !== native.KIND_TERMINAL) return
     if (this.#watcher.getLoop().backend() !== native.Ev.BACKEND_SELECT) return
     this.#checksForHangUp = true
     afterRealTime(HANG_UP_CHECK, () => {
@@ -110,7 +114,7 @@ export class Outflow {
   #stop(): Done | undefined {
     const done = this.#done
     this.#watcher.stop()
-    this.#outbox.clear()
+    this.#queue.clear()
     this.#done = undefined
     return done
   }

@@ -4,7 +4,7 @@ import { native } from '../runtime/native.js'
 const MOST_JOINED = 256 * 1024
 
 /** Chunks on their way to a descriptor. */
-export class Outbox {
+export class WriteQueue {
   /** The bytes that have yet to go out. */
   length = 0
   readonly #mayJoin: boolean
