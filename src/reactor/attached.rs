@@ -1,12 +1,12 @@
-//! A run whose waiting is done by someone else, the host. Its steps never block: where a blocking run would sleep,
-//! between prepare and check watchers, it says what to wait for. The steps from one wait to the next are a turn.
+//! An attached run, whose waiting is done by the host. It drives the machine in `iteration.rs` and never blocks: where
+//! a blocking run would sleep, it says what to wait for. The steps from one wait to the next are called a turn.
 
 use std::rc::Rc;
 
 use libev_sys::{EV_READ, EVBREAK_CANCEL};
 
 use super::engine::clock;
-use super::run::{Delivery, Phase};
+use super::iteration::{Delivery, IterationStep, Phase};
 use super::{Reactor, Wait};
 use crate::error::Result;
 
@@ -190,38 +190,31 @@ impl Reactor {
 
     fn step_attached(&mut self, progress: &mut Progress, turn_ends: f64) -> Result<AttachedStep> {
         self.attachment.steps_left_in_round = self.attachment.steps_left_in_round.saturating_sub(1);
+        if self.suspended {
+            return Ok(AttachedStep::Pause);
+        }
         loop {
-            if self.suspended {
-                return Ok(AttachedStep::Pause);
-            }
-            if let Some(delivery) = self.next_pending() {
-                return Ok(AttachedStep::Deliver(delivery));
-            }
-            let (breaking, phase) = (self.runs.breaking != EVBREAK_CANCEL, progress.phase);
-            let ends =
-                breaking && phase == Phase::Poll || (breaking || !self.is_alive()) && phase == Phase::End;
-            if ends && progress.wants_done {
-                self.runs.finish();
-                (progress.phase, progress.wants_done) = (Phase::Fork, false);
-                return Ok(AttachedStep::Done);
-            }
-            progress.phase = match phase {
-                Phase::Fork | Phase::Prepare => self.before_poll(phase)?,
-                Phase::Poll if self.poll_in_turn(progress)? => self.after_poll(),
-                Phase::Poll => match self.plan_wait()? {
-                    Wait::Events(0.0) if self.is_alive() && clock() < turn_ends => {
-                        progress.needs_poll = true;
-                        Phase::Poll
+            match self.step(&mut progress.phase, progress.wants_done)? {
+                IterationStep::Deliver(delivery) => return Ok(AttachedStep::Deliver(delivery)),
+                IterationStep::Done => {
+                    progress.phase = Phase::Fork;
+                    if progress.wants_done && self.is_run_over() {
+                        self.runs.finish();
+                        progress.wants_done = false;
+                        return Ok(AttachedStep::Done);
                     }
+                    // How many iterations fit into a turn is chance, and nothing under a mock may depend on that.
+                    if self.engine.is_mocked() {
+                        progress.needs_poll = true;
+                        return Ok(AttachedStep::Yield);
+                    }
+                }
+                IterationStep::Wait if self.poll_in_turn(progress)? => progress.phase = self.after_poll(),
+                IterationStep::Wait => match self.plan_wait()? {
+                    Wait::Events(0.0) if self.is_alive() && clock() < turn_ends => progress.needs_poll = true,
                     wait => return Ok(AttachedStep::Wait(wait)),
                 },
-                // How many iterations fit into a turn is chance, and nothing under a mock may depend on that.
-                Phase::End if self.engine.is_mocked() => {
-                    (progress.phase, progress.needs_poll) = (Phase::Fork, true);
-                    return Ok(AttachedStep::Yield);
-                }
-                Phase::End => Phase::Fork,
-            };
+            }
         }
     }
 

@@ -1,25 +1,17 @@
-//! A blocking run, as a sequence of steps that the owner pulls. The order is that of `ev_run`.
+//! A blocking run. It drives the machine in `iteration.rs`, and blocks this thread where that says to wait. Runs nest,
+//! so each has a frame with its own phase.
 
 use std::time::Duration;
 
 use libev_sys::{EVBREAK_ALL, EVBREAK_CANCEL, EVBREAK_ONE, EVRUN_NOWAIT, EVRUN_ONCE};
 
-use super::engine::{ExactTime, Index};
-use super::watcher::{MIN_PRIORITY, Role};
+use super::engine::ExactTime;
+use super::iteration::{Delivery, IterationStep, Phase};
 use super::{BusyTime, Reactor, Wait};
 use crate::error::{Error, Result};
 
 /// Runs of one loop nest this deep at most.
 pub const MAX_DEPTH: usize = 256;
-
-/// Something for the owner to do for the watcher in a slot.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Delivery {
-    /// Call the callback. If `released`, the watcher has stopped and its handle is stale.
-    Event { index: Index, revents: u32, released: bool },
-    /// Ask the reschedule callback, and answer with `reschedule_periodic`.
-    Reschedule(Index),
-}
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Step {
@@ -34,15 +26,8 @@ pub enum Step {
     Done,
 }
 
-/// What comes next, once nothing is pending.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Phase {
-    Fork,
-    Prepare,
-    Poll,
-    End,
-}
-
+/// One run that is under way.
+#[derive(Clone, Copy)]
 struct Frame {
     flags: u32,
     longest_wait: f64,
@@ -61,6 +46,10 @@ pub struct Runs {
 impl Runs {
     pub fn is_blocking(&self) -> bool {
         !self.frames.is_empty()
+    }
+
+    pub fn is_breaking(&self) -> bool {
+        self.breaking != EVBREAK_CANCEL
     }
 
     /// `BREAK_ONE` is used up by the run that it ends.
@@ -111,87 +100,42 @@ impl Reactor {
     /// The next step of the innermost run. It may block.
     #[inline]
     pub fn next(&mut self) -> Result<Step> {
+        let Some(mut frame) = self.runs.frames.last().copied() else {
+            return Err(Error::invalid_state("The loop is not running"));
+        };
+        let step = self.step_blocking(&mut frame);
+        if let Some(innermost) = self.runs.frames.last_mut() {
+            innermost.phase = frame.phase;
+        }
+        step
+    }
+
+    #[inline]
+    fn step_blocking(&mut self, frame: &mut Frame) -> Result<Step> {
         loop {
-            if let Some(delivery) = self.next_pending() {
-                return Ok(Step::Deliver(delivery));
-            }
-            let Some(&Frame { flags, longest_wait, phase }) = self.runs.frames.last() else {
-                return Err(Error::invalid_state("The loop is not running"));
-            };
-            let breaking = self.runs.breaking != EVBREAK_CANCEL;
-            let next = match phase {
-                Phase::Fork | Phase::Prepare => self.before_poll(phase)?,
-                Phase::Poll if breaking => return Ok(Step::Done),
-                Phase::Poll => {
+            match self.step(&mut frame.phase, true)? {
+                IterationStep::Deliver(delivery) => return Ok(Step::Deliver(delivery)),
+                IterationStep::Done if frame.flags != 0 || self.is_run_over() => return Ok(Step::Done),
+                IterationStep::Done => frame.phase = Phase::Fork,
+                IterationStep::Wait => {
                     self.refuse_if_suspended()?;
-                    if flags & EVRUN_NOWAIT != 0 || !self.is_alive() {
+                    if frame.flags & EVRUN_NOWAIT != 0 || !self.is_alive() {
                         self.poll_now()?;
-                    } else if let Some(step) = self.wait_for_events(longest_wait)? {
+                    } else if let Some(step) = self.wait_for_events(frame.longest_wait)? {
                         return Ok(step);
                     }
-                    self.after_poll()
+                    frame.phase = self.after_poll();
+                    // A sweep is part of the outer loop's iteration.
+                    let is_sweep = frame.flags == EVRUN_NOWAIT && self.is_embedded();
+                    if self.engine.is_mocked() && !is_sweep {
+                        return Ok(Step::Busy);
+                    }
                 }
-                Phase::End if breaking || flags != 0 || !self.is_alive() => return Ok(Step::Done),
-                Phase::End => Phase::Fork,
-            };
-            if let Some(frame) = self.runs.frames.last_mut() {
-                frame.phase = next;
-            }
-            // A sweep is part of the outer loop's iteration.
-            if self.engine.is_mocked() && next == Phase::End && !(flags == EVRUN_NOWAIT && self.is_embedded())
-            {
-                return Ok(Step::Busy);
             }
         }
     }
 
-    /// The next thing that is ready without a poll.
-    #[inline]
-    pub fn next_pending(&mut self) -> Option<Delivery> {
-        if let Some(index) = self.next_to_reschedule() {
-            return Some(Delivery::Reschedule(index));
-        }
-        loop {
-            let (index, revents) = self.engine.pop(MIN_PRIORITY)?;
-            if self.role(index) == Role::Internal {
-                self.serve(index, revents);
-                continue;
-            }
-            self.record_urgent_taken(index, revents);
-            self.notice_stop_by_libev(index);
-            if self.role(index) == Role::Timer {
-                self.record_repeat(index);
-            }
-            return Some(Delivery::Event { index, revents, released: self.release_if_unused(index) });
-        }
-    }
-
-    /// What `next_pending` will give if nothing else is done to the reactor, as far as it can tell, and `limit` at most.
-    pub fn peek_pending(&self, limit: usize) -> impl Iterator<Item = Delivery> {
-        // An outer loop looks at this one, and changes it, without the owner. A mock clock's rounds count each step.
-        let limit = if self.is_embedded() || self.engine.is_mocked() { 0 } else { limit };
-        self.engine.upcoming(limit).into_iter().map_while(|[index, revents]| {
-            let released = self.role(index) == Role::Inactive || self.has_stopped_by_itself(index);
-            (self.role(index) != Role::Internal).then_some(Delivery::Event { index, revents, released })
-        })
-    }
-
-    pub(super) fn before_poll(&mut self, phase: Phase) -> Result<Phase> {
-        if phase == Phase::Fork {
-            self.handle_fork()?;
-            return Ok(Phase::Prepare);
-        }
-        self.engine.queue_prepare();
-        Ok(Phase::Poll)
-    }
-
-    pub(super) fn after_poll(&mut self) -> Phase {
-        self.runs.iteration += 1;
-        self.engine.queue_idle_and_check();
-        Phase::End
-    }
-
-    /// Gives the step to take if there is none.
+    /// Gives `None` if there are events, and otherwise the step to return.
     fn wait_for_events(&mut self, longest_wait: f64) -> Result<Option<Step>> {
         if self.engine.is_mocked() {
             self.poll_now()?;
