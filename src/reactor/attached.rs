@@ -77,12 +77,15 @@ impl Reactor {
 
     /// For a host that cannot wait as it was told.
     pub fn pause_attached(&mut self) {
-        self.attachment.progress.iter_mut().for_each(|progress| progress.state = State::Paused);
+        if let Some(progress) = &mut self.attachment.progress {
+            progress.state = State::Paused;
+        }
     }
 
     /// Whether the loop is in a turn, or has asked for one. `None` unless a host is driving it.
     pub(super) fn is_awake_while_attached(&self) -> Option<bool> {
-        let progress = self.attachment.progress.filter(|it| it.state != State::Paused && !self.suspended);
+        let progress =
+            self.attachment.progress.filter(|it| it.state != State::Paused && !self.base.is_suspended);
         progress.map(|it| it.state != State::Asleep)
     }
 
@@ -99,19 +102,21 @@ impl Reactor {
     #[inline]
     pub fn keeps_host_alive(&mut self) -> bool {
         let Some(Progress { state, wants_done, .. }) = self.attachment.progress else { return false };
-        self.is_alive() || wants_done || state == State::Woken && self.engine.pending_count() > 0
+        self.is_alive() || wants_done || state == State::Woken && self.base.engine.pending_count() > 0
     }
 
     /// The owner may keep a timer to itself until its next call, if that timer is due no earlier than this.
     #[inline]
     pub fn min_recordable_deadline(&self) -> f64 {
         match self.attachment.progress.filter(|_| !self.runs.is_blocking()).map(|progress| progress.state) {
-            _ if self.suspended || self.is_embedded() || self.engine.is_mocked() => f64::INFINITY,
+            _ if self.base.is_suspended || self.embeds.is_embedded() || self.base.engine.is_mocked() => {
+                f64::INFINITY
+            }
             // Nothing happens before the owner's next call.
             None | Some(State::InTurn) => f64::NEG_INFINITY,
             // The host could end before its next turn.
             _ if !self.is_alive() => f64::INFINITY,
-            Some(State::Asleep | State::Woken) if self.engine.hook_count() == 0 => {
+            Some(State::Asleep | State::Woken) if self.base.engine.hook_count() == 0 => {
                 self.waiting.planned_until + self.waiting.spin
             }
             _ => f64::INFINITY,
@@ -127,7 +132,7 @@ impl Reactor {
                 self.wake_host();
             }
         }
-        self.notify_outer_loops();
+        self.embeds.notify_outer_loops();
     }
 
     /// As `notify_change`, where only timers have changed. A host need not wake for that, unless a watcher could tell.
@@ -135,19 +140,21 @@ impl Reactor {
     pub fn notify_timer_change(&mut self) {
         let may_sleep_on =
             self.attachment.progress.is_some_and(|it| it.state == State::Asleep && !it.wants_done)
-                && self.engine.hook_count() == 0
+                && self.base.engine.hook_count() == 0
                 && self.fit_plan_to_timers();
-        if may_sleep_on { self.notify_outer_loops() } else { self.notify_change() }
+        if may_sleep_on { self.embeds.notify_outer_loops() } else { self.notify_change() }
     }
 
     pub fn wake_host(&mut self) {
         self.waiting.planned_until = f64::NEG_INFINITY;
-        self.attachment.host_waker.iter().for_each(|wake_host| wake_host());
+        if let Some(wake) = &self.attachment.host_waker {
+            wake();
+        }
     }
 
     /// The epoll or kqueue descriptor, and a number that changes when it is a new one.
     pub fn backend_descriptor(&self) -> Option<(i32, u32)> {
-        Some((self.engine.backend_fd(), self.waiting.backend_epoch)).filter(|&(fd, _)| fd >= 0)
+        self.base.engine.backend_descriptor()
     }
 
     /// The descriptors, in libev's numbers, and their events that end `wait`.
@@ -155,7 +162,7 @@ impl Reactor {
         match (wait, self.backend_descriptor()) {
             (Wait::Time(_), _) => Vec::new(),
             (Wait::Events(_), Some((fd, _))) => vec![(fd, EV_READ)],
-            (Wait::Events(_), None) => self.engine.watched_fds(),
+            (Wait::Events(_), None) => self.base.engine.watched_fds(),
         }
     }
 
@@ -167,7 +174,7 @@ impl Reactor {
         if progress.state == State::Asleep {
             progress.needs_poll = true;
             // Prepare watchers must run again after these callbacks.
-            progress.needs_iteration |= self.engine.pending_count() > 0;
+            progress.needs_iteration |= self.base.engine.pending_count() > 0;
         }
         let step = if now > turn_ends {
             Ok(AttachedStep::Yield)
@@ -190,7 +197,7 @@ impl Reactor {
 
     fn step_attached(&mut self, progress: &mut Progress, turn_ends: f64) -> Result<AttachedStep> {
         self.attachment.steps_left_in_round = self.attachment.steps_left_in_round.saturating_sub(1);
-        if self.suspended {
+        if self.base.is_suspended {
             return Ok(AttachedStep::Pause);
         }
         loop {
@@ -204,7 +211,7 @@ impl Reactor {
                         return Ok(AttachedStep::Done);
                     }
                     // How many iterations fit into a turn is chance, and nothing under a mock may depend on that.
-                    if self.engine.is_mocked() {
+                    if self.base.engine.is_mocked() {
                         progress.needs_poll = true;
                         return Ok(AttachedStep::Yield);
                     }

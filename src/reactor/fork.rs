@@ -29,7 +29,7 @@ impl Reactor {
     pub(super) fn has_forked(&self) -> bool {
         self.fork.announced
             || self.fork.forks_seen.is_some_and(|seen| seen != fork_count())
-            || self.has_flag(EVFLAG_FORKCHECK) && self.fork.pid != std::process::id()
+            || self.base.has_flag(EVFLAG_FORKCHECK) && self.fork.pid != std::process::id()
     }
 
     #[inline]
@@ -37,18 +37,20 @@ impl Reactor {
         if !self.has_forked() {
             return Ok(());
         }
-        self.engine.renew_backend();
+        self.base.engine.renew_backend();
         if self.fork.pid != std::process::id() {
-            self.internals.waker.iter().try_for_each(|waker| waker.renew())?;
+            if let Some(waker) = &self.base.internals.waker {
+                waker.renew()?;
+            }
             self.close_timer_fd();
-            self.renew_clock_watch();
-            self.renew_signal_queue();
-            self.renew_path_events();
-            self.renew_urgent_poller()?;
+            self.periodics.renew_after_fork(&mut self.base);
+            self.signals.renew_after_fork(&mut self.base);
+            self.stats.renew_after_fork(&mut self.base);
+            self.ios.urgents.renew_after_fork(&mut self.base)?;
         }
         self.fork = ForkWatch::new(self.fork.forks_seen.is_some());
-        self.announce_fork_to_embedded();
-        self.engine.queue_fork();
+        self.embeds.announce_fork();
+        self.base.engine.queue_fork();
         Ok(())
     }
 }

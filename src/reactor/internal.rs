@@ -1,14 +1,14 @@
-//! The reactor's own watchers. They are served right after a poll, so the owner never sees them.
+//! Internal watchers, which the reactor starts for itself: on a waker, a timerfd, an inotify descriptor and the like.
+//! They have the highest priority and are served right after a poll, so the owner never sees them.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use libev_sys::{EV_READ, EV_TIMER};
 
-use super::Reactor;
+use super::base::Base;
 use super::deadline_map::DeadlineMap;
-use super::engine::{INTERNAL_PRIORITY, Index, clock};
-use super::watcher::Role;
+use super::engine::{INTERNAL_PRIORITY, Index, Role, clock};
 use crate::error::Result;
 use crate::platform::Waker;
 
@@ -40,7 +40,13 @@ pub struct Internals {
     pub waker: Option<Arc<Waker>>,
 }
 
-impl Reactor {
+impl Internals {
+    pub fn purpose(&self, index: Index) -> Purpose {
+        self.purposes[&index]
+    }
+}
+
+impl Base {
     fn add_internal(&mut self, purpose: Purpose) -> Result<Index> {
         let index = self.engine.allocate(INTERNAL_PRIORITY)?;
         self.engine.slot(index).role.set(Role::Internal);
@@ -48,13 +54,13 @@ impl Reactor {
         Ok(index)
     }
 
-    pub(super) fn add_internal_io(&mut self, fd: i32, purpose: Purpose) -> Result<Index> {
+    pub fn add_internal_io(&mut self, fd: i32, purpose: Purpose) -> Result<Index> {
         let index = self.add_internal(purpose)?;
         self.engine.start_io(index, fd, EV_READ);
         Ok(index)
     }
 
-    pub(super) fn add_internal_timer(&mut self, interval: f64, purpose: Purpose) -> Result<Index> {
+    pub fn add_internal_timer(&mut self, interval: f64, purpose: Purpose) -> Result<Index> {
         let index = self.add_internal(purpose)?;
         self.internals.intervals.insert(index, interval);
         self.internals.timers.set(index, clock() + interval);
@@ -63,7 +69,7 @@ impl Reactor {
 
     /// After a poll.
     #[inline]
-    pub(super) fn queue_internal_timers(&mut self) {
+    pub fn queue_internal_timers(&mut self) {
         if self.internals.intervals.is_empty() {
             return;
         }
@@ -75,13 +81,13 @@ impl Reactor {
     }
 
     /// Watches a descriptor that was opened just now.
-    pub(super) fn register_fd(&mut self, fd: i32, purpose: Purpose) -> Result<Index> {
+    pub fn register_fd(&mut self, fd: i32, purpose: Purpose) -> Result<Index> {
         self.record_fresh_fd(fd);
         self.add_internal_io(fd, purpose)
     }
 
     /// Opens an optional facility. `None` where the system lacks it, or has no descriptor left.
-    pub(super) fn register<T>(
+    pub fn register<T>(
         &mut self,
         source: Option<T>,
         fd: fn(&T) -> i32,
@@ -96,7 +102,7 @@ impl Reactor {
         self.engine.kill_fd(fd);
     }
 
-    pub(super) fn remove_internal(&mut self, index: Option<Index>) {
+    pub fn remove_internal(&mut self, index: Option<Index>) {
         if let Some(index) = index {
             self.internals.purposes.remove(&index);
             self.internals.intervals.remove(&index);
@@ -118,30 +124,6 @@ impl Reactor {
     pub fn wake(&self) {
         if let Some(waker) = &self.internals.waker {
             waker.wake();
-        }
-    }
-
-    pub(super) fn serve_internals(&mut self) {
-        while let Some((index, revents)) = self.engine.pop(INTERNAL_PRIORITY) {
-            self.serve(index, revents);
-        }
-    }
-
-    pub(super) fn serve(&mut self, index: Index, revents: u32) {
-        match self.internals.purposes[&index] {
-            Purpose::Waker => {
-                self.internals.waker.iter().for_each(|waker| waker.reset());
-                self.collect_signals();
-                self.collect_children();
-                self.collect_asyncs();
-            }
-            Purpose::TimerFd => self.waiting.record_timer_fd_expiry(),
-            Purpose::ClockWatch => self.periodics.drain_clock_watch(),
-            Purpose::SignalQueue => self.drain_signal_queue(),
-            Purpose::PathEvents => self.collect_path_events(revents),
-            Purpose::Stat(owner) => self.poll_stat(owner),
-            Purpose::Child(owner) => self.check_child(owner),
-            Purpose::Embed(owner) => self.serve_embed(owner, revents),
         }
     }
 }

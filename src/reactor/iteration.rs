@@ -49,7 +49,7 @@ impl Reactor {
                     *phase = Phase::Prepare;
                 }
                 Phase::Prepare => {
-                    self.engine.queue_prepare();
+                    self.base.engine.queue_prepare();
                     *phase = Phase::Poll;
                 }
                 Phase::Poll if honours_break && self.runs.is_breaking() => return Ok(IterationStep::Done),
@@ -62,7 +62,7 @@ impl Reactor {
     /// Counts the iteration, and gives its next phase.
     pub(super) fn after_poll(&mut self) -> Phase {
         self.runs.iteration += 1;
-        self.engine.queue_idle_and_check();
+        self.base.engine.queue_idle_and_check();
         Phase::End
     }
 
@@ -78,27 +78,27 @@ impl Reactor {
             return Some(Delivery::Reschedule(index));
         }
         loop {
-            let (index, revents) = self.engine.pop(MIN_PRIORITY)?;
-            if self.role(index) == Role::Internal {
+            let (index, revents) = self.base.engine.pop(MIN_PRIORITY)?;
+            if self.base.role(index) == Role::Internal {
                 self.serve(index, revents);
                 continue;
             }
-            self.record_urgent_taken(index, revents);
+            self.ios.urgents.record_taken(index, revents);
             self.notice_stop_by_libev(index);
-            if self.role(index) == Role::Timer {
-                self.record_repeat(index);
+            if self.base.role(index) == Role::Timer {
+                self.timers.record_repeat(&self.base, index);
             }
-            return Some(Delivery::Event { index, revents, released: self.release_if_unused(index) });
+            return Some(Delivery::Event { index, revents, released: self.base.release_if_unused(index) });
         }
     }
 
     /// What `next_pending` will give if nothing else is done to the reactor, as far as it can tell, and `limit` at most.
     pub fn peek_pending(&self, limit: usize) -> impl Iterator<Item = Delivery> {
         // An outer loop looks at this one, and changes it, without the owner. A mock clock's rounds count each step.
-        let limit = if self.is_embedded() || self.engine.is_mocked() { 0 } else { limit };
-        self.engine.upcoming(limit).into_iter().map_while(|[index, revents]| {
-            let released = self.role(index) == Role::Inactive || self.has_stopped_by_itself(index);
-            (self.role(index) != Role::Internal).then_some(Delivery::Event { index, revents, released })
+        let limit = if self.embeds.is_embedded() || self.base.engine.is_mocked() { 0 } else { limit };
+        self.base.engine.upcoming(limit).into_iter().map_while(|[index, revents]| {
+            let released = self.base.role(index) == Role::Inactive || self.has_stopped_by_itself(index);
+            (self.base.role(index) != Role::Internal).then_some(Delivery::Event { index, revents, released })
         })
     }
 }

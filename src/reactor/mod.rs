@@ -1,11 +1,16 @@
 //! Safe Rust that owns a loop and its watchers, and knows nothing of Node.
 //!
-//! A reactor calls nobody back. Its owner pulls one event at a time with `next`, and may do
+//! A reactor calls nobody back. Its owner pulls one event at a time with `next` or `next_attached`, and may do
 //! anything to the reactor between two pulls.
+//!
+//! `engine/` is the only module that calls libev. `kinds/` has one module for each kind of watcher, and `dispatch.rs`
+//! routes calls and events to them. `iteration.rs` has the order of an iteration, and `wait.rs` plans each wait.
 
 mod attached;
+mod base;
 mod busy_time;
 mod deadline_map;
+mod dispatch;
 mod engine;
 mod exit_reports;
 mod flags;
@@ -22,7 +27,7 @@ mod wait;
 mod watcher;
 
 use std::cell::RefCell;
-use std::rc::{Rc, Weak};
+use std::rc::Rc;
 
 pub use attached::AttachedStep;
 pub use busy_time::BusyTime;
@@ -31,7 +36,7 @@ pub use engine::{ExactTime, Handle, INDEX_BITS, MockTime, clock, time};
 pub use exit_reports::ExitReport;
 pub use flags::{effective_flags, embeddable_backends, recommended_backends, supported_backends};
 pub use iteration::Delivery;
-pub use kinds::{ChildChange, LinkMode, attributes_differ, new_async_address, send_async};
+pub use kinds::{ChildChange, Hook, LinkMode, attributes_differ, new_async_address, send_async};
 pub use mock::Activity;
 pub use run::Step;
 pub use signal_hub::{Arrivals, Subscription, feed_signal, renew_interception, set_signal_host};
@@ -43,22 +48,15 @@ use crate::error::{Error, Result, duration};
 pub type SharedReactor = Rc<RefCell<Reactor>>;
 
 pub struct Reactor {
-    engine: Engine,
-    me: Weak<RefCell<Reactor>>,
-    flags: u32,
-    /// Active keepalive watchers. One that libev stopped counts until `notice_stop_by_libev` sees it.
-    alive: usize,
-    suspended: bool,
+    base: base::Base,
     /// The wall clock for the owner. libev's moves whenever a periodic starts.
     now: f64,
-    last_timer_call: f64,
     runs: run::Runs,
     attachment: attached::Attachment,
     waiting: wait::WaitState,
     fork: fork::ForkWatch,
-    internals: internal::Internals,
+    timers: kinds::Timers,
     ios: kinds::Ios,
-    urgents: kinds::Urgents,
     periodics: kinds::Periodics,
     signals: kinds::Signals,
     children: kinds::Children,
@@ -74,45 +72,35 @@ impl Reactor {
         Ok(Rc::new_cyclic(|me| {
             RefCell::new(Self {
                 now: engine.now(),
-                engine,
-                me: me.clone(),
-                flags,
-                alive: 0,
-                suspended: false,
-                last_timer_call: 0.0,
+                base: base::Base::new(engine, flags),
                 runs: Default::default(),
                 attachment: Default::default(),
                 waiting: Default::default(),
                 fork: fork::ForkWatch::new(is_default),
-                internals: Default::default(),
+                timers: Default::default(),
                 ios: Default::default(),
-                urgents: Default::default(),
                 periodics: Default::default(),
                 signals: Default::default(),
                 children: Default::default(),
                 stats: Default::default(),
-                embeds: Default::default(),
+                embeds: kinds::Embeds::new(me.clone()),
                 asyncs: Default::default(),
             })
         }))
     }
 
-    fn has_flag(&self, flag: u32) -> bool {
-        self.flags & flag != 0
-    }
-
     pub fn backend(&self) -> u32 {
-        self.engine.backend()
+        self.base.engine.backend()
     }
 
     /// Whether a keepalive watcher is active.
     pub fn is_alive(&self) -> bool {
-        self.alive > 0
+        self.base.keepalive_count() > 0
     }
 
     pub fn pending_count(&mut self) -> u32 {
         self.serve_internals();
-        self.engine.pending_count()
+        self.base.engine.pending_count()
     }
 
     pub fn now(&self) -> f64 {
@@ -120,15 +108,8 @@ impl Reactor {
     }
 
     pub fn update_now(&mut self) {
-        self.update_clocks();
-        self.now = self.engine.now();
-    }
-
-    /// Does nothing while suspended: `resume` measures the pause from the cached time.
-    fn update_clocks(&mut self) {
-        if !self.suspended {
-            self.engine.update_clocks();
-        }
+        self.base.update_clocks();
+        self.now = self.base.engine.now();
     }
 
     pub fn set_intervals(&mut self, io: f64, timeout: f64) -> Result<()> {
@@ -143,24 +124,24 @@ impl Reactor {
 
     pub fn suspend(&mut self) -> Result<()> {
         self.refuse_if_suspended()?;
-        self.engine.update_clocks();
-        self.suspended = true;
+        self.base.engine.update_clocks();
+        self.base.is_suspended = true;
         Ok(())
     }
 
     pub fn resume(&mut self) -> Result<()> {
-        if !self.suspended {
+        if !self.base.is_suspended {
             return Err(Error::invalid_state("resume() needs an earlier suspend()"));
         }
-        self.suspended = false;
-        self.engine.resume();
+        self.base.is_suspended = false;
+        self.base.engine.resume();
         self.update_now();
-        self.realign_periodics();
+        self.periodics.realign(&mut self.base);
         Ok(())
     }
 
     fn refuse_if_suspended(&self) -> Result<()> {
-        if self.suspended {
+        if self.base.is_suspended {
             Err(Error::invalid_state("The loop is suspended: call resume() first"))
         } else {
             Ok(())
@@ -169,11 +150,15 @@ impl Reactor {
 
     /// Checks libev's structures, and our count of keepalive watchers.
     pub fn verify(&self) -> Result<()> {
-        let counted =
-            self.engine.slots().filter(|slot| slot.keepalive.get() && slot.role.get().is_active()).count();
-        let miscount =
-            (counted != self.alive).then(|| format!("{counted} keepalive watchers count as {}", self.alive));
-        match self.engine.verify().or(miscount) {
+        let counted = self
+            .base
+            .engine
+            .slots()
+            .filter(|slot| slot.keepalive.get() && slot.role.get().is_active())
+            .count();
+        let miscount = (counted != self.base.keepalive_count())
+            .then(|| format!("{counted} keepalive watchers count as {}", self.base.keepalive_count()));
+        match self.base.engine.verify().or(miscount) {
             Some(problem) => Err(Error::invalid_state(format_args!("The loop is corrupt: {problem}"))),
             None => Ok(()),
         }
@@ -182,7 +167,7 @@ impl Reactor {
 
 impl Drop for Reactor {
     fn drop(&mut self) {
-        self.end_urgents();
-        self.notify_outer_loops();
+        self.ios.urgents.end_all(&self.base);
+        self.embeds.notify_outer_loops();
     }
 }

@@ -126,8 +126,8 @@ impl Reactor {
                     }
                     frame.phase = self.after_poll();
                     // A sweep is part of the outer loop's iteration.
-                    let is_sweep = frame.flags == EVRUN_NOWAIT && self.is_embedded();
-                    if self.engine.is_mocked() && !is_sweep {
+                    let is_sweep = frame.flags == EVRUN_NOWAIT && self.embeds.is_embedded();
+                    if self.base.engine.is_mocked() && !is_sweep {
                         return Ok(Step::Busy);
                     }
                 }
@@ -137,7 +137,7 @@ impl Reactor {
 
     /// Gives `None` if there are events, and otherwise the step to return.
     fn wait_for_events(&mut self, longest_wait: f64) -> Result<Option<Step>> {
-        if self.engine.is_mocked() {
+        if self.base.engine.is_mocked() {
             self.poll_now()?;
             let deadline = self.next_timed()?;
             if self.has_events() {

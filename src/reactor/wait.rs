@@ -1,9 +1,12 @@
 //! Decides how long a loop may sleep, and polls. Blocking, attached and embedded loops all come here.
+//!
+//! libev rounds a timeout up to a millisecond. So on Linux a timerfd ends the wait, and the poll itself has no
+//! timeout.
 
 use libev_sys::EVFLAG_NOTIMERFD;
 
 use super::Reactor;
-use super::engine::{LONG_TIMER, MANY_TIMERS, clock};
+use super::engine::{MANY_TIMERS, clock};
 use super::internal::{Purpose, Registration};
 use crate::error::Result;
 use crate::platform::TimerFd;
@@ -29,6 +32,10 @@ pub struct Deadlines {
     pub real: f64,
 }
 
+impl Deadlines {
+    pub const NEVER: Self = Self { timed: f64::INFINITY, real: f64::INFINITY };
+}
+
 #[derive(Default)]
 pub struct WaitState {
     /// For how long before a timed deadline the loop polls without sleeping.
@@ -36,17 +43,11 @@ pub struct WaitState {
     io_interval: f64,
     timeout_interval: f64,
     last_poll: f64,
-    /// When the last short timer is due.
-    precise_until: f64,
-    /// The earliest deadline that has been set since the last plan.
-    earliest_new: f64,
     /// When the planned wait ends at the latest.
     pub planned_until: f64,
     timer_fd: Option<Registration<TimerFd>>,
     /// When the timerfd expires. `None` once it has expired: it stays readable until it is set again.
     expires_at: Option<f64>,
-    /// Changes whenever the backend descriptor is a new one.
-    pub backend_epoch: u32,
 }
 
 impl WaitState {
@@ -58,17 +59,9 @@ impl WaitState {
         self.io_interval > 0.0 || self.timeout_interval > 0.0
     }
 
-    #[inline]
-    pub fn record_timer(&mut self, delay: f64, due: f64) {
-        self.earliest_new = self.earliest_new.min(due - self.spin);
-        if delay < LONG_TIMER {
-            self.precise_until = self.precise_until.max(due);
-        }
-    }
-
     /// The monotonic clock has been moved, without time passing.
     pub fn shift(&mut self, seconds: f64) {
-        (self.last_poll, self.precise_until) = (self.last_poll + seconds, self.precise_until + seconds);
+        self.last_poll += seconds;
     }
 
     pub fn record_timer_fd_expiry(&mut self) {
@@ -77,41 +70,38 @@ impl WaitState {
 }
 
 impl Reactor {
-    pub(super) fn flush(&mut self) -> Result<()> {
-        if self.engine.flush()? {
-            self.waiting.backend_epoch = self.waiting.backend_epoch.wrapping_add(1);
-        }
-        Ok(())
-    }
-
     /// Whether an iteration has something to give the owner.
     pub(super) fn has_events(&mut self) -> bool {
-        self.engine.pending_count() > 0
-            || self.engine.idle_count() > 0
+        self.base.engine.pending_count() > 0
+            || self.base.engine.idle_count() > 0
             || self.periodics.has_any_to_reschedule()
     }
 
     /// Brings the kernel up to date. The deadlines leave out the loop's own timers.
     pub(super) fn sync(&mut self) -> Result<Deadlines> {
-        let inner = self.sync_embeds();
-        let timed = inner.timed.min(self.sync_periodics());
-        self.flush()?;
-        let is_ready = self.has_events() || self.engine.must_poll();
+        let inner = self.embeds.sync(&mut self.base);
+        let timed = inner.timed.min(self.periodics.deadline(&self.base));
+        self.base.engine.flush()?;
+        let is_ready = self.has_events() || self.base.engine.must_poll();
         let real =
-            if is_ready { f64::NEG_INFINITY } else { inner.real.min(self.internals.timers.earliest()) };
+            if is_ready { f64::NEG_INFINITY } else { inner.real.min(self.base.internals.timers.earliest()) };
         Ok(Deadlines { timed, real })
     }
 
     pub(super) fn plan_wait(&mut self) -> Result<Wait> {
-        (self.waiting.earliest_new, self.waiting.planned_until) = (f64::INFINITY, f64::NEG_INFINITY);
+        self.timers.earliest_new = f64::INFINITY;
+        self.waiting.planned_until = f64::NEG_INFINITY;
         let Deadlines { timed, real } = self.sync()?;
-        if real == f64::NEG_INFINITY || !self.arm_urgent_poller() {
+        if real == f64::NEG_INFINITY || !self.ios.urgents.begin_wait() {
             return Ok(Wait::Events(0.0));
         }
         let now = clock();
-        let (deadline, collecting_until) = if self.engine.is_mocked() {
+        let (deadline, collecting_until) = if self.base.engine.is_mocked() {
             // No wait brings a timer nearer.
-            (if timed.min(self.engine.next_timer()) < self.engine.clock() { now } else { real }, now)
+            (
+                if timed.min(self.base.engine.next_timer()) < self.base.engine.clock() { now } else { real },
+                now,
+            )
         } else {
             let deadline = real.min(timed.min(self.timer_deadline()) - self.waiting.spin);
             (
@@ -133,36 +123,38 @@ impl Reactor {
 
     /// Gives whether the planned wait ends in time for the timers that have changed since, if need be by moving the timerfd.
     pub(super) fn fit_plan_to_timers(&mut self) -> bool {
-        if self.engine.is_mocked() {
+        if self.base.engine.is_mocked() {
             return false;
         }
-        let WaitState { earliest_new, planned_until, timer_fd, expires_at, .. } = &mut self.waiting;
-        if *earliest_new < *planned_until {
+        let earliest_new = self.timers.earliest_new - self.waiting.spin;
+        let WaitState { planned_until, timer_fd, expires_at, .. } = &mut self.waiting;
+        if earliest_new < *planned_until {
             let (Some(timer_fd), Some(expires_at)) = (timer_fd, expires_at) else { return false };
-            if *earliest_new < *expires_at {
-                timer_fd.source.set(*earliest_new - self.engine.clock());
-                *expires_at = *earliest_new;
+            if earliest_new < *expires_at {
+                timer_fd.source.set(earliest_new - self.base.engine.clock());
+                *expires_at = earliest_new;
             }
-            *planned_until = *earliest_new;
+            *planned_until = earliest_new;
         }
         !self.waiting.collects_events()
     }
 
     fn timer_deadline(&mut self) -> f64 {
-        let due = self.engine.next_timer();
-        let has_many_timers = self.engine.timer_count() >= MANY_TIMERS && due > self.waiting.precise_until;
+        let due = self.base.engine.next_timer();
+        let has_many_timers =
+            self.base.engine.timer_count() >= MANY_TIMERS && due > self.timers.precise_until;
         if has_many_timers { due.max(self.waiting.last_poll + COALESCING_INTERVAL) } else { due }
     }
 
     /// Gives whether that has brought events: the timerfd's number may be that of a closed descriptor with watchers.
     fn open_timer_fd(&mut self) -> Result<bool> {
-        if self.waiting.timer_fd.is_some() || self.has_flag(EVFLAG_NOTIMERFD) {
+        if self.waiting.timer_fd.is_some() || self.base.has_flag(EVFLAG_NOTIMERFD) {
             return Ok(false);
         }
-        self.waiting.timer_fd = self.register(TimerFd::open(), TimerFd::fd, Purpose::TimerFd);
+        self.waiting.timer_fd = self.base.register(TimerFd::open(), TimerFd::fd, Purpose::TimerFd);
         self.waiting.expires_at = None;
-        self.flush()?;
-        Ok(self.has_events() || self.engine.must_poll())
+        self.base.engine.flush()?;
+        Ok(self.has_events() || self.base.engine.must_poll())
     }
 
     /// Gives whether a descriptor will be ready by `deadline`.
@@ -176,8 +168,23 @@ impl Reactor {
         true
     }
 
-    /// For an embedded loop, whose deadlines the outer loop keeps.
-    pub(super) fn disarm_timer_fd(&mut self) {
+    /// As `sync`, for an outer loop, which keeps this loop's deadlines. Also gives the descriptor that it must watch.
+    pub(super) fn sync_as_embedded(&mut self) -> Result<(Deadlines, Option<(i32, u32)>)> {
+        if self.base.is_suspended {
+            return Ok((Deadlines::NEVER, None));
+        }
+        if self.has_forked() {
+            // Its kernel state is still the parent's, and the sweep will renew it.
+            return Ok((Deadlines { real: f64::NEG_INFINITY, ..Deadlines::NEVER }, None));
+        }
+        let Deadlines { timed, real } = self.sync()?;
+        let timed = timed.min(self.base.engine.next_timer());
+        let real = if self.ios.urgents.begin_wait() { real } else { f64::NEG_INFINITY };
+        self.disarm_timer_fd();
+        Ok((Deadlines { timed, real }, self.backend_descriptor()))
+    }
+
+    fn disarm_timer_fd(&mut self) {
         if let (Some(timer_fd), None) = (&self.waiting.timer_fd, self.waiting.expires_at) {
             timer_fd.source.set(f64::INFINITY);
             self.waiting.expires_at = Some(f64::INFINITY);
@@ -186,7 +193,7 @@ impl Reactor {
 
     pub(super) fn close_timer_fd(&mut self) {
         let index = self.waiting.timer_fd.take().map(|timer_fd| timer_fd.index);
-        self.remove_internal(index);
+        self.base.remove_internal(index);
     }
 
     pub(super) fn poll_now(&mut self) -> Result<()> {
@@ -196,14 +203,14 @@ impl Reactor {
 
     /// Follows `sync` or `plan_wait`.
     pub(super) fn poll(&mut self, timeout: f64) -> Result<()> {
-        let periodics_before = self.engine.periodic_count();
-        let outcome = self.engine.poll(timeout);
-        (self.now, self.waiting.last_poll) = (self.engine.now(), self.engine.cached_clock());
-        self.queue_internal_timers();
-        self.collect_urgents();
-        self.advance_periodics(periodics_before);
+        let periodics_before = self.base.engine.periodic_count();
+        let outcome = self.base.engine.poll(timeout);
+        (self.now, self.waiting.last_poll) = (self.base.engine.now(), self.base.engine.cached_clock());
+        self.base.queue_internal_timers();
+        self.ios.urgents.collect(&mut self.base);
+        self.periodics.advance(&mut self.base, periodics_before);
         self.serve_internals();
-        self.outdate_in_outer_loops();
+        self.embeds.outdate_in_outer_loops();
         outcome
     }
 }

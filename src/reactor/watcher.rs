@@ -1,8 +1,8 @@
-//! What all watchers share. A watcher has a slot, and so a handle, only while it is active or pending.
+//! What all watchers share. A watcher has a slot, and so a handle, only while it is active or pending. The one
+//! exception is a reserved slot, which is set aside for a timer that the owner has yet to start.
 
 use super::Reactor;
-pub use super::engine::Role;
-use super::engine::{Handle, Index};
+use super::engine::{Handle, Index, Role};
 use crate::error::{Error, Result};
 
 pub const MIN_PRIORITY: i32 = -2;
@@ -18,17 +18,13 @@ pub struct Start {
 }
 
 impl Reactor {
-    #[inline]
-    pub(super) fn role(&self, index: Index) -> Role {
-        self.engine.slot(index).role.get()
-    }
-
     #[inline(always)]
     pub(super) fn resolve(&mut self, handle: Handle) -> Result<Index> {
         match self
+            .base
             .engine
             .find(handle)
-            .filter(|&index| !matches!(self.role(index), Role::Free | Role::Internal | Role::Reserved))
+            .filter(|&index| !matches!(self.base.role(index), Role::Free | Role::Internal | Role::Reserved))
         {
             Some(index) => {
                 self.notice_stop_by_libev(index);
@@ -42,7 +38,7 @@ impl Reactor {
     #[inline(always)]
     pub(super) fn resolve_active(&mut self, handle: Handle, role: Role) -> Result<Option<Index>> {
         let index = self.resolve(handle)?;
-        match self.role(index) {
+        match self.base.role(index) {
             Role::Inactive => Ok(None),
             actual if actual == role => Ok(Some(index)),
             actual => Err(Error::invalid_state(format_args!("A {actual:?} watcher is no {role:?} watcher"))),
@@ -52,7 +48,7 @@ impl Reactor {
     /// libev stops expired timers and the watchers of closed descriptors.
     #[inline(always)]
     pub(super) fn has_stopped_by_itself(&self, index: Index) -> bool {
-        matches!(self.role(index), Role::Timer | Role::Io) && !self.engine.slot(index).is_started()
+        matches!(self.base.role(index), Role::Timer | Role::Io) && !self.base.engine.slot(index).is_started()
     }
 
     #[inline(always)]
@@ -65,24 +61,9 @@ impl Reactor {
     /// Ends what the reactor does for a watcher. Its slot and libev's part are up to the caller.
     #[inline(always)]
     pub(super) fn deactivate(&mut self, index: Index) {
-        let slot = self.engine.slot(index);
-        let role = slot.role.replace(Role::Inactive);
-        self.alive -= usize::from(role.is_active() && slot.keepalive.get());
+        let role = self.base.mark_inactive(index);
         if role != Role::Timer {
             self.end_kind(index, role);
-        }
-    }
-
-    fn end_kind(&mut self, index: Index, role: Role) {
-        match role {
-            Role::Io => self.end_io(index),
-            Role::Periodic => self.end_periodic(index),
-            Role::Signal => self.end_signal(index),
-            Role::Child => self.end_child(index),
-            Role::Stat => self.end_stat(index),
-            Role::Embed => self.end_embed(index),
-            Role::Async => self.end_async(index),
-            Role::Free | Role::Internal | Role::Reserved | Role::Inactive | Role::Timer | Role::Hook => {}
         }
     }
 
@@ -91,33 +72,35 @@ impl Reactor {
         if let Some(handle) = start.handle {
             return self.resolve(handle);
         }
-        let index = self.engine.allocate(start.priority.clamp(MIN_PRIORITY, MAX_PRIORITY))?;
-        self.engine.slot(index).role.set(Role::Inactive);
+        let index = self.base.engine.allocate(start.priority.clamp(MIN_PRIORITY, MAX_PRIORITY))?;
+        self.base.engine.slot(index).role.set(Role::Inactive);
         Ok(index)
     }
 
     /// A handle that only `arm_timer` takes, so that the owner can name a timer before the reactor hears of it.
     #[inline]
     pub fn reserve(&mut self) -> Result<Handle> {
-        let index = self.engine.allocate(0)?;
-        self.engine.slot(index).role.set(Role::Reserved);
-        Ok(self.engine.handle(index))
+        let index = self.base.engine.allocate(0)?;
+        self.base.engine.slot(index).role.set(Role::Reserved);
+        Ok(self.base.engine.handle(index))
     }
 
     /// In a loop this short, the processor fetches many slots at a time, where the work on each would wait for it.
     #[inline]
     pub fn fetch(&self, handles: impl Iterator<Item = Handle>) {
-        std::hint::black_box(handles.filter_map(|handle| self.engine.find(handle)).count());
+        std::hint::black_box(handles.filter_map(|handle| self.base.engine.find(handle)).count());
     }
 
     /// Makes a reserved slot that of a stopped watcher. Gives false for any other.
     #[inline]
     pub(super) fn take_reserved(&mut self, handle: Handle, priority: i32) -> bool {
-        let Some(index) = self.engine.find(handle).filter(|&index| self.role(index) == Role::Reserved) else {
+        let Some(index) =
+            self.base.engine.find(handle).filter(|&index| self.base.role(index) == Role::Reserved)
+        else {
             return false;
         };
-        self.engine.slot(index).role.set(Role::Inactive);
-        self.engine.write_priority(index, priority.clamp(MIN_PRIORITY, MAX_PRIORITY));
+        self.base.engine.slot(index).role.set(Role::Inactive);
+        self.base.engine.write_priority(index, priority.clamp(MIN_PRIORITY, MAX_PRIORITY));
         true
     }
 
@@ -130,28 +113,15 @@ impl Reactor {
         begin: impl FnOnce(&mut Self, Index) -> Result<()>,
     ) -> Result<Handle> {
         let index = self.slot_for(start)?;
-        if self.role(index) != Role::Inactive {
+        if self.base.role(index) != Role::Inactive {
             return Err(Error::invalid_state("The watcher is active already"));
         }
         if let Err(error) = begin(self, index) {
-            self.release_if_unused(index);
+            self.base.release_if_unused(index);
             return Err(error);
         }
-        let slot = self.engine.slot(index);
-        slot.role.set(role);
-        slot.keepalive.set(start.keepalive);
-        self.alive += usize::from(start.keepalive);
-        Ok(self.engine.handle(index))
-    }
-
-    /// Gives whether the slot was released.
-    #[inline(always)]
-    pub(super) fn release_if_unused(&mut self, index: Index) -> bool {
-        let unused = self.role(index) == Role::Inactive && !self.engine.slot(index).is_pending();
-        if unused {
-            self.engine.release(index);
-        }
-        unused
+        self.base.mark_active(index, role, start.keepalive);
+        Ok(self.base.engine.handle(index))
     }
 
     /// Also drops pending events, so the handle goes stale.
@@ -159,49 +129,45 @@ impl Reactor {
     pub fn stop(&mut self, handle: Handle) -> Result<()> {
         let index = self.resolve(handle)?;
         self.deactivate(index);
-        self.engine.release(index);
+        self.base.engine.release(index);
         Ok(())
     }
 
     pub fn is_active(&mut self, handle: Handle) -> Result<bool> {
-        self.resolve(handle).map(|index| self.role(index).is_active())
+        self.resolve(handle).map(|index| self.base.role(index).is_active())
     }
 
     pub fn is_pending(&mut self, handle: Handle) -> Result<bool> {
-        self.resolve(handle).map(|index| self.engine.slot(index).is_pending())
+        self.resolve(handle).map(|index| self.base.engine.slot(index).is_pending())
     }
 
     pub fn feed(&mut self, start: Start, revents: u32) -> Result<Handle> {
         let index = self.slot_for(start)?;
-        self.engine.feed(index, revents);
-        Ok(self.engine.handle(index))
+        self.base.engine.feed(index, revents);
+        Ok(self.base.engine.handle(index))
     }
 
     /// Gives the pending events. The handle of a stopped watcher goes stale.
     pub fn clear(&mut self, handle: Handle) -> Result<u32> {
         let index = self.resolve(handle)?;
-        let revents = self.engine.clear(index);
-        self.record_urgent_taken(index, revents);
+        let revents = self.base.engine.clear(index);
+        self.ios.urgents.record_taken(index, revents);
         if revents & libev_sys::EV_CHILD != 0 {
-            self.forget_child_changes(index);
+            self.children.forget_changes(index);
         }
-        self.release_if_unused(index);
+        self.base.release_if_unused(index);
         Ok(revents)
     }
 
     pub fn set_keepalive(&mut self, handle: Handle, keepalive: bool) -> Result<()> {
         let index = self.resolve(handle)?;
-        let slot = self.engine.slot(index);
-        let before = slot.keepalive.replace(keepalive);
-        if slot.role.get().is_active() {
-            self.alive = self.alive + usize::from(keepalive) - usize::from(before);
-        }
+        self.base.set_keepalive(index, keepalive);
         Ok(())
     }
 
     pub fn set_priority(&mut self, handle: Handle, priority: i32) -> Result<()> {
         let index = self.resolve(handle)?;
-        self.engine.set_priority(index, priority.clamp(MIN_PRIORITY, MAX_PRIORITY));
+        self.base.engine.set_priority(index, priority.clamp(MIN_PRIORITY, MAX_PRIORITY));
         Ok(())
     }
 }

@@ -6,6 +6,8 @@ use napi_derive::napi;
 use super::starting;
 use crate::binding::arguments::{mask, natural};
 use crate::binding::registry;
+use crate::error::Error;
+use crate::reactor::Hook;
 
 /// Starts an I/O watcher.
 #[napi(catch_unwind)]
@@ -18,7 +20,16 @@ pub fn io_start(env: Env, id: f64, handle: f64, options: f64, fd: f64, events: f
 /// Starts the idle, prepare, check or fork watcher that `event` names.
 #[napi(catch_unwind)]
 pub fn hook_start(env: Env, id: f64, handle: f64, options: f64, event: f64) -> Result<f64> {
-    starting(env, (id, handle, options), |reactor, start| reactor.start_hook(start, mask("event", event)?))
+    starting(env, (id, handle, options), |reactor, start| {
+        let hook = match mask("event", event)? {
+            libev_sys::EV_IDLE => Hook::Idle,
+            libev_sys::EV_PREPARE => Hook::Prepare,
+            libev_sys::EV_CHECK => Hook::Check,
+            libev_sys::EV_FORK => Hook::Fork,
+            _ => return Err(Error::out_of_range("event", "Ev.IDLE, Ev.PREPARE, Ev.CHECK or Ev.FORK", event)),
+        };
+        reactor.start_hook(start, hook)
+    })
 }
 
 /// Starts an embed watcher of the loop `other`.

@@ -114,14 +114,15 @@ pub fn stat_start(
 /// A watcher's attributes now and before the last change, or null if it has stopped.
 #[napi(catch_unwind, ts_return_type = "[StatAttributes | null, StatAttributes | null] | null")]
 pub fn stat_attributes(env: Env, id: f64, handle: f64) -> Result<Option<Vec<Option<StatAttributes>>>> {
-    let pair = query(env, id, |reactor| reactor.stat_attributes(arguments::handle(handle)?))?;
-    Ok(pair.map(|pair| pair.map(|attributes| attributes.map(Into::into)).into()))
+    let state = query(env, id, |reactor| reactor.stat_state(arguments::handle(handle)?))?;
+    Ok(state.map(|state| vec![state.current.map(Into::into), state.previous.map(Into::into)]))
 }
 
 /// Whether a watcher's last event was for a write that has left the attributes as they were.
 #[napi(catch_unwind)]
 pub fn stat_has_hidden_write(env: Env, id: f64, handle: f64) -> Result<bool> {
-    query(env, id, |reactor| reactor.stat_has_hidden_write(arguments::handle(handle)?))
+    let state = query(env, id, |reactor| reactor.stat_state(arguments::handle(handle)?))?;
+    Ok(state.is_some_and(|state| state.has_hidden_write))
 }
 
 /// Whether a watcher would take the step from one to the other for a change. Throws if a field is no number.

@@ -53,6 +53,8 @@ pub struct Engine {
     cancelled: u32,
     /// The count of forks when the backend descriptor was made. After another, that is the parent's too.
     forks: u32,
+    /// Changes whenever the backend descriptor is a new one.
+    backend_epoch: u32,
 }
 
 /// Declares methods that only hand the loop to a function of libev or the shim.
@@ -86,6 +88,7 @@ impl Engine {
             mock: None,
             cancelled: 0,
             forks: fork_count(),
+            backend_epoch: 0,
         })
     }
 
@@ -111,14 +114,23 @@ impl Engine {
         queue_length -> u32 = ev_pending_count;
     }
 
+    pub fn backend_epoch(&self) -> u32 {
+        self.backend_epoch
+    }
+
+    /// The epoll or kqueue descriptor with its epoch. `select` and `poll` have none.
+    pub fn backend_descriptor(&self) -> Option<(i32, u32)> {
+        Some((self.backend_fd(), self.backend_epoch)).filter(|&(fd, _)| fd >= 0)
+    }
+
     /// Whether a poll has work that the backend descriptor does not show.
     pub fn must_poll(&self) -> bool {
         // SAFETY: rule 1.
         unsafe { evx_must_poll(self.ev) != 0 }
     }
 
-    /// Tells the kernel of changed descriptors. Gives whether the backend descriptor is a new one.
-    pub fn flush(&mut self) -> Result<bool> {
+    /// Tells the kernel of changed descriptors.
+    pub fn flush(&mut self) -> Result<()> {
         // A poll of the parent's epoll set would use its one-shot entries up.
         if self.forks != fork_count() {
             self.renew_backend();
@@ -127,10 +139,11 @@ impl Engine {
         // SAFETY: rule 1.
         match unsafe { evx_flush(self.ev) } {
             errno @ ..0 => Err(Error::system(-errno, self.backend_name(), "")),
-            0 => Ok(false),
+            0 => Ok(()),
             _ => {
                 self.forks = fork_count();
-                Ok(true)
+                self.backend_epoch = self.backend_epoch.wrapping_add(1);
+                Ok(())
             }
         }
     }

@@ -9,9 +9,8 @@ use libev_sys::EV_ASYNC;
 use crate::error::{Error, Result};
 use crate::lock::lock;
 use crate::platform::Waker;
+use crate::reactor::base::Base;
 use crate::reactor::engine::Index;
-use crate::reactor::watcher::Role;
-use crate::reactor::{Handle, Reactor, Start};
 
 /// A loop's watchers that have been sent to.
 type SentSet = Arc<Mutex<BTreeSet<Index>>>;
@@ -55,25 +54,27 @@ pub struct Asyncs {
     sent_to: SentSet,
 }
 
-impl Reactor {
-    pub fn start_async(&mut self, start: Start, address: u64) -> Result<Handle> {
-        self.activate(start, Role::Async, |reactor, index| {
-            let (waker, mut recipients) = (reactor.waker()?, lock(&RECIPIENTS));
-            if recipients.contains_key(&address) {
-                return Err(Error::invalid_state(format_args!("Another watcher has the address {address}")));
-            }
-            recipients.insert(address, Recipient { index, sent_to: reactor.asyncs.sent_to.clone(), waker });
-            reactor.asyncs.addresses.insert(index, AddressGuard(address));
-            Ok(())
-        })
+impl Asyncs {
+    pub fn start(&mut self, base: &mut Base, index: Index, address: u64) -> Result<()> {
+        let waker = base.waker()?;
+        let mut recipients = lock(&RECIPIENTS);
+        if recipients.contains_key(&address) {
+            return Err(Error::invalid_state(format_args!("Another watcher has the address {address}")));
+        }
+        recipients.insert(address, Recipient { index, sent_to: self.sent_to.clone(), waker });
+        self.addresses.insert(index, AddressGuard(address));
+        Ok(())
     }
 
-    pub(in crate::reactor) fn end_async(&mut self, index: Index) {
-        self.asyncs.addresses.remove(&index);
+    pub fn end(&mut self, index: Index) {
+        self.addresses.remove(&index);
     }
 
-    pub(in crate::reactor) fn collect_asyncs(&mut self) {
-        let sent = std::mem::take(&mut *lock(&self.asyncs.sent_to));
-        sent.into_iter().rev().for_each(|index| self.engine.feed(index, EV_ASYNC));
+    /// After the loop's waker has fired.
+    pub fn collect(&mut self, base: &mut Base) {
+        let sent = std::mem::take(&mut *lock(&self.sent_to));
+        for index in sent.into_iter().rev() {
+            base.engine.feed(index, EV_ASYNC);
+        }
     }
 }

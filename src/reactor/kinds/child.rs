@@ -1,5 +1,8 @@
-//! Child watchers. They observe and never reap, so the process's owner gets its status too.
-//! The owner may be faster, and then passes the status on: the runtime with `report_exit`, the supervisor with an `ExitReport`.
+//! Child watchers. libev's own would reap Node's children, so these only observe, and the process's owner gets its
+//! status too.
+//!
+//! A pidfd, a kqueue, `SIGCHLD` or a timer says when to poll a process. Its owner may reap it first, and then passes
+//! the status on: the runtime with `report_exit`, and the supervisor with an `ExitReport`.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet, VecDeque};
 use std::rc::{Rc, Weak};
@@ -11,12 +14,11 @@ use crate::error::{Error, Result};
 use crate::platform::{
     CHILD_SIGNAL, CONTINUED_STATUS, Process, ProcessState, TELLS_OF_CONTINUES, Waker, child_states,
 };
+use crate::reactor::base::Base;
 use crate::reactor::engine::Index;
 use crate::reactor::exit_reports::ExitSubscription;
 use crate::reactor::internal::Purpose;
 use crate::reactor::signal_hub::Subscription;
-use crate::reactor::watcher::Role;
-use crate::reactor::{Handle, Reactor, Start};
 
 /// How often to poll a process where the system gives no notice of its exit.
 const POLL_INTERVAL: f64 = 0.1;
@@ -30,6 +32,13 @@ pub struct ChildChange {
     pub pid: i32,
     /// The wait status, where the system tells.
     pub status: Option<i32>,
+}
+
+/// Who reaps a watched process.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Reaper {
+    Caller,
+    Other,
 }
 
 enum Target {
@@ -100,7 +109,9 @@ impl ChildWatch {
             let present: HashSet<_> = states.iter().map(|&(pid, _)| pid).collect();
             self.seen.retain(|pid, _| present.contains(pid));
         }
-        states.into_iter().for_each(|(pid, state)| self.observe(pid, state));
+        for (pid, state) in states {
+            self.observe(pid, state);
+        }
         is_complete
     }
 }
@@ -127,105 +138,77 @@ impl Children {
         self.subscription = Rc::downgrade(&shared);
         Ok(Some(shared))
     }
-}
 
-impl Reactor {
     /// `pid` 0 means every child.
-    pub fn start_child(&mut self, start: Start, pid: i32, trace: bool) -> Result<Handle> {
+    pub fn start(
+        &mut self,
+        base: &mut Base,
+        index: Index,
+        pid: i32,
+        trace: bool,
+        reaper: Reaper,
+    ) -> Result<()> {
         if CHILD_SIGNAL.is_none() && (pid == 0 || trace) {
             return Err(Error::unsupported("This system cannot watch \"pid\" 0, nor \"trace\" a process"));
         }
-        self.start_child_watch(start, pid, trace, true)
-    }
-
-    /// For a child that the caller reaps, so that its status cannot get lost.
-    pub fn start_own_child(&mut self, start: Start, pid: i32) -> Result<Handle> {
-        self.start_child_watch(start, pid, false, false)
-    }
-
-    fn start_child_watch(
-        &mut self,
-        start: Start,
-        pid: i32,
-        trace: bool,
-        has_other_owner: bool,
-    ) -> Result<Handle> {
-        self.activate(start, Role::Child, |reactor, index| {
-            let waker = reactor.waker()?;
-            let process = (pid != 0).then(|| Process::open(pid, &waker)).transpose()?;
-            let listens = trace || process.as_ref().is_none_or(Process::needs_signal);
-            let subscription = if listens {
-                reactor.children.subscribe(waker.clone())?
-            } else if has_other_owner && process.as_ref().is_some_and(Process::may_lose_status) {
-                // Only a rare status is lost without it, so that is no reason to refuse.
-                reactor.children.subscribe(waker.clone()).unwrap_or(None)
-            } else {
-                None
-            };
-            let trigger =
-                process.as_ref().map_or(Ok(None), |process| reactor.watch_process(process, index))?;
-            let target = process.map_or(Target::Any, |process| Target::One { pid, process });
-            if listens {
-                reactor.children.listeners.insert(index);
+        let waker = base.waker()?;
+        let process = (pid != 0).then(|| Process::open(pid, &waker)).transpose()?;
+        let listens = trace || process.as_ref().is_none_or(Process::needs_signal);
+        let subscription = if listens {
+            self.subscribe(waker.clone())?
+        } else if reaper == Reaper::Other && process.as_ref().is_some_and(Process::may_lose_status) {
+            // Only a rare status is lost without it, so that is no reason to refuse.
+            self.subscribe(waker.clone()).unwrap_or(None)
+        } else {
+            None
+        };
+        let (target, trigger) = match process {
+            Some(process) => {
+                let trigger = add_trigger(base, &process, index)?;
+                (Target::One { pid, process }, trigger)
             }
-            if pid == 0 {
-                reactor.children.exit_subscriptions.insert(index, ExitSubscription::new(waker));
+            None => {
+                self.exit_subscriptions.insert(index, ExitSubscription::new(waker));
+                (Target::Any, None)
             }
-            reactor.add_child_watch(
-                index,
-                ChildWatch { trace, trigger, subscription, ..ChildWatch::of(target) },
-            );
-            Ok(())
-        })
-    }
-
-    /// For a process that has been reaped already.
-    pub fn start_exited_child(&mut self, start: Start, exit: ChildChange) -> Result<Handle> {
-        self.activate(start, Role::Child, |reactor, index| {
-            reactor.waker()?;
-            reactor.add_child_watch(
-                index,
-                ChildWatch { changes: [exit].into(), ..ChildWatch::of(Target::Gone) },
-            );
-            Ok(())
-        })
-    }
-
-    fn watch_process(&mut self, process: &Process, owner: Index) -> Result<Option<Index>> {
-        match process.fd() {
-            Some(fd) => self.register_fd(fd, Purpose::Child(owner)).map(Some),
-            None if process.needs_polling() => {
-                self.add_internal_timer(POLL_INTERVAL, Purpose::Child(owner)).map(Some)
-            }
-            None => Ok(None),
+        };
+        if listens {
+            self.listeners.insert(index);
         }
+        self.add(base, index, ChildWatch { trace, trigger, subscription, ..ChildWatch::of(target) });
+        Ok(())
     }
 
-    fn add_child_watch(&mut self, index: Index, watch: ChildWatch) {
-        self.children.watches.insert(index, watch);
-        self.children.due.insert(index);
-        self.wake();
+    pub fn start_exited(&mut self, base: &mut Base, index: Index, exit: ChildChange) -> Result<()> {
+        base.waker()?;
+        self.add(base, index, ChildWatch { changes: [exit].into(), ..ChildWatch::of(Target::Gone) });
+        Ok(())
     }
 
-    pub(in crate::reactor) fn end_child(&mut self, index: Index) {
-        self.release_process(index);
-        self.children.watches.remove(&index);
-        self.children.due.remove(&index);
+    fn add(&mut self, base: &Base, index: Index, watch: ChildWatch) {
+        self.watches.insert(index, watch);
+        self.due.insert(index);
+        base.wake();
     }
 
-    fn release_process(&mut self, index: Index) {
-        let Some(watch) = self.children.watches.get_mut(&index) else { return };
+    pub fn end(&mut self, base: &mut Base, index: Index) {
+        self.release_process(base, index);
+        self.watches.remove(&index);
+        self.due.remove(&index);
+    }
+
+    fn release_process(&mut self, base: &mut Base, index: Index) {
+        let Some(watch) = self.watches.get_mut(&index) else { return };
         (watch.target, watch.subscription) = (Target::Gone, None);
         let trigger = watch.trigger.take();
-        self.remove_internal(trigger);
-        self.children.listeners.remove(&index);
-        self.children.exit_subscriptions.remove(&index);
+        base.remove_internal(trigger);
+        self.listeners.remove(&index);
+        self.exit_subscriptions.remove(&index);
     }
 
-    /// The owner of a child has reaped it. Its watchers fire after the next poll.
-    pub fn report_exit(&mut self, pid: i32, status: i32) {
+    pub fn report_exit(&mut self, base: &Base, pid: i32, status: i32) {
         let mut concerned = Vec::new();
-        for (&index, watch) in &mut self.children.watches {
+        for (&index, watch) in &mut self.watches {
             match &watch.target {
                 Target::Any => watch.observe_reaped(pid, status),
                 Target::One { pid: watched, process } if *watched == pid => {
@@ -238,34 +221,38 @@ impl Reactor {
             }
             concerned.push(index);
         }
-        for index in concerned.into_iter().filter(|index| !self.children.watches[index].changes.is_empty()) {
-            self.children.due.insert(index);
-            self.wake();
+        for index in concerned.into_iter().filter(|index| !self.watches[index].changes.is_empty()) {
+            self.due.insert(index);
+            base.wake();
         }
     }
 
-    pub(in crate::reactor) fn collect_children(&mut self) {
-        let mut due = std::mem::take(&mut self.children.due);
-        for (index, subscription) in &self.children.exit_subscriptions {
-            let (exits, Some(watch)) = (subscription.take(), self.children.watches.get_mut(index)) else {
+    pub fn collect(&mut self, base: &mut Base) {
+        let mut due = std::mem::take(&mut self.due);
+        for (index, subscription) in &self.exit_subscriptions {
+            let (exits, Some(watch)) = (subscription.take(), self.watches.get_mut(index)) else {
                 continue;
             };
-            due.extend((!exits.is_empty()).then_some(index));
+            if !exits.is_empty() {
+                due.insert(*index);
+            }
             for (pid, status) in exits {
                 watch.observe_reaped(pid, status);
             }
         }
         if CHILD_SIGNAL.is_none() {
             // There, an exit wakes the loop without saying whose it is.
-            due.extend(self.children.watches.keys());
-        } else if self.children.subscription.upgrade().is_some_and(|it| it.take() > 0) {
-            due.extend(&self.children.listeners);
+            due.extend(self.watches.keys());
+        } else if self.subscription.upgrade().is_some_and(|it| it.take() > 0) {
+            due.extend(&self.listeners);
         }
-        due.into_iter().for_each(|index| self.check_child(index));
+        for index in due {
+            self.check(base, index);
+        }
     }
 
-    pub(in crate::reactor) fn check_child(&mut self, index: Index) {
-        let Some(watch) = self.children.watches.get_mut(&index) else { return };
+    pub fn check(&mut self, base: &mut Base, index: Index) {
+        let Some(watch) = self.watches.get_mut(&index) else { return };
         // `Some` replaces the trigger, with a timer or with nothing.
         let (mut has_exited, mut retry) = (false, None);
         match &watch.target {
@@ -292,32 +279,41 @@ impl Reactor {
             Target::Gone => {}
         }
         if !watch.changes.is_empty() {
-            self.engine.feed(index, EV_CHILD);
+            base.engine.feed(index, EV_CHILD);
         }
         if has_exited {
-            self.release_process(index);
+            self.release_process(base, index);
         } else if let Some(retry) = retry {
             let earlier = watch.trigger.take();
-            self.remove_internal(earlier);
-            let timer = retry.and_then(|pause| self.add_internal_timer(pause, Purpose::Child(index)).ok());
-            self.children.watches.entry(index).and_modify(|watch| watch.trigger = timer);
+            base.remove_internal(earlier);
+            let timer = retry.and_then(|pause| base.add_internal_timer(pause, Purpose::Child(index)).ok());
+            watch.trigger = timer;
         }
     }
 
-    /// The change that the watcher's event is about. If more are waiting, it becomes pending again.
-    pub fn take_child_change(&mut self, handle: Handle) -> Result<Option<ChildChange>> {
-        let Some(index) = self.resolve_active(handle, Role::Child)? else { return Ok(None) };
-        let Some(watch) = self.children.watches.get_mut(&index) else { return Ok(None) };
+    pub fn take_change(&mut self, base: &mut Base, index: Index) -> Option<ChildChange> {
+        let watch = self.watches.get_mut(&index)?;
         let change = watch.changes.pop_front();
         if !watch.changes.is_empty() {
-            self.engine.feed(index, EV_CHILD);
+            base.engine.feed(index, EV_CHILD);
         }
-        Ok(change)
+        change
     }
 
-    pub(in crate::reactor) fn forget_child_changes(&mut self, index: Index) {
-        if let Some(watch) = self.children.watches.get_mut(&index) {
+    pub fn forget_changes(&mut self, index: Index) {
+        if let Some(watch) = self.watches.get_mut(&index) {
             watch.changes.clear();
         }
+    }
+}
+
+/// Starts the internal watcher that says when to poll a process, if it needs one.
+fn add_trigger(base: &mut Base, process: &Process, owner: Index) -> Result<Option<Index>> {
+    match process.fd() {
+        Some(fd) => base.register_fd(fd, Purpose::Child(owner)).map(Some),
+        None if process.needs_polling() => {
+            base.add_internal_timer(POLL_INTERVAL, Purpose::Child(owner)).map(Some)
+        }
+        None => Ok(None),
     }
 }

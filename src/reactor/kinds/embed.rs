@@ -1,5 +1,7 @@
-//! Embed watchers: pending whenever another loop has something to do. The owner does the sweeping.
-//! An outer loop keeps the deadlines of its inner ones, and asks only those that have changed or fallen due.
+//! Embed watchers, which become pending whenever another loop has something to do. The owner does the sweeping.
+//!
+//! An outer loop watches the backend descriptor of each inner one, and keeps its deadlines. It asks an inner loop
+//! again only when that has changed or fallen due, so a quiet one costs nothing.
 
 use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet};
@@ -8,12 +10,12 @@ use std::rc::{Rc, Weak};
 use libev_sys::{EV_EMBED, EV_ERROR};
 
 use crate::error::{Error, Result};
+use crate::reactor::base::Base;
 use crate::reactor::deadline_map::DeadlineMap;
 use crate::reactor::engine::{Index, clock};
 use crate::reactor::internal::Purpose;
 use crate::reactor::wait::Deadlines;
-use crate::reactor::watcher::Role;
-use crate::reactor::{Handle, Reactor, SharedReactor, Start, embeddable_backends};
+use crate::reactor::{Reactor, SharedReactor, embeddable_backends};
 
 /// Linux nests five epoll descriptors at most, and the host's is one of them.
 const LONGEST_CHAIN: usize = 4;
@@ -47,8 +49,9 @@ struct Outer {
     index: Index,
 }
 
-#[derive(Default)]
 pub struct Embeds {
+    /// The reactor that this is part of.
+    me: Link,
     inner: BTreeMap<Index, Embedding>,
     outdated: Outdated,
     timed: DeadlineMap,
@@ -56,17 +59,19 @@ pub struct Embeds {
     outer: Vec<Outer>,
 }
 
-const NEVER: Deadlines = Deadlines { timed: f64::INFINITY, real: f64::INFINITY };
-
 impl Embeds {
-    fn set_deadlines(&mut self, index: Index, Deadlines { timed, real }: Deadlines) {
-        self.timed.set(index, timed);
-        self.real.set(index, real);
+    pub fn new(me: Link) -> Self {
+        Self {
+            me,
+            inner: BTreeMap::new(),
+            outdated: Outdated::default(),
+            timed: DeadlineMap::default(),
+            real: DeadlineMap::default(),
+            outer: Vec::new(),
+        }
     }
-}
 
-impl Reactor {
-    pub fn start_embed(&mut self, start: Start, other: &SharedReactor) -> Result<Handle> {
+    pub fn start(&mut self, index: Index, other: &SharedReactor) -> Result<()> {
         let link = Rc::downgrade(other);
         if self.is_within(&link) {
             return Err(Error::invalid_state(
@@ -74,83 +79,65 @@ impl Reactor {
             ));
         }
         let mut inner = other.borrow_mut();
-        if inner.backend() & embeddable_backends() == 0 {
-            let backend = inner.backend();
+        let backend = inner.backend();
+        if backend & embeddable_backends() == 0 {
             return Err(Error::unsupported(format_args!(
                 "\"other\" has the backend {backend}, which cannot be embedded"
             )));
         }
-        let length = self.chain_length(Self::outer_loops) + inner.chain_length(Self::inner_loops);
+        let length = self.chain_length(Self::outer_loops) + inner.embeds.chain_length(Self::inner_loops);
         if length > LONGEST_CHAIN {
             return Err(Error::invalid_state(format_args!(
                 "Loops embed one another {LONGEST_CHAIN} deep at most"
             )));
         }
-        self.activate(start, Role::Embed, |reactor, index| {
-            if length == LONGEST_CHAIN {
-                inner.make_room_to_nest();
-            }
-            inner.embeds.outer.retain(|outer| outer.reactor.strong_count() > 0);
-            inner.embeds.outer.push(Outer {
-                reactor: reactor.me.clone(),
-                outdated: reactor.embeds.outdated.clone(),
-                index,
-            });
-            inner.outdate_in_outer_loops();
-            reactor
-                .embeds
-                .inner
-                .insert(index, Embedding { inner: link, watching: None, nesting: Nesting::Usual });
-            Ok(())
-        })
-    }
-
-    pub(in crate::reactor) fn end_embed(&mut self, index: Index) {
-        let Some(embedding) = self.embeds.inner.remove(&index) else { return };
-        self.remove_internal(embedding.watching.map(|(internal, _)| internal));
-        self.embeds.set_deadlines(index, NEVER);
-        self.embeds.outdated.borrow_mut().remove(&index);
-        if let Some(inner) = embedding.inner.upgrade() {
-            let outer = &mut inner.borrow_mut().embeds.outer;
-            outer
-                .iter()
-                .position(|it| it.index == index && it.reactor.ptr_eq(&self.me))
-                .map(|position| outer.swap_remove(position));
+        if length == LONGEST_CHAIN {
+            make_room_to_nest(&mut inner);
         }
+        inner.embeds.outer.retain(|outer| outer.reactor.strong_count() > 0);
+        inner.embeds.outer.push(Outer { reactor: self.me.clone(), outdated: self.outdated.clone(), index });
+        inner.embeds.outdate_in_outer_loops();
+        self.inner.insert(index, Embedding { inner: link, watching: None, nesting: Nesting::Usual });
+        Ok(())
     }
 
-    /// The path events of the innermost loops would be one epoll descriptor too many.
-    fn make_room_to_nest(&mut self) {
-        match &self.inner_loops()[..] {
-            [] => self.close_path_events(),
-            loops => loops.iter().for_each(|inner| inner.borrow_mut().make_room_to_nest()),
+    pub fn end(&mut self, base: &mut Base, index: Index) {
+        let Some(embedding) = self.inner.remove(&index) else { return };
+        base.remove_internal(embedding.watching.map(|(internal, _)| internal));
+        self.set_deadlines(index, Deadlines::NEVER);
+        self.outdated.borrow_mut().remove(&index);
+        let Some(inner) = embedding.inner.upgrade() else { return };
+        let outer = &mut inner.borrow_mut().embeds.outer;
+        if let Some(position) = outer.iter().position(|it| it.index == index && it.reactor.ptr_eq(&self.me)) {
+            outer.swap_remove(position);
         }
     }
 
     #[inline]
-    pub(in crate::reactor) fn is_embedded(&self) -> bool {
-        self.embeds.outer.iter().any(|outer| outer.reactor.strong_count() > 0)
+    pub fn is_embedded(&self) -> bool {
+        self.outer.iter().any(|outer| outer.reactor.strong_count() > 0)
     }
 
     fn outer_loops(&self) -> Vec<SharedReactor> {
-        self.embeds.outer.iter().filter_map(|outer| outer.reactor.upgrade()).collect()
+        self.outer.iter().filter_map(|outer| outer.reactor.upgrade()).collect()
     }
 
     fn inner_loops(&self) -> Vec<SharedReactor> {
-        self.embeds.inner.values().filter_map(|embedding| embedding.inner.upgrade()).collect()
+        self.inner.values().filter_map(|embedding| embedding.inner.upgrade()).collect()
     }
 
     fn is_within(&self, other: &Link) -> bool {
-        self.me.ptr_eq(other) || self.outer_loops().iter().any(|outer| outer.borrow().is_within(other))
+        self.me.ptr_eq(other) || self.outer_loops().iter().any(|outer| outer.borrow().embeds.is_within(other))
     }
 
     fn chain_length(&self, neighbours: fn(&Self) -> Vec<SharedReactor>) -> usize {
-        1 + neighbours(self).iter().map(|next| next.borrow().chain_length(neighbours)).max().unwrap_or(0)
+        let lengths = neighbours(self).into_iter().map(|next| next.borrow().embeds.chain_length(neighbours));
+        1 + lengths.max().unwrap_or(0)
     }
 
     #[inline]
-    pub(in crate::reactor) fn notify_outer_loops(&self) {
-        if !self.embeds.outer.is_empty() {
+    pub fn notify_outer_loops(&self) {
+        if !self.outer.is_empty() {
             self.notify_each_outer_loop();
         }
     }
@@ -159,7 +146,7 @@ impl Reactor {
     fn notify_each_outer_loop(&self) {
         self.outdate_in_outer_loops();
         for outer in self.outer_loops() {
-            // One that is busy is looking at this loop right now.
+            // One that is borrowed is asking this loop right now.
             if let Ok(mut outer) = outer.try_borrow_mut() {
                 outer.notify_change();
             }
@@ -167,110 +154,117 @@ impl Reactor {
     }
 
     #[inline]
-    pub(in crate::reactor) fn outdate_in_outer_loops(&self) {
-        for outer in &self.embeds.outer {
+    pub fn outdate_in_outer_loops(&self) {
+        for outer in &self.outer {
             outer.outdated.borrow_mut().insert(outer.index);
-            // One that is busy is being asked by its own outer loops, or will tell them.
-            outer
-                .reactor
-                .upgrade()
-                .inspect(|it| it.try_borrow().iter().for_each(|it| it.outdate_in_outer_loops()));
+            // One that is borrowed is being asked by its own outer loops, or will tell them.
+            if let Some(reactor) = outer.reactor.upgrade()
+                && let Ok(reactor) = reactor.try_borrow()
+            {
+                reactor.embeds.outdate_in_outer_loops();
+            }
         }
     }
 
-    pub(in crate::reactor) fn recheck_embeds(&self) {
-        self.embeds.outdated.borrow_mut().extend(self.embeds.inner.keys());
+    /// Has the next `sync` ask every inner loop.
+    pub fn outdate_all(&self) {
+        self.outdated.borrow_mut().extend(self.inner.keys());
     }
 
-    pub(in crate::reactor) fn announce_fork_to_embedded(&self) {
-        self.recheck_embeds();
-        self.inner_loops().iter().for_each(|inner| inner.borrow_mut().announce_fork());
+    pub fn announce_fork(&self) {
+        self.outdate_all();
+        for inner in self.inner_loops() {
+            inner.borrow_mut().announce_fork();
+        }
     }
 
-    /// An event of the inner backend descriptor. One that has been replaced since may well be closed.
-    pub(in crate::reactor) fn serve_embed(&mut self, index: Index, revents: u32) {
-        let Some(Embedding { inner, watching: Some((_, watched)), nesting }) =
-            self.embeds.inner.get_mut(&index)
+    /// For an event of the inner backend descriptor. One that has been replaced since may well be closed.
+    pub fn serve(&mut self, base: &mut Base, index: Index, revents: u32) {
+        let Some(Embedding { inner, watching: Some((_, watched)), nesting }) = self.inner.get_mut(&index)
         else {
             return;
         };
-        self.embeds.outdated.borrow_mut().insert(index);
+        self.outdated.borrow_mut().insert(index);
         if inner.upgrade().is_some_and(|inner| inner.borrow().backend_descriptor() != Some(*watched)) {
             return;
         }
-        if revents & EV_ERROR != 0 && *nesting != Nesting::SecondTry(self.waiting.backend_epoch) {
+        if revents & EV_ERROR != 0 && *nesting != Nesting::SecondTry(base.engine.backend_epoch()) {
             *nesting = Nesting::Refused;
             // The inner loop may have events that went unseen.
-            self.signal_embed(index, 0);
+            self.feed(base, index, 0);
         } else {
             *nesting = Nesting::Usual;
-            self.signal_embed(index, revents);
+            self.feed(base, index, revents);
         }
     }
 
-    fn signal_embed(&mut self, index: Index, revents: u32) {
+    /// With `EV_ERROR`, the watcher stops.
+    fn feed(&mut self, base: &mut Base, index: Index, revents: u32) {
         if revents & EV_ERROR != 0 {
-            self.deactivate(index);
+            base.mark_inactive(index);
+            self.end(base, index);
         }
-        self.engine.feed(index, EV_EMBED | revents & EV_ERROR);
+        base.engine.feed(index, EV_EMBED | revents & EV_ERROR);
+    }
+
+    fn set_deadlines(&mut self, index: Index, Deadlines { timed, real }: Deadlines) {
+        self.timed.set(index, timed);
+        self.real.set(index, real);
     }
 
     /// Brings the inner loops' kernel state up to date. Gives the first times that one needs a sweep.
     #[inline]
-    pub(in crate::reactor) fn sync_embeds(&mut self) -> Deadlines {
-        if self.embeds.inner.is_empty() {
-            return NEVER;
+    pub fn sync(&mut self, base: &mut Base) -> Deadlines {
+        if self.inner.is_empty() {
+            return Deadlines::NEVER;
         }
-        let (timed_now, real_now) = (self.engine.clock(), clock());
-        let mut asked = self.embeds.outdated.take();
-        let due = [self.embeds.timed.due(timed_now), self.embeds.real.due(real_now)];
+        let (timed_now, real_now) = (base.engine.clock(), clock());
+        let mut asked = self.outdated.take();
+        let due = [self.timed.due(timed_now), self.real.due(real_now)];
         asked.extend(due.into_iter().flatten().map(|(index, _)| index));
         for index in asked {
-            let Some(deadlines) = self.sync_embed(index) else {
-                self.signal_embed(index, EV_ERROR);
+            let Some(deadlines) = self.sync_one(base, index) else {
+                self.feed(base, index, EV_ERROR);
                 continue;
             };
             // A deadline that has passed stays in the map, so that the loop is asked until it has been swept.
-            self.embeds.set_deadlines(index, deadlines);
+            self.set_deadlines(index, deadlines);
             if deadlines.timed < timed_now || deadlines.real < real_now {
-                self.signal_embed(index, 0);
+                self.feed(base, index, 0);
             }
         }
-        Deadlines { timed: self.embeds.timed.earliest(), real: self.embeds.real.earliest() }
+        Deadlines { timed: self.timed.earliest(), real: self.real.earliest() }
     }
 
     /// `None` if the inner loop is closed or broken.
-    fn sync_embed(&mut self, index: Index) -> Option<Deadlines> {
-        let Embedding { inner, watching, nesting } = self.embeds.inner.get_mut(&index)?;
-        let (inner, watching) = (inner.upgrade()?, *watching);
+    fn sync_one(&mut self, base: &mut Base, index: Index) -> Option<Deadlines> {
+        let embedding = self.inner.get_mut(&index)?;
+        let inner = embedding.inner.upgrade()?;
         let mut inner = inner.borrow_mut();
-        if *nesting == Nesting::Refused {
-            *nesting = Nesting::SecondTry(self.waiting.backend_epoch);
-            inner.engine.renew_backend();
+        if embedding.nesting == Nesting::Refused {
+            embedding.nesting = Nesting::SecondTry(base.engine.backend_epoch());
+            inner.base.engine.renew_backend();
             inner.notify_change();
         }
-        let (deadline, descriptor) = match (inner.suspended, inner.has_forked()) {
-            (true, _) => (NEVER, None),
-            // Its kernel state is still the parent's, and the sweep will renew it.
-            (_, true) => (Deadlines { real: f64::NEG_INFINITY, ..NEVER }, None),
-            _ => {
-                let Deadlines { timed, real } = inner.sync().ok()?;
-                let timed = timed.min(inner.engine.next_timer());
-                let real = if inner.arm_urgent_poller() { real } else { f64::NEG_INFINITY };
-                (Deadlines { timed, real }, inner.backend_descriptor())
-            }
-        };
-        if descriptor.is_some() {
-            inner.disarm_timer_fd();
-        }
-        if watching.map(|(_, watched)| watched) != descriptor {
-            self.embeds.inner.get_mut(&index)?.watching = None;
-            self.remove_internal(watching.map(|(internal, _)| internal));
+        let (deadlines, descriptor) = inner.sync_as_embedded().ok()?;
+        if embedding.watching.map(|(_, watched)| watched) != descriptor {
+            base.remove_internal(embedding.watching.take().map(|(internal, _)| internal));
             if let Some((fd, epoch)) = descriptor {
-                let internal = self.add_internal_io(fd, Purpose::Embed(index)).ok()?;
-                self.embeds.inner.get_mut(&index)?.watching = Some((internal, (fd, epoch)));
+                let internal = base.add_internal_io(fd, Purpose::Embed(index)).ok()?;
+                embedding.watching = Some((internal, (fd, epoch)));
             }
         }
-        Some(deadline)
+        Some(deadlines)
+    }
+}
+
+/// The path events of the innermost loops would be one epoll descriptor too many.
+fn make_room_to_nest(reactor: &mut Reactor) {
+    let inner_loops = reactor.embeds.inner_loops();
+    if inner_loops.is_empty() {
+        reactor.stats.close_path_events(&mut reactor.base);
+    }
+    for inner in inner_loops {
+        make_room_to_nest(&mut inner.borrow_mut());
     }
 }

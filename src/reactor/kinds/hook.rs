@@ -1,25 +1,24 @@
-//! Idle, prepare, check and fork watchers, which have no settings.
+//! Idle, prepare, check and fork watchers. They have no settings, and each marks a moment in the iteration.
 
-use libev_sys::{EV_CHECK, EV_FORK, EV_IDLE, EV_PREPARE};
+use crate::reactor::base::Base;
+use crate::reactor::engine::{EvType, Index};
 
-use crate::error::{Error, Result};
-use crate::reactor::engine::EvType;
-use crate::reactor::watcher::Role;
-use crate::reactor::{Handle, Reactor, Start};
+#[derive(Clone, Copy)]
+pub enum Hook {
+    Idle,
+    Prepare,
+    Check,
+    Fork,
+}
 
-impl Reactor {
-    /// `event` names the kind.
-    pub fn start_hook(&mut self, start: Start, event: u32) -> Result<Handle> {
-        let kind = match event {
-            EV_IDLE => EvType::Idle,
-            EV_PREPARE => EvType::Prepare,
-            EV_CHECK => EvType::Check,
-            EV_FORK => EvType::Fork,
-            _ => return Err(Error::out_of_range("event", "Ev.IDLE, Ev.PREPARE, Ev.CHECK or Ev.FORK", event)),
+impl Hook {
+    pub fn start(self, base: &mut Base, index: Index) {
+        let ev_type = match self {
+            Self::Idle => EvType::Idle,
+            Self::Prepare => EvType::Prepare,
+            Self::Check => EvType::Check,
+            Self::Fork => EvType::Fork,
         };
-        self.activate(start, Role::Hook, |reactor, index| {
-            reactor.engine.start_hook(index, kind);
-            Ok(())
-        })
+        base.engine.start_hook(index, ev_type);
     }
 }

@@ -4,44 +4,49 @@ use std::collections::BTreeMap;
 
 use libev_sys::{EV_READ, EV_WRITE};
 
+use super::urgent::Urgents;
 use crate::error::{Error, Result};
 use crate::platform::{EV_URGENT, Lease, pollable};
+use crate::reactor::base::Base;
 use crate::reactor::engine::Index;
-use crate::reactor::watcher::Role;
-use crate::reactor::{Handle, Reactor, Start};
+
+/// A descriptor and its events, once they have been checked.
+pub struct IoTarget {
+    /// libev's number for the descriptor.
+    number: i32,
+    events: u32,
+    lease: Option<Lease>,
+}
+
+impl IoTarget {
+    pub fn new(fd: i32, events: u32) -> Result<Self> {
+        if events & !(EV_READ | EV_WRITE | EV_URGENT) != 0 {
+            return Err(Error::out_of_range("events", "made of Ev.READ, Ev.WRITE and Ev.URGENT", events));
+        }
+        let (number, lease) = pollable(fd, events)?;
+        Ok(Self { number, events, lease })
+    }
+}
 
 /// What active watchers hold beside their slots. Most hold nothing.
 #[derive(Default)]
 pub struct Ios {
     leases: BTreeMap<Index, Lease>,
+    pub urgents: Urgents,
 }
 
-impl Reactor {
-    pub fn start_io(&mut self, start: Start, fd: i32, events: u32) -> Result<Handle> {
-        if events & !(EV_READ | EV_WRITE | EV_URGENT) != 0 {
-            return Err(Error::out_of_range("events", "made of Ev.READ, Ev.WRITE and Ev.URGENT", events));
+impl Ios {
+    pub fn start(&mut self, base: &mut Base, index: Index, target: IoTarget) -> Result<()> {
+        if target.events & EV_URGENT != 0 {
+            return self.urgents.start(base, index, target.number, target.events);
         }
-        let (number, lease) = pollable(fd, events)?;
-        self.activate(start, Role::Io, |reactor, index| {
-            if events & EV_URGENT != 0 {
-                return reactor.start_urgent(index, number, events);
-            }
-            reactor.engine.start_io(index, number, events);
-            reactor.ios.leases.extend(lease.map(|lease| (index, lease)));
-            Ok(())
-        })
+        base.engine.start_io(index, target.number, target.events);
+        self.leases.extend(target.lease.map(|lease| (index, lease)));
+        Ok(())
     }
 
-    /// Takes libev's number for a descriptor, as `descriptors_for` gives it.
-    pub fn start_polled(&mut self, start: Start, fd: i32, events: u32) -> Result<Handle> {
-        self.activate(start, Role::Io, |reactor, index| {
-            reactor.engine.start_io(index, fd, events);
-            Ok(())
-        })
-    }
-
-    pub(in crate::reactor) fn end_io(&mut self, index: Index) {
-        self.ios.leases.remove(&index);
-        self.end_urgent(index);
+    pub fn end(&mut self, base: &Base, index: Index) {
+        self.leases.remove(&index);
+        self.urgents.end(base, index);
     }
 }

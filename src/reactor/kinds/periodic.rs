@@ -1,4 +1,5 @@
-//! Wall-clock timers. libev knows each for one time only, and this module starts it anew.
+//! Periodics, which are timers by the wall clock. When the clock steps, libev moves a repeating one past the time that
+//! it has missed, without an event. So libev gets each for one time only, and this module starts it again.
 
 use std::collections::{BTreeMap, VecDeque};
 
@@ -6,10 +7,9 @@ use libev_sys::EVFLAG_NOTIMERFD;
 
 use crate::error::{Result, duration, finite};
 use crate::platform::ClockWatch;
-use crate::reactor::engine::Index;
+use crate::reactor::base::Base;
+use crate::reactor::engine::{Handle, Index, Role};
 use crate::reactor::internal::{Purpose, Registration};
-use crate::reactor::watcher::Role;
-use crate::reactor::{Handle, Reactor, Start};
 
 /// The wall clock has stepped when it moves this far against the monotonic one.
 const STEP: f64 = 1.0;
@@ -17,7 +17,7 @@ const STEP: f64 = 1.0;
 const STEP_CHECK_INTERVAL: f64 = 1.0;
 
 #[derive(Clone, Copy)]
-enum Schedule {
+pub enum Schedule {
     /// At `offset` if `interval` is 0, else at `offset` plus each multiple of `interval`.
     Fixed { offset: f64, interval: f64 },
     /// When the owner says.
@@ -25,7 +25,7 @@ enum Schedule {
 }
 
 impl Schedule {
-    fn fixed(offset: f64, interval: f64) -> Result<Self> {
+    pub fn fixed(offset: f64, interval: f64) -> Result<Self> {
         Ok(Self::Fixed { offset: finite("offset", offset)?, interval: duration("interval", interval)? })
     }
 }
@@ -51,153 +51,132 @@ impl Periodics {
     }
 
     pub fn drain_clock_watch(&self) {
-        self.clock_watch.iter().for_each(|watch| watch.source.drain());
-    }
-}
-
-impl Reactor {
-    /// With `has_callback`, `offset` is the first time, and each later one is asked for with `Delivery::Reschedule`.
-    pub fn start_periodic(
-        &mut self,
-        start: Start,
-        offset: f64,
-        interval: f64,
-        has_callback: bool,
-    ) -> Result<Handle> {
-        let fixed = Schedule::fixed(offset, interval)?;
-        self.activate(start, Role::Periodic, |reactor, index| {
-            reactor.open_clock_watch();
-            reactor.update_clocks();
-            if reactor.periodics.schedules.is_empty() {
-                reactor.periodics.wall_offset = reactor.wall_offset();
-            }
-            reactor
-                .periodics
-                .schedules
-                .insert(index, if has_callback { Schedule::ByCallback } else { fixed });
-            reactor.engine.start_periodic(index, offset, if has_callback { 0.0 } else { interval });
-            Ok(())
-        })
+        if let Some(watch) = &self.clock_watch {
+            watch.source.drain();
+        }
     }
 
-    pub(in crate::reactor) fn end_periodic(&mut self, index: Index) {
-        self.periodics.schedules.remove(&index);
+    /// With `Schedule::ByCallback`, `offset` is the first time.
+    pub fn start(&mut self, base: &mut Base, index: Index, offset: f64, schedule: Schedule) {
+        self.open_clock_watch(base);
+        base.update_clocks();
+        if self.schedules.is_empty() {
+            self.wall_offset = wall_offset(base);
+        }
+        self.schedules.insert(index, schedule);
+        match schedule {
+            Schedule::Fixed { interval, .. } => base.engine.start_periodic(index, offset, interval),
+            Schedule::ByCallback => base.engine.start_periodic(index, offset, 0.0),
+        }
     }
 
-    /// Takes effect when the watcher next fires.
-    pub fn set_periodic_schedule(&mut self, handle: Handle, offset: f64, interval: f64) -> Result<()> {
-        let fixed = Schedule::fixed(offset, interval)?;
-        let index = self.resolve_active(handle, Role::Periodic)?;
-        if let Some(schedule @ Schedule::Fixed { .. }) =
-            index.and_then(|it| self.periodics.schedules.get_mut(&it))
-        {
+    pub fn end(&mut self, index: Index) {
+        self.schedules.remove(&index);
+    }
+
+    /// Leaves a watcher with a reschedule callback as it is.
+    pub fn change_fixed_schedule(&mut self, index: Index, fixed: Schedule) {
+        if let Some(schedule @ Schedule::Fixed { .. }) = self.schedules.get_mut(&index) {
             *schedule = fixed;
         }
-        Ok(())
     }
 
-    /// Answers `Delivery::Reschedule`. Without a time the watcher stops, but keeps its pending
-    /// events. Gives whether the handle is still good.
-    pub fn reschedule_periodic(&mut self, handle: Handle, at: Option<f64>) -> Result<bool> {
-        let at = at.map(|at| finite("at", at)).transpose()?;
-        let Some(index) = self.resolve_active(handle, Role::Periodic)? else { return Ok(true) };
-        self.stop_periodic(index);
+    /// Without a time, the watcher stops.
+    pub fn reschedule(&mut self, base: &mut Base, index: Index, at: Option<f64>) {
+        stop_keeping_pending(base, index);
         match at {
-            Some(at) => self.engine.start_periodic(index, at, 0.0),
-            None => self.deactivate(index),
+            Some(at) => base.engine.start_periodic(index, at, 0.0),
+            None => self.deactivate(base, index),
         }
-        Ok(!self.release_if_unused(index))
-    }
-
-    /// `None` if the watcher has stopped.
-    pub fn periodic_at(&mut self, handle: Handle) -> Result<Option<f64>> {
-        Ok(self.resolve_active(handle, Role::Periodic)?.map(|index| self.engine.due(index)))
     }
 
     #[inline]
-    pub fn next_to_reschedule(&mut self) -> Option<Index> {
+    pub fn next_to_reschedule(&mut self, base: &Base) -> Option<Index> {
         loop {
-            let handle = self.periodics.to_reschedule.pop_front()?;
-            if let Ok(Some(index)) = self.resolve_active(handle, Role::Periodic) {
+            let handle = self.to_reschedule.pop_front()?;
+            if let Some(index) = base.engine.find(handle).filter(|&index| base.role(index) == Role::Periodic)
+            {
                 return Some(index);
             }
         }
     }
 
-    fn stop_periodic(&mut self, index: Index) {
-        if self.engine.slot(index).is_started() {
-            self.engine.keeping_pending(index, |_| {});
-        }
+    fn deactivate(&mut self, base: &mut Base, index: Index) {
+        base.mark_inactive(index);
+        self.end(index);
     }
 
-    fn schedule_next(&mut self, index: Index) {
-        match self.periodics.schedules[&index] {
-            Schedule::ByCallback => self.periodics.to_reschedule.push_back(self.engine.handle(index)),
-            Schedule::Fixed { interval: 0.0, .. } => self.deactivate(index),
-            Schedule::Fixed { offset, interval } => self.engine.start_periodic(index, offset, interval),
+    fn schedule_next(&mut self, base: &mut Base, index: Index) {
+        match self.schedules[&index] {
+            Schedule::ByCallback => self.to_reschedule.push_back(base.engine.handle(index)),
+            Schedule::Fixed { interval: 0.0, .. } => self.deactivate(base, index),
+            Schedule::Fixed { offset, interval } => base.engine.start_periodic(index, offset, interval),
         }
     }
 
     /// After a poll: restarts those that fired, and follows a step of the clock.
     #[inline]
-    pub(in crate::reactor) fn advance_periodics(&mut self, count_before: i32) {
+    pub fn advance(&mut self, base: &mut Base, count_before: i32) {
         if count_before == 0 {
             return;
         }
-        if self.engine.periodic_count() < count_before {
-            for [index, _] in self.engine.upcoming(usize::MAX).into_iter().rev() {
-                if self.role(index) == Role::Periodic && !self.engine.slot(index).is_started() {
-                    self.schedule_next(index);
+        if base.engine.periodic_count() < count_before {
+            for [index, _] in base.engine.upcoming(usize::MAX).into_iter().rev() {
+                if base.role(index) == Role::Periodic && !base.engine.slot(index).is_started() {
+                    self.schedule_next(base, index);
                 }
             }
         }
-        let offset = self.wall_offset();
-        if (offset - std::mem::replace(&mut self.periodics.wall_offset, offset)).abs() >= STEP {
-            self.realign_periodics();
+        let offset = wall_offset(base);
+        if (offset - std::mem::replace(&mut self.wall_offset, offset)).abs() >= STEP {
+            self.realign(base);
         }
     }
 
     /// Has each repeating watcher that is waiting for a time work it out anew.
-    pub(in crate::reactor) fn realign_periodics(&mut self) {
-        self.periodics.wall_offset = self.wall_offset();
-        let repeating = self
-            .periodics
-            .schedules
-            .iter()
-            .filter(|(_, it)| !matches!(it, Schedule::Fixed { interval: 0.0, .. }));
+    pub fn realign(&mut self, base: &mut Base) {
+        self.wall_offset = wall_offset(base);
+        let repeating =
+            self.schedules.iter().filter(|(_, it)| !matches!(it, Schedule::Fixed { interval: 0.0, .. }));
         let waiting: Vec<_> =
-            repeating.map(|(&index, _)| index).filter(|&it| self.engine.slot(it).is_started()).collect();
+            repeating.map(|(&index, _)| index).filter(|&it| base.engine.slot(it).is_started()).collect();
         for index in waiting {
-            self.stop_periodic(index);
-            self.schedule_next(index);
+            stop_keeping_pending(base, index);
+            self.schedule_next(base, index);
         }
-    }
-
-    fn wall_offset(&self) -> f64 {
-        self.engine.now() - self.engine.cached_clock()
     }
 
     /// The monotonic time by which the periodics need a poll. Under a mock, the engine counts them among its timers.
     #[inline]
-    pub(in crate::reactor) fn sync_periodics(&mut self) -> f64 {
-        match (self.engine.periodic_count(), &self.periodics.clock_watch) {
-            (count, _) if count == 0 || self.engine.is_mocked() => f64::INFINITY,
-            (_, None) => self.engine.next_periodic().min(self.engine.cached_clock() + STEP_CHECK_INTERVAL),
-            _ => self.engine.next_periodic(),
+    pub fn deadline(&self, base: &Base) -> f64 {
+        match (base.engine.periodic_count(), &self.clock_watch) {
+            (count, _) if count == 0 || base.engine.is_mocked() => f64::INFINITY,
+            (_, None) => base.engine.next_periodic().min(base.engine.cached_clock() + STEP_CHECK_INTERVAL),
+            _ => base.engine.next_periodic(),
         }
     }
 
-    fn open_clock_watch(&mut self) {
-        if self.periodics.clock_watch.is_none() && !self.has_flag(EVFLAG_NOTIMERFD) {
-            self.periodics.clock_watch =
-                self.register(ClockWatch::open(), ClockWatch::fd, Purpose::ClockWatch);
+    fn open_clock_watch(&mut self, base: &mut Base) {
+        if self.clock_watch.is_none() && !base.has_flag(EVFLAG_NOTIMERFD) {
+            self.clock_watch = base.register(ClockWatch::open(), ClockWatch::fd, Purpose::ClockWatch);
         }
     }
 
-    pub(in crate::reactor) fn renew_clock_watch(&mut self) {
-        if let Some(index) = self.periodics.clock_watch.take().map(|watch| watch.index) {
-            self.remove_internal(Some(index));
-            self.open_clock_watch();
+    pub fn renew_after_fork(&mut self, base: &mut Base) {
+        if let Some(index) = self.clock_watch.take().map(|watch| watch.index) {
+            base.remove_internal(Some(index));
+            self.open_clock_watch(base);
         }
+    }
+}
+
+/// The wall clock less the monotonic one.
+fn wall_offset(base: &Base) -> f64 {
+    base.engine.now() - base.engine.cached_clock()
+}
+
+fn stop_keeping_pending(base: &mut Base, index: Index) {
+    if base.engine.slot(index).is_started() {
+        base.engine.keeping_pending(index, |_| {});
     }
 }

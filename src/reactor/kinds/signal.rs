@@ -5,12 +5,11 @@ use std::collections::{BTreeMap, HashMap};
 use libev_sys::{EV_SIGNAL, EVFLAG_NOSIGMASK, EVFLAG_SIGNALFD};
 
 use crate::error::Result;
-use crate::platform::{SignalQueue, Unblocked, check_signal};
+use crate::platform::{SignalQueue, Unblocked};
+use crate::reactor::base::Base;
 use crate::reactor::engine::{Engine, Index};
 use crate::reactor::internal::{Purpose, Registration};
 use crate::reactor::signal_hub::Subscription;
-use crate::reactor::watcher::Role;
-use crate::reactor::{Handle, Reactor, Start};
 
 struct SignalWatchers {
     /// By the count of starts before each.
@@ -23,7 +22,9 @@ struct SignalWatchers {
 impl SignalWatchers {
     /// The pending queue is a stack, so this calls the oldest watcher first.
     fn feed(&self, engine: &mut Engine) {
-        self.watchers.values().rev().for_each(|&index| engine.feed(index, EV_SIGNAL));
+        for &index in self.watchers.values().rev() {
+            engine.feed(index, EV_SIGNAL);
+        }
     }
 }
 
@@ -36,67 +37,70 @@ pub struct Signals {
     queue: Option<Registration<SignalQueue>>,
 }
 
-impl Reactor {
-    pub fn start_signal(&mut self, start: Start, signal: i32) -> Result<Handle> {
-        check_signal(signal)?;
-        self.activate(start, Role::Signal, |reactor, index| {
-            if !reactor.signals.by_signal.contains_key(&signal) {
-                let waker = reactor.waker()?;
-                let subscription = Subscription::new(signal, move || waker.wake())?;
-                let unblocks = !reactor.has_flag(EVFLAG_NOSIGMASK | EVFLAG_SIGNALFD);
-                let _unblocked = unblocks.then(|| Unblocked::new(signal));
-                let group = SignalWatchers { watchers: BTreeMap::new(), _unblocked, subscription };
-                reactor.signals.by_signal.insert(signal, group);
-                reactor.update_signal_queue();
-            }
-            let Signals { by_signal, places, starts, .. } = &mut reactor.signals;
-            *starts += 1;
-            by_signal.entry(signal).and_modify(|group| _ = group.watchers.insert(*starts, index));
-            places.insert(index, (signal, *starts));
-            Ok(())
-        })
-    }
-
-    pub(in crate::reactor) fn end_signal(&mut self, index: Index) {
-        let Some((signal, key)) = self.signals.places.remove(&index) else { return };
-        let Some(group) = self.signals.by_signal.get_mut(&signal) else { return };
-        group.watchers.remove(&key);
-        if group.watchers.is_empty() {
-            self.signals.by_signal.remove(&signal);
-            self.update_signal_queue();
+impl Signals {
+    pub fn start(&mut self, base: &mut Base, index: Index, signal: i32) -> Result<()> {
+        if !self.by_signal.contains_key(&signal) {
+            let waker = base.waker()?;
+            let subscription = Subscription::new(signal, move || waker.wake())?;
+            let unblocks = !base.has_flag(EVFLAG_NOSIGMASK | EVFLAG_SIGNALFD);
+            let _unblocked = unblocks.then(|| Unblocked::new(signal));
+            self.by_signal
+                .insert(signal, SignalWatchers { watchers: BTreeMap::new(), _unblocked, subscription });
+            self.update_queue(base);
         }
-    }
-
-    /// Makes this loop's watchers of the signal pending.
-    pub fn feed_signal_event(&mut self, signal: i32) -> Result<()> {
-        check_signal(signal)?;
-        self.signals.by_signal.get(&signal).inspect(|group| group.feed(&mut self.engine));
+        self.starts += 1;
+        if let Some(group) = self.by_signal.get_mut(&signal) {
+            group.watchers.insert(self.starts, index);
+        }
+        self.places.insert(index, (signal, self.starts));
         Ok(())
     }
 
-    pub(in crate::reactor) fn collect_signals(&mut self) {
-        let reached = self.signals.by_signal.values().rev().filter(|it| it.subscription.take() > 0);
-        reached.for_each(|group| group.feed(&mut self.engine));
-    }
-
-    fn update_signal_queue(&mut self) {
-        if self.signals.queue.is_none() && self.has_flag(EVFLAG_SIGNALFD) {
-            self.signals.queue = self.register(SignalQueue::open(), SignalQueue::fd, Purpose::SignalQueue);
-        }
-        if let Some(queue) = &self.signals.queue {
-            queue.source.listen_to(self.signals.by_signal.keys().copied());
+    pub fn end(&mut self, base: &mut Base, index: Index) {
+        let Some((signal, key)) = self.places.remove(&index) else { return };
+        let Some(group) = self.by_signal.get_mut(&signal) else { return };
+        group.watchers.remove(&key);
+        if group.watchers.is_empty() {
+            self.by_signal.remove(&signal);
+            self.update_queue(base);
         }
     }
 
-    pub(in crate::reactor) fn drain_signal_queue(&mut self) {
-        self.signals.queue.iter().for_each(|queue| queue.source.drain());
-        self.collect_signals();
+    pub fn feed(&self, base: &mut Base, signal: i32) {
+        if let Some(group) = self.by_signal.get(&signal) {
+            group.feed(&mut base.engine);
+        }
     }
 
-    pub(in crate::reactor) fn renew_signal_queue(&mut self) {
-        if let Some(index) = self.signals.queue.take().map(|queue| queue.index) {
-            self.remove_internal(Some(index));
-            self.update_signal_queue();
+    /// Feeds the watchers of each signal that has arrived.
+    pub fn collect(&self, base: &mut Base) {
+        for group in self.by_signal.values().rev() {
+            if group.subscription.take() > 0 {
+                group.feed(&mut base.engine);
+            }
+        }
+    }
+
+    pub fn drain_queue(&self, base: &mut Base) {
+        if let Some(queue) = &self.queue {
+            queue.source.drain();
+        }
+        self.collect(base);
+    }
+
+    pub fn renew_after_fork(&mut self, base: &mut Base) {
+        if let Some(index) = self.queue.take().map(|queue| queue.index) {
+            base.remove_internal(Some(index));
+            self.update_queue(base);
+        }
+    }
+
+    fn update_queue(&mut self, base: &mut Base) {
+        if self.queue.is_none() && base.has_flag(EVFLAG_SIGNALFD) {
+            self.queue = base.register(SignalQueue::open(), SignalQueue::fd, Purpose::SignalQueue);
+        }
+        if let Some(queue) = &self.queue {
+            queue.source.listen_to(self.by_signal.keys().copied());
         }
     }
 }

@@ -7,10 +7,9 @@ use libev_sys::{EV_ERROR, EV_STAT, EVFLAG_NOINOTIFY};
 
 use crate::error::{Error, Result, duration};
 use crate::platform::{Attributes, PathEvents, PathHint, attributes, check_path, timestamps_could_repeat};
+use crate::reactor::base::Base;
 use crate::reactor::engine::Index;
 use crate::reactor::internal::{Purpose, Registration};
-use crate::reactor::watcher::Role;
-use crate::reactor::{Handle, Reactor, Start};
 
 /// For an interval of 0, where the kernel's hints do not cover the path.
 const DEFAULT_INTERVAL: f64 = 1.0;
@@ -25,22 +24,46 @@ pub enum LinkMode {
     Target,
 }
 
-struct PathWatch {
+/// What a watcher knows of its path. `None` stands for a path that is missing.
+#[derive(Clone, Copy, Default)]
+pub struct PathState {
+    pub current: Option<Attributes>,
+    /// From before the last event.
+    pub previous: Option<Attributes>,
+    /// Whether the last event was for a write that has left the attributes as they were.
+    pub has_hidden_write: bool,
+}
+
+pub struct PathWatch {
     path: PathBuf,
     links: LinkMode,
     interval: f64,
     timer: Option<Index>,
-    current: Option<Attributes>,
-    previous: Option<Attributes>,
+    state: PathState,
     /// Only for `LinkMode::Both`.
     target: Option<Attributes>,
     /// The path was read so soon after a change that one more write could leave it as it is.
     is_racy: bool,
-    /// The last event was for such a write.
-    has_hidden_write: bool,
 }
 
 impl PathWatch {
+    pub fn new(path: PathBuf, interval: f64, links: LinkMode) -> Result<Self> {
+        let interval = duration("interval", interval)?;
+        check_path(&path)?;
+        if !path.is_absolute() {
+            return Err(Error::out_of_range("path", "absolute", path.display()));
+        }
+        Ok(Self {
+            path,
+            links,
+            interval,
+            timer: None,
+            state: PathState::default(),
+            target: None,
+            is_racy: false,
+        })
+    }
+
     /// Gives whether anything has changed.
     fn read(&mut self) -> bool {
         let own = attributes(&self.path, self.links == LinkMode::Target);
@@ -48,7 +71,7 @@ impl PathWatch {
         let target =
             (self.links == LinkMode::Both && is_link).then(|| attributes(&self.path, true)).flatten();
         self.is_racy = [own, target].iter().flatten().any(timestamps_could_repeat);
-        attributes_differ(std::mem::replace(&mut self.current, own), own)
+        attributes_differ(std::mem::replace(&mut self.state.current, own), own)
             | attributes_differ(std::mem::replace(&mut self.target, target), target)
     }
 }
@@ -66,130 +89,114 @@ pub struct Stats {
     events: Option<Registration<PathEvents>>,
 }
 
-impl Reactor {
-    pub fn start_stat(
-        &mut self,
-        start: Start,
-        path: PathBuf,
-        interval: f64,
-        links: LinkMode,
-    ) -> Result<Handle> {
-        let interval = duration("interval", interval)?;
-        check_path(&path)?;
-        if !path.is_absolute() {
-            return Err(Error::out_of_range("path", "absolute", path.display()));
+impl Stats {
+    pub fn start(&mut self, base: &mut Base, index: Index, watch: PathWatch) -> Result<()> {
+        self.open_path_events(base);
+        self.watches.insert(index, watch);
+        if let Err(error) = self.follow_path(base, index) {
+            self.end(base, index);
+            return Err(error);
         }
-        self.activate(start, Role::Stat, |reactor, index| {
-            reactor.open_path_events();
-            let watch = PathWatch {
-                path,
-                links,
-                interval,
-                timer: None,
-                target: None,
-                current: None,
-                previous: None,
-                is_racy: false,
-                has_hidden_write: false,
-            };
-            reactor.stats.watches.insert(index, watch);
-            reactor.follow_path(index).inspect_err(|_| reactor.end_stat(index))?;
-            reactor.stats.watches.get_mut(&index).map(PathWatch::read);
-            Ok(())
-        })
+        if let Some(watch) = self.watches.get_mut(&index) {
+            watch.read();
+        }
+        Ok(())
     }
 
-    pub(in crate::reactor) fn end_stat(&mut self, index: Index) {
-        let timer = self.stats.watches.remove(&index).and_then(|watch| watch.timer);
-        self.remove_internal(timer);
-        self.stats.events.iter_mut().for_each(|events| events.source.unwatch(index));
+    pub fn end(&mut self, base: &mut Base, index: Index) {
+        base.remove_internal(self.watches.remove(&index).and_then(|watch| watch.timer));
+        if let Some(events) = &mut self.events {
+            events.source.unwatch(index);
+        }
     }
 
-    /// The attributes now and before the last change. `None` if the watcher has stopped.
-    pub fn stat_attributes(&mut self, handle: Handle) -> Result<Option<[Option<Attributes>; 2]>> {
-        let watch = self.resolve_active(handle, Role::Stat)?.and_then(|index| self.stats.watches.get(&index));
-        Ok(watch.map(|watch| [watch.current, watch.previous]))
+    pub fn state(&self, index: Index) -> Option<PathState> {
+        self.watches.get(&index).map(|watch| watch.state)
     }
 
-    /// Whether the last event was for a write that has left the attributes as they were.
-    pub fn stat_has_hidden_write(&mut self, handle: Handle) -> Result<bool> {
-        let watch = self.resolve_active(handle, Role::Stat)?.and_then(|index| self.stats.watches.get(&index));
-        Ok(watch.is_some_and(|watch| watch.has_hidden_write))
-    }
-
-    fn open_path_events(&mut self) {
-        if self.stats.events.is_none() && !self.has_flag(EVFLAG_NOINOTIFY) {
-            self.stats.events = self.register(PathEvents::open(), PathEvents::fd, Purpose::PathEvents);
+    fn open_path_events(&mut self, base: &mut Base) {
+        if self.events.is_none() && !base.has_flag(EVFLAG_NOINOTIFY) {
+            self.events = base.register(PathEvents::open(), PathEvents::fd, Purpose::PathEvents);
         }
     }
 
     /// Asks for hints on the path as it resolves now, and runs a timer if they are not enough.
-    fn follow_path(&mut self, index: Index) -> Result<()> {
-        let Some(watch) = self.stats.watches.get(&index) else { return Ok(()) };
+    fn follow_path(&mut self, base: &mut Base, index: Index) -> Result<()> {
+        let Some(watch) = self.watches.get(&index) else { return Ok(()) };
         let covered = self
-            .stats
             .events
             .as_mut()
             .is_some_and(|events| events.source.watch(index, &watch.path, watch.links != LinkMode::Own));
         let timer = match (watch.timer, watch.interval) {
             (timer, 0.0) if covered => {
-                self.remove_internal(timer);
+                base.remove_internal(timer);
                 None
             }
             (Some(timer), _) => Some(timer),
-            (None, 0.0) => Some(self.add_internal_timer(DEFAULT_INTERVAL, Purpose::Stat(index))?),
+            (None, 0.0) => Some(base.add_internal_timer(DEFAULT_INTERVAL, Purpose::Stat(index))?),
             (None, interval) => {
-                Some(self.add_internal_timer(interval.max(SHORTEST_INTERVAL), Purpose::Stat(index))?)
+                Some(base.add_internal_timer(interval.max(SHORTEST_INTERVAL), Purpose::Stat(index))?)
             }
         };
-        self.stats.watches.entry(index).and_modify(|watch| watch.timer = timer);
+        if let Some(watch) = self.watches.get_mut(&index) {
+            watch.timer = timer;
+        }
         Ok(())
     }
 
-    fn check_stat(&mut self, index: Index, hint: PathHint) {
+    fn check(&mut self, base: &mut Base, index: Index, hint: PathHint) {
         if hint.rerouted {
             // It fails only in a loop that is full of watchers, and the next hint tries again.
-            let _ = self.follow_path(index);
+            let _ = self.follow_path(base, index);
         }
-        let Some(watch) = self.stats.watches.get_mut(&index) else { return };
+        let Some(watch) = self.watches.get_mut(&index) else { return };
         let hidden_write = hint.written && watch.is_racy;
-        let earlier = watch.current;
+        let earlier = watch.state.current;
         let differs = watch.read();
         if differs || hidden_write {
-            watch.has_hidden_write = !differs;
-            if !self.engine.slot(index).is_pending() {
-                watch.previous = earlier;
+            watch.state.has_hidden_write = !differs;
+            if !base.engine.slot(index).is_pending() {
+                watch.state.previous = earlier;
             }
-            self.engine.feed(index, EV_STAT);
+            base.engine.feed(index, EV_STAT);
         }
     }
 
-    pub(in crate::reactor) fn poll_stat(&mut self, index: Index) {
-        self.check_stat(index, PathHint { written: false, rerouted: true });
+    pub fn poll(&mut self, base: &mut Base, index: Index) {
+        self.check(base, index, PathHint { written: false, rerouted: true });
     }
 
-    pub(in crate::reactor) fn collect_path_events(&mut self, revents: u32) {
+    /// Checks the paths that the kernel has given hints for.
+    pub fn collect(&mut self, base: &mut Base, revents: u32) {
         if revents & EV_ERROR != 0 {
-            return self.close_path_events();
+            return self.close_path_events(base);
         }
-        let hints = self.stats.events.as_mut().map(|events| events.source.read()).unwrap_or_default();
-        hints.into_iter().rev().for_each(|(index, hint)| self.check_stat(index, hint));
+        let hints = self.events.as_mut().map(|events| events.source.read()).unwrap_or_default();
+        for (index, hint) in hints.into_iter().rev() {
+            self.check(base, index, hint);
+        }
     }
 
     /// The descriptor is an epoll set on Linux, for which a long chain of embedded loops leaves no room.
-    pub(in crate::reactor) fn close_path_events(&mut self) {
-        self.replace_path_events(|_| {});
+    pub fn close_path_events(&mut self, base: &mut Base) {
+        if let Some(index) = self.events.take().map(|events| events.index) {
+            base.remove_internal(Some(index));
+            self.poll_all(base);
+        }
     }
 
-    pub(in crate::reactor) fn renew_path_events(&mut self) {
-        self.replace_path_events(Self::open_path_events);
+    pub fn renew_after_fork(&mut self, base: &mut Base) {
+        if let Some(index) = self.events.take().map(|events| events.index) {
+            base.remove_internal(Some(index));
+            self.open_path_events(base);
+            self.poll_all(base);
+        }
     }
 
-    fn replace_path_events(&mut self, open: fn(&mut Self)) {
-        let Some(index) = self.stats.events.take().map(|events| events.index) else { return };
-        self.remove_internal(Some(index));
-        open(self);
-        let all: Vec<_> = self.stats.watches.keys().copied().collect();
-        all.into_iter().for_each(|index| self.poll_stat(index));
+    fn poll_all(&mut self, base: &mut Base) {
+        let all: Vec<_> = self.watches.keys().copied().collect();
+        for index in all {
+            self.poll(base, index);
+        }
     }
 }

@@ -1,103 +1,78 @@
 //! Relative timers. They count from the call, not from the loop's cached time, and so are never early.
 
-use crate::error::{Error, Result, duration, finite};
-use crate::reactor::engine::Index;
-use crate::reactor::watcher::Role;
-use crate::reactor::{Handle, Reactor, Start};
+use crate::reactor::base::Base;
+use crate::reactor::engine::{Index, LONG_TIMER};
 
-impl Reactor {
-    /// How far the cached clock is behind `moment`. Time stands still for a suspended loop.
+/// How far the cached clock is behind `moment`. Time stands still for a suspended loop.
+#[inline]
+fn lag_at(base: &Base, moment: f64) -> f64 {
+    if base.is_suspended { 0.0 } else { moment - base.engine.cached_clock() }
+}
+
+/// The seconds until an active timer fires.
+#[inline]
+pub fn time_left(base: &Base, index: Index) -> f64 {
+    let engine = &base.engine;
+    engine
+        .mocked_time_left(index)
+        .unwrap_or_else(|| engine.due(index) - engine.cached_clock() - lag_at(base, engine.clock()))
+}
+
+#[derive(Default)]
+pub struct Timers {
+    /// The moment of the last start.
+    last_call: f64,
+    /// When the last short timer is due. Until then, `wait.rs` does not delay a wake-up to gather timers.
+    pub precise_until: f64,
+    /// The earliest deadline that has been set since `wait.rs` last planned a wait.
+    pub earliest_new: f64,
+}
+
+impl Timers {
+    /// Has a stopped timer fire `after` seconds from `moment`.
+    #[inline(always)]
+    pub fn start(&mut self, base: &mut Base, index: Index, moment: f64, after: f64, repeat: f64) {
+        if base.engine.is_mocked() {
+            return base.engine.start_mocked_timer(index, after, repeat);
+        }
+        let delay = self.delay_from(base, moment, after);
+        base.engine.start_timer(index, delay, repeat);
+        self.record_deadline(after, base.engine.due(index));
+    }
+
+    /// As `start`, for an active timer, whose pending events it drops.
     #[inline]
-    fn lag_at(&self, moment: f64) -> f64 {
-        if self.suspended { 0.0 } else { moment - self.engine.cached_clock() }
+    pub fn restart(&mut self, base: &mut Base, index: Index, moment: f64, after: f64, repeat: f64) {
+        if base.engine.is_mocked() {
+            base.engine.stop(index);
+            return base.engine.start_mocked_timer(index, after, repeat);
+        }
+        let delay = self.delay_from(base, moment, after).max(f64::MIN_POSITIVE);
+        base.engine.move_timer(index, delay, repeat);
+        self.record_deadline(after, base.engine.due(index));
+    }
+
+    /// For a repeating timer that has fired, and that libev has started again.
+    #[inline]
+    pub fn record_repeat(&mut self, base: &Base, index: Index) {
+        let due = base.engine.due(index);
+        self.record_deadline(due - base.engine.cached_clock(), due);
     }
 
     /// The delay from the cached clock, for a call at `moment`. No call counts as earlier than the one before, however
     /// rough its `moment`, so that timers of one delay fire in the order of their calls.
     #[inline]
-    fn delay_from(&mut self, moment: f64, after: f64) -> f64 {
-        let next = self.last_timer_call
-            + (4.0 * f64::EPSILON * (self.engine.cached_clock() + after.abs())).min(1e-8);
-        self.last_timer_call = moment.max(next);
-        after + self.lag_at(self.last_timer_call)
-    }
-
-    pub fn start_timer(&mut self, start: Start, after: f64, repeat: f64) -> Result<Handle> {
-        self.start_timer_from(
-            self.engine.clock(),
-            start,
-            finite("after", after)?,
-            duration("repeat", repeat)?,
-        )
+    fn delay_from(&mut self, base: &Base, moment: f64, after: f64) -> f64 {
+        let smallest_step = (4.0 * f64::EPSILON * (base.engine.cached_clock() + after.abs())).min(1e-8);
+        self.last_call = moment.max(self.last_call + smallest_step);
+        after + lag_at(base, self.last_call)
     }
 
     #[inline]
-    fn start_timer_from(&mut self, moment: f64, start: Start, after: f64, repeat: f64) -> Result<Handle> {
-        self.activate(start, Role::Timer, |reactor, index| {
-            if reactor.engine.is_mocked() {
-                reactor.engine.start_mocked_timer(index, after, repeat);
-                return Ok(());
-            }
-            let delay = reactor.delay_from(moment, after);
-            reactor.engine.start_timer(index, delay, repeat);
-            reactor.waiting.record_timer(after, reactor.engine.due(index));
-            Ok(())
-        })
-    }
-
-    /// Clears a timer, and has it fire `after` seconds from `moment`. Its handle may be a reserved one.
-    #[inline]
-    pub fn arm_timer(&mut self, moment: f64, start: Start, after: f64, repeat: f64) -> Result<()> {
-        let (after, repeat) = (finite("after", after)?, duration("repeat", repeat)?);
-        let handle = start.handle.ok_or_else(|| Error::out_of_range("handle", "> 0", 0))?;
-        if !self.take_reserved(handle, start.priority) {
-            if let Some(index) = self.resolve_active(handle, Role::Timer)? {
-                if self.engine.is_mocked() {
-                    self.engine.stop(index);
-                    self.engine.start_mocked_timer(index, after, repeat);
-                    return Ok(());
-                }
-                let delay = self.delay_from(moment, after).max(f64::MIN_POSITIVE);
-                self.engine.move_timer(index, delay, repeat);
-                self.waiting.record_timer(after, self.engine.due(index));
-                return Ok(());
-            }
-            let index = self.resolve(handle)?;
-            self.engine.clear(index);
+    fn record_deadline(&mut self, delay: f64, due: f64) {
+        self.earliest_new = self.earliest_new.min(due);
+        if delay < LONG_TIMER {
+            self.precise_until = self.precise_until.max(due);
         }
-        self.start_timer_from(moment, start, after, repeat).map(drop)
-    }
-
-    /// For a repeating timer that has fired, and that libev has started again.
-    #[inline]
-    pub(in crate::reactor) fn record_repeat(&mut self, index: Index) {
-        let due = self.engine.due(index);
-        self.waiting.record_timer(due - self.engine.cached_clock(), due);
-    }
-
-    pub fn set_timer_repeat(&mut self, handle: Handle, repeat: f64) -> Result<()> {
-        let repeat = duration("repeat", repeat)?;
-        if let Some(index) = self.resolve_active(handle, Role::Timer)? {
-            self.engine.set_repeat(index, repeat);
-        }
-        Ok(())
-    }
-
-    /// `None` if the timer has stopped.
-    #[inline]
-    pub fn timer_remaining(&mut self, handle: Handle) -> Result<Option<f64>> {
-        let index = self.resolve_active(handle, Role::Timer)?;
-        Ok(index.map(|index| {
-            self.engine.mocked_time_left(index).unwrap_or_else(|| {
-                self.engine.due(index) - self.engine.cached_clock() - self.lag_at(self.engine.clock())
-            })
-        }))
-    }
-
-    /// As `stop`, and gives what `timer_remaining` would have.
-    #[inline]
-    pub fn stop_timer(&mut self, handle: Handle) -> Result<Option<f64>> {
-        let left = self.timer_remaining(handle)?;
-        self.stop(handle).map(|()| left)
     }
 }

@@ -4,7 +4,7 @@ use libev_sys::*;
 
 use super::{START, backends, open, run, run_once_without_waiting};
 use crate::platform::{socketpair, write};
-use crate::reactor::{LinkMode, Reactor, new_async_address, send_async};
+use crate::reactor::{Hook, LinkMode, Reactor, new_async_address, send_async};
 
 /// Runs `body` in the child of a real fork, and fails if it does.
 fn in_child(body: impl FnOnce()) {
@@ -26,7 +26,7 @@ fn the_default_loop_and_forkcheck_loops_notice_a_fork_and_others_are_told() {
         let loops = [Reactor::new(backend, true).unwrap(), open(backend | EVFLAG_FORKCHECK), open(backend)];
         let [mut default, mut checking, mut plain] = loops.each_ref().map(|shared| shared.borrow_mut());
         for reactor in [&mut default, &mut checking, &mut plain] {
-            reactor.start_hook(START, EV_FORK).unwrap();
+            reactor.start_hook(START, Hook::Fork).unwrap();
             assert_eq!(run_once_without_waiting(reactor), []);
         }
         in_child(|| {

@@ -2,8 +2,7 @@ use std::collections::BTreeMap;
 
 use libev_sys::*;
 
-use crate::reactor::engine::{Engine, Index};
-use crate::reactor::watcher::Role;
+use crate::reactor::engine::{Engine, Index, Role};
 
 /// Repeatable numbers from 0 to 1.
 struct Random(u64);
