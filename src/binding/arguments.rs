@@ -93,8 +93,11 @@ fn as_string(value: &Unknown) -> Option<String> {
 /// The number of a signal that can be sent, from its number or its name.
 pub fn kill_signal(name: &str, value: &Unknown) -> Result<i32> {
     let (number, shown) = match (as_number(value), as_string(value)) {
-        (Some(number), _) => (platform::kill_signal(Ok(natural(name, number)?)), as_javascript(number)),
-        (_, Some(text)) => (platform::kill_signal(Err(&text)), format!("'{text}'")),
+        (Some(number), _) => {
+            let signal = natural(name, number)?;
+            (platform::can_send_signal(signal).then_some(signal), as_javascript(number))
+        }
+        (_, Some(text)) => (platform::sendable_signal_number(&text), format!("'{text}'")),
         _ => return Err(wrong_type(name, "of type number or string", value)),
     };
     number.ok_or_else(|| Error::out_of_range(name, "a signal that this system can send", shown))

@@ -56,7 +56,9 @@ pub(super) fn environment(env: Env) -> napi::Result<Rc<Environment>> {
     set_up_process();
 
     env.add_env_cleanup_hook(env.raw(), |ending| {
-        registry::ids_of(ending).into_iter().for_each(|id| drop(registry::remove(id)));
+        for id in registry::ids_of(ending) {
+            let _ = registry::remove(id);
+        }
         ENVIRONMENTS.with(|all| {
             let mut all = all.borrow_mut();
             all.retain(|(raw, _)| *raw != ending);

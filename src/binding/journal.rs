@@ -47,7 +47,9 @@ pub struct Journal {
 impl Journal {
     pub fn new(buffer: Reference, reactor: &mut Reactor) -> Result<Self> {
         let this = Self { buffer, batch_limit: Cell::new(2) };
-        this.open()?.records().iter().for_each(|[reserved, ..]| reserved.set(reserve(reactor)));
+        for [reserved, ..] in this.open()?.records() {
+            reserved.set(reserve(reactor));
+        }
         Ok(this)
     }
 
@@ -99,7 +101,12 @@ impl JournalView<'_> {
             [CELL_TAKEN, CELL_RECORD_COUNT].map(|name| self.cell(name).take() as u16 as usize);
         if taken > 0 {
             self.batch_limit.set(2 * taken);
-            (1..taken).map_while(|_| reactor.next_pending()).for_each(drop);
+            // The first left the queue when the batch was written.
+            for _ in 1..taken {
+                if reactor.next_pending().is_none() {
+                    break;
+                }
+            }
         }
         if recorded > 0 { self.arm_timers(reactor, recorded) } else { Ok(()) }
     }

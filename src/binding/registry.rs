@@ -105,7 +105,10 @@ pub fn mockable_ids() -> Vec<f64> {
 
 /// Calls `body` with each loop that follows a mock clock.
 pub fn each_mockable(mut body: impl FnMut(&mut Reactor) -> Result<()>) -> Result<()> {
-    mockable_ids().into_iter().try_for_each(|id| body(&mut *find(id)?.borrow()?))
+    for id in mockable_ids() {
+        body(&mut *find(id)?.borrow()?)?;
+    }
+    Ok(())
 }
 
 impl LoopEntry {

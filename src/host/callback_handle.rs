@@ -38,7 +38,9 @@ impl HostWaker {
         unsafe {
             match self.libuv {
                 _ if target.is_null() => {}
-                Some(uv) => _ = (uv.uv_async_send)(target),
+                Some(uv) => {
+                    (uv.uv_async_send)(target);
+                }
                 None if sys::napi_call_threadsafe_function(target.cast(), null_mut(), mode) == napi_ok => {}
                 None => self.target.store(null_mut(), SeqCst),
             }
@@ -74,11 +76,12 @@ impl CallbackHandle {
         let own_waker = host_waker.clone();
         let handler: Rc<Handler> = Rc::new(move || {
             // The panic hook has printed it by now, and it must not unwind into the runtime.
-            let call = || catch_unwind(AssertUnwindSafe(|| callback.call())).unwrap_or(CallAgain::None);
-            if std::iter::repeat_with(call).find(|&call_again| call_again != CallAgain::Now)
-                == Some(CallAgain::Later)
-            {
-                own_waker.wake();
+            loop {
+                match catch_unwind(AssertUnwindSafe(|| callback.call())).unwrap_or(CallAgain::None) {
+                    CallAgain::Now => {}
+                    CallAgain::Later => return own_waker.wake(),
+                    CallAgain::None => return,
+                }
             }
         });
         let handle = libuv.and_then(|uv| {
@@ -110,8 +113,10 @@ impl CallbackHandle {
             if has_ref { sys::napi_ref_threadsafe_function } else { sys::napi_unref_threadsafe_function };
         match (&self.handle, self.host_waker.target.load(SeqCst)) {
             (Some(handle), _) => handle.set_ref(has_ref),
-            // SAFETY: we are on the environment's thread, where alone the function is finalized.
-            (None, function) if !function.is_null() => _ = unsafe { change(self.env, function.cast()) },
+            (None, function) if !function.is_null() => {
+                // SAFETY: we are on the environment's thread, where alone the function is finalized.
+                unsafe { change(self.env, function.cast()) };
+            }
             _ => {}
         }
     }
@@ -142,7 +147,9 @@ fn open_threadsafe(env: napi_env, host_waker: &Arc<HostWaker>, handler: &Rc<Hand
         // Without an environment, the queue is being emptied after the finalizer.
         if !env.is_null() {
             // SAFETY: the context lives until `on_end`, and is not used once the handler has begun.
-            unsafe { (*context.cast::<Context>()).1.upgrade() }.inspect(|handler| handler());
+            if let Some(handler) = unsafe { (*context.cast::<Context>()).1.upgrade() } {
+                handler();
+            }
         }
     }
     unsafe extern "C" fn on_end(_: napi_env, context: *mut c_void, _: *mut c_void) {

@@ -97,7 +97,9 @@ impl Host {
                 self.wait(reactor, wait).inspect_err(|_| reactor.pause_attached())
             }
             _ => {
-                self.poll.iter_mut().for_each(UvPoll::pause);
+                if let Some(poll) = &mut self.poll {
+                    poll.pause();
+                }
                 last.map(drop)
             }
         }

@@ -16,7 +16,10 @@ impl Runtime {
     /// Bun has libuv's symbols but aborts when they are called, so only the caller can say `has_libuv`.
     pub fn new(env: napi_env, has_libuv: bool) -> Self {
         let libuv = has_libuv.then(Libuv::find).flatten();
-        Self { env, libuv: libuv.inspect(|&uv| set_signal_host(uv)) }
+        if let Some(uv) = libuv {
+            set_signal_host(uv);
+        }
+        Self { env, libuv }
     }
 
     /// Whether the runtime's loop has a stream on the descriptor.
@@ -26,7 +29,9 @@ impl Runtime {
 
     /// For a descriptor that the runtime's loop is done with, before another file takes its number.
     pub fn forget_descriptor(&self, fd: i32) {
-        self.libuv.and_then(|uv| uv.poller_of(self.env)).inspect(|&poller| leave_poller(poller, fd));
+        if let Some(poller) = self.libuv.and_then(|uv| uv.poller_of(self.env)) {
+            leave_poller(poller, fd);
+        }
     }
 
     /// Whether the runtime's loop is waiting for the process, as far as it can be asked.

@@ -33,7 +33,9 @@ impl Sleeper {
         let are_intact = self.watchers.iter().all(|&watcher| reactor.is_active(watcher).unwrap_or(false));
         if descriptors != self.descriptors || !are_intact {
             self.descriptors.clear();
-            self.watchers.drain(..).for_each(|watcher| drop(reactor.stop(watcher)));
+            for watcher in self.watchers.drain(..) {
+                let _ = reactor.stop(watcher);
+            }
             for &(fd, events) in &descriptors {
                 self.watchers.push(reactor.start_polled(START, fd, events)?);
             }
@@ -41,11 +43,17 @@ impl Sleeper {
         }
         let timer = timeout.is_finite().then(|| reactor.start_timer(START, timeout, 0.0)).transpose()?;
         let level = reactor.enter(EVRUN_ONCE, f64::INFINITY)?;
-        let last =
-            std::iter::repeat_with(|| reactor.next()).find(|step| matches!(step, Ok(Step::Done) | Err(_)));
+        let outcome = run_to_end(&mut reactor);
         reactor.leave(level);
-        // Its handle is stale if it has fired.
-        timer.into_iter().for_each(|timer| drop(reactor.stop(timer)));
-        last.transpose().map(drop)
+        if let Some(timer) = timer {
+            // Its handle is stale if it has fired.
+            let _ = reactor.stop(timer);
+        }
+        outcome
     }
+}
+
+fn run_to_end(reactor: &mut Reactor) -> Result<()> {
+    while reactor.next()? != Step::Done {}
+    Ok(())
 }

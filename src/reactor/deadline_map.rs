@@ -14,7 +14,9 @@ pub struct DeadlineMap {
 impl DeadlineMap {
     /// Infinity removes the slot.
     pub fn set(&mut self, index: Index, time: f64) {
-        self.times.remove(&index).inspect(|&earlier| _ = self.order.remove(&(earlier, index)));
+        if let Some(earlier) = self.times.remove(&index) {
+            self.order.remove(&(earlier, index));
+        }
         if time < f64::INFINITY {
             let bits = time.max(0.0).abs().to_bits();
             self.times.insert(index, bits);

@@ -63,7 +63,9 @@ pub fn renew_interception(signal: i32, pins: bool) -> Result<bool> {
 
 /// As if the signal had arrived, for our watchers.
 pub fn feed_signal(signal: i32) -> Result<()> {
-    check_signal(signal).map(|()| _ = deliver(signal, false))
+    check_signal(signal)?;
+    deliver(signal, false);
+    Ok(())
 }
 
 /// Gives whether a claim has taken the signal. Async-signal-safe.

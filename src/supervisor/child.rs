@@ -196,7 +196,9 @@ impl Child {
                 self.process.kill(signal);
                 self.process.resume();
             }
-            Some(Action::Kill) => _ = self.process.kill(SIGKILL),
+            Some(Action::Kill) => {
+                self.process.kill(SIGKILL);
+            }
             None => {}
         }
     }

@@ -27,7 +27,9 @@ pub(super) fn start(supervisor: Arc<Supervisor>) -> Result<()> {
             let _ = report.send(Ok(()));
             supervision.run();
         }
-        Err(error) => _ = report.send(Err(error)),
+        Err(error) => {
+            let _ = report.send(Err(error));
+        }
     })?;
     outcome
         .recv()

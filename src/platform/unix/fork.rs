@@ -16,7 +16,9 @@ extern "C" fn count_fork() {
 pub fn fork_count() -> u32 {
     static HOOK: Once = Once::new();
     // SAFETY: the handler only adds to an atomic, and the library is never unloaded.
-    HOOK.call_once(|| _ = unsafe { libc::pthread_atfork(None, None, Some(count_fork)) });
+    HOOK.call_once(|| unsafe {
+        libc::pthread_atfork(None, None, Some(count_fork));
+    });
     FORKS.load(Relaxed)
 }
 

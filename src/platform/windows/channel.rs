@@ -156,7 +156,9 @@ impl Channel {
         let fresh = Arc::new(Self { serial, handle, state: Mutex::new(state), listeners: Arc::default() });
         let earlier = all.insert(fd, fresh.clone());
         drop(all);
-        earlier.inspect(|earlier| earlier.retire());
+        if let Some(earlier) = earlier {
+            earlier.retire();
+        }
         Ok(fresh)
     }
 
@@ -179,7 +181,9 @@ impl Channel {
     /// What of `wanted` is ready. A waker, if given, is woken when that may have changed.
     pub fn readiness(&self, wanted: u32, waker: Option<&Arc<PollerWaker>>) -> Result<Readiness> {
         let (mut state, handle) = (lock(&self.state), self.handle as HANDLE);
-        waker.inspect(|waker| self.listeners.add(waker));
+        if let Some(waker) = waker {
+            self.listeners.add(waker);
+        }
         if let Some(probe) = state.probe.take_if(|probe| probe.is_over()) {
             state.is_full &= probe.goal != Goal::PipeDrained;
             state.is_futile = probe.goal != Goal::ConsoleEvent;
@@ -291,6 +295,8 @@ pub fn identity(fd: i32) -> Result<u64> {
 /// The descriptor is about to be closed, or has just been opened. Gives whether it is a socket, which `fs` would close wrongly.
 pub fn prepare_close(fd: i32) -> bool {
     let known = lock(&CHANNELS).remove(&fd);
-    known.inspect(|channel| channel.retire());
+    if let Some(channel) = known {
+        channel.retire();
+    }
     handle_of(fd).is_ok_and(|handle| socket::is_stream(handle).is_some())
 }

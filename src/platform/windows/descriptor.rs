@@ -53,7 +53,9 @@ fn hand_over<T>(pair: [T; 2], raw: fn(&T) -> usize) -> Result<[i32; 2]> {
     if fds.iter().all(|&fd| fd >= 0) {
         return Ok(fds);
     }
-    fds.into_iter().filter(|&fd| fd >= 0).try_for_each(close)?;
+    for fd in fds.into_iter().filter(|&fd| fd >= 0) {
+        close(fd)?;
+    }
     Err(Error::system(EMFILE, "open_osfhandle", ""))
 }
 

@@ -63,7 +63,9 @@ impl Poller {
                 result.sockets,
                 if result.retrying.is_empty() { left } else { left.min(WRITE_RETRY) },
             )?;
-            result.retrying.iter().for_each(|channel| channel.assume_room());
+            for channel in &result.retrying {
+                channel.assume_room();
+            }
         }
     }
 
@@ -72,7 +74,9 @@ impl Poller {
         for &(number, wanted) in descriptors {
             let events = if number % 2 == 1 {
                 flag_numbered(number).map_or(EV_ERROR, |flag| {
-                    waker.inspect(|waker| flag.listeners.add(waker));
+                    if let Some(waker) = waker {
+                        flag.listeners.add(waker);
+                    }
                     u32::from(flag.is_up.load(SeqCst)) * EV_READ
                 })
             } else {

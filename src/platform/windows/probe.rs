@@ -46,7 +46,9 @@ fn block(goal: Goal, handle: HANDLE, cancel: &Event) {
     match goal {
         Goal::PipeInput => pipe::await_input(handle, cancel),
         // SAFETY: the handle is the thread's own, and open.
-        Goal::PipeDrained => _ = unsafe { FlushFileBuffers(handle) },
+        Goal::PipeDrained => unsafe {
+            FlushFileBuffers(handle);
+        },
         // SAFETY: both handles are open, and the array is a local.
         Goal::ConsoleEvent => unsafe {
             WaitForMultipleObjects(2, [handle, cancel.raw()].as_ptr(), 0, INFINITE);

@@ -98,7 +98,9 @@ impl Interception {
 impl Drop for Interception {
     fn drop(&mut self) {
         TREATMENT[self.signal as usize].store(IGNORE, SeqCst);
-        self.pin.inspect(|host| host.unpin(self.signal));
+        if let Some(host) = self.pin {
+            host.unpin(self.signal);
+        }
     }
 }
 

@@ -20,7 +20,9 @@ pub fn is_stream(handle: SOCKET) -> Option<bool> {
     let (mut kind, mut size) = (0i32, 4);
     // SAFETY: each call writes to a local of its size, and refuses a handle that is not open.
     let is_socket = unsafe {
-        START.call_once(|| _ = WSAStartup(0x202, &mut std::mem::zeroed()));
+        START.call_once(|| {
+            WSAStartup(0x202, &mut std::mem::zeroed());
+        });
         getsockopt(handle, SOL_SOCKET, SO_TYPE, (&raw mut kind).cast(), &mut size) == 0
             && ioctlsocket(handle, FIONREAD, &mut 0) == 0
     };

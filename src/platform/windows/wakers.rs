@@ -80,7 +80,9 @@ impl Listeners {
 
     pub fn wake(&self) {
         let all = std::mem::take(&mut *lock(&self.0));
-        all.iter().filter_map(Weak::upgrade).for_each(|waker| waker.wake());
+        for waker in all.iter().filter_map(Weak::upgrade) {
+            waker.wake();
+        }
     }
 }
 

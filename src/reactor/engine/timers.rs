@@ -72,7 +72,9 @@ impl Engine {
         let earliest = self.expire_wheel_timers();
         // SAFETY: rule 1.
         unsafe { evx_queue_timers(self.ev) };
-        earliest.into_iter().rev().for_each(|index| self.feed(index, EV_TIMER));
+        for index in earliest.into_iter().rev() {
+            self.feed(index, EV_TIMER);
+        }
     }
 
     /// Stops a timer that is due, or moves it on by its `repeat`: without drift, but not into the past.

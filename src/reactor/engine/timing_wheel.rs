@@ -121,7 +121,9 @@ impl TimingWheel {
                 self.length -= entries.len();
                 return Some((tick, entries.into_iter().map(WheelEntry::index)));
             }
-            entries.into_iter().for_each(|entry| self.insert(entry));
+            for entry in entries {
+                self.insert(entry);
+            }
         }
     }
 }

@@ -84,13 +84,17 @@ impl PathEvents {
             self.by_watch.entry(*watch).or_default().entry(name.clone()).or_default().insert(key);
         }
         let earlier = self.by_key.remove(&key).unwrap_or_default();
-        earlier.difference(&interests).for_each(|interest| self.forget(key, interest));
+        for interest in earlier.difference(&interests) {
+            self.forget(key, interest);
+        }
         self.by_key.insert(key, interests);
         complete
     }
 
     pub fn unwatch(&mut self, key: u32) {
-        self.by_key.remove(&key).iter().flatten().for_each(|interest| self.forget(key, interest));
+        for interest in self.by_key.remove(&key).unwrap_or_default() {
+            self.forget(key, &interest);
+        }
     }
 
     /// Watches each folder before looking into it, so that nothing can change unseen in between.
@@ -172,7 +176,9 @@ impl PathEvents {
             }
         }
         if concerns_all {
-            self.by_key.keys().for_each(|key| hints.entry(*key).or_default().rerouted = true);
+            for key in self.by_key.keys() {
+                hints.entry(*key).or_default().rerouted = true;
+            }
         }
         hints.into_iter().collect()
     }

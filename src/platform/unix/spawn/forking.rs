@@ -62,7 +62,9 @@ impl Preparation {
 fn reset_signals() {
     // SAFETY: each call takes only numbers, or a set that is a local.
     unsafe {
-        (1..SIGNAL_LIMIT as i32).for_each(|signal| _ = libc::signal(signal, libc::SIG_DFL));
+        for signal in 1..SIGNAL_LIMIT as i32 {
+            libc::signal(signal, libc::SIG_DFL);
+        }
         let mut none = zeroed();
         libc::sigemptyset(&mut none);
         libc::sigprocmask(libc::SIG_SETMASK, &none, null_mut());

@@ -31,11 +31,13 @@ pub struct Spawned {
     tree: Option<Group>,
 }
 
-/// The number of a signal that can be sent.
-pub fn kill_signal(signal: std::result::Result<i32, &str>) -> Option<i32> {
-    signal
-        .map_or_else(signal_number, Some)
-        .filter(|&number| (0..32).contains(&number) || os::is_real_time_signal(number))
+pub fn can_send_signal(number: i32) -> bool {
+    (0..32).contains(&number) || os::is_real_time_signal(number)
+}
+
+/// The number of a signal that can be sent, from its name.
+pub fn sendable_signal_number(name: &str) -> Option<i32> {
+    signal_number(name).filter(|&number| can_send_signal(number))
 }
 
 fn start(plan: &SpawnPlan) -> io::Result<Pid> {

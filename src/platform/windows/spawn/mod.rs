@@ -32,13 +32,17 @@ pub struct Spawned {
 }
 
 /// Each ends the process at once, but 0, which only asks whether it runs.
-pub fn kill_signal(signal: std::result::Result<i32, &str>) -> Option<i32> {
-    match signal {
-        Ok(number @ (0 | 2 | 3 | 9 | 15)) => Some(number),
-        Err("SIGINT") => Some(2),
-        Err("SIGQUIT") => Some(3),
-        Err("SIGKILL") => Some(9),
-        Err("SIGTERM") => Some(15),
+pub fn can_send_signal(number: i32) -> bool {
+    matches!(number, 0 | 2 | 3 | 9 | 15)
+}
+
+/// The number of a signal that can be sent, from its name.
+pub fn sendable_signal_number(name: &str) -> Option<i32> {
+    match name {
+        "SIGINT" => Some(2),
+        "SIGQUIT" => Some(3),
+        "SIGKILL" => Some(9),
+        "SIGTERM" => Some(15),
         _ => None,
     }
 }
