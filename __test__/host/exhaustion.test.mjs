@@ -16,11 +16,27 @@ async function withFewDescriptors({ Ev, EvLoop, pipe, socketpair, sleep, require
     timer: (loop) => loop.timer(0.002, 0, stop),
     periodic: (loop) => loop.periodic(0, 0.002, null, stop),
     async: (loop) => loop.async(stop).send(),
-    signal: (loop) => [loop.signal('SIGUSR2', stop), process.kill(process.pid, 'SIGUSR2')],
-    child: (loop, child) => [loop.child(child, false, stop), child.kill()],
-    anyChild: (loop, child) => [loop.child(0, false, stop), child.kill()],
-    stat: (loop) => [loop.stat(`${data.folder}/new`, 0.01, stop), fs.mkdirSync(`${data.folder}/new`)],
-    fork: (loop) => [loop.fork(stop), loop.loopFork(), loop.timer(0.002, 0, stop)],
+    signal: (loop) => {
+      loop.signal('SIGUSR2', stop)
+      process.kill(process.pid, 'SIGUSR2')
+    },
+    child: (loop, child) => {
+      loop.child(child, false, stop)
+      child.kill()
+    },
+    anyChild: (loop, child) => {
+      loop.child(0, false, stop)
+      child.kill()
+    },
+    stat: (loop) => {
+      loop.stat(`${data.folder}/new`, 0.01, stop)
+      fs.mkdirSync(`${data.folder}/new`)
+    },
+    fork: (loop) => {
+      loop.fork(stop)
+      loop.loopFork()
+      loop.timer(0.002, 0, stop)
+    },
     sleep: () => sleep(0.002),
   }
   const open = () => fs.readdirSync('/proc/self/fd').map((fd) => `/proc/self/fd/${fd}`)
@@ -106,7 +122,10 @@ for (const [limit, count] of [
 ]) {
   testWith('inotify limits of its own')(`with ${limit} at ${count}, EvStat polls`, async (t) => {
     const main = ({ Ev, EvStat, require, data }) => {
-      new EvStat(data, 0, (watcher) => [console.log(watcher.attr().size), watcher.stop()]).start()
+      new EvStat(data, 0, (watcher) => {
+        console.log(watcher.attr().size)
+        watcher.stop()
+      }).start()
       require('node:fs').writeFileSync(data, 'four')
       Ev.run()
     }

@@ -15,7 +15,10 @@ testWith('Node')(
       })
       const fired = copies.map(
         ({ Ev, EvTimer }, index) =>
-          new Promise((resolve) => [new EvTimer(0.01, 0, () => resolve(index)), Ev.attach()]),
+          new Promise((resolve) => {
+            new EvTimer(0.01, 0, () => resolve(index))
+            Ev.attach()
+          }),
       )
       copies[0].Ev.run()
       const iterations = copies.map(({ Ev }) => Ev.iteration() > 0)

@@ -109,7 +109,10 @@ test("a Worker sees the exit of the main thread's child", async (t) => {
   const worker = startWorker(t, ({ Ev, EvChild, require }) => {
     const { parentPort } = require('node:worker_threads')
     parentPort.once('message', ({ pid, gate }) => {
-      new EvChild(pid, false, (watcher) => [parentPort.postMessage(watcher.exitCode), watcher.stop()]).start()
+      new EvChild(pid, false, (watcher) => {
+        parentPort.postMessage(watcher.exitCode)
+        watcher.stop()
+      }).start()
       Ev.run()
       Atomics.store(gate, 0, 1)
       Atomics.notify(gate, 0)
@@ -137,19 +140,34 @@ function busyWorker({ Ev, EvLoop, signals, require, data }) {
   signals('SIGINT')
   const states = {
     blocked: () => loop.run(),
-    nested: () => [loop.timer(0, 0, () => loop.run()), loop.run()],
-    spinning: () => [loop.idle(noop), loop.run()],
+    nested: () => {
+      loop.timer(0, 0, () => loop.run())
+      loop.run()
+    },
+    spinning: () => {
+      loop.idle(noop)
+      loop.run()
+    },
     sleeping: () => Ev.sleep(1000),
-    collecting: () => [(loop.ioInterval = 1000), loop.run()],
+    collecting: () => {
+      loop.ioInterval = 1000
+      loop.run()
+    },
     attached: () => loop.attach(),
-    'attached and spinning': () => [loop.idle(noop), loop.attach()],
-    'stuck in a callback': () => [
+    'attached and spinning': () => {
+      loop.idle(noop)
+      loop.attach()
+    },
+    'stuck in a callback': () => {
       loop.idle(() => {
         for (;;);
-      }),
-      loop.runAsync(),
-    ],
-    suspended: () => [loop.attach(), loop.suspend()],
+      })
+      loop.runAsync()
+    },
+    suspended: () => {
+      loop.attach()
+      loop.suspend()
+    },
   }
   require('node:worker_threads').parentPort.postMessage('ready')
   states[data.state]()
@@ -192,7 +210,10 @@ for (const state of ['blocked', 'attached and spinning']) {
       const entries = Object.keys(require.cache).filter((path) => /dist.(promises.)?index\.js$/.test(path))
       const library = entries.map((path) => `...require(${JSON.stringify(path)})`)
       const source = `(${data.source})({ ${library}, require, data: ${JSON.stringify(data)} })`
-      const exit = () => [require('node:fs').writeSync(1, `${Date.now()}`), process.exit(0)]
+      const exit = () => {
+        require('node:fs').writeSync(1, `${Date.now()}`)
+        process.exit(0)
+      }
       new (require('node:worker_threads').Worker)(source, { eval: true }).on('message', () =>
         setTimeout(exit, 30),
       )
@@ -204,7 +225,10 @@ for (const state of ['blocked', 'attached and spinning']) {
 
 for (const drive of ['run', 'attach']) {
   test(`process.exit works from a callback, under ${drive}()`, async (t) => {
-    const main = ({ Ev, EvTimer, data }) => [new EvTimer(0.001, 0, () => process.exit(3)), Ev[data]()]
+    const main = ({ Ev, EvTimer, data }) => {
+      new EvTimer(0.001, 0, () => process.exit(3))
+      Ev[data]()
+    }
     const { code, errors } = await runProgram(t, main, { data: drive })
     t.deepEqual([code, errors], [3, ''])
   })

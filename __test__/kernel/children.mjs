@@ -61,10 +61,10 @@ test('so does a Worker, for a child that the main thread has reaped', async (t) 
   const child = start(t, 'sleep', ['60'])
   const main = ({ Ev, EvChild, require, data }) => {
     const { parentPort } = require('node:worker_threads')
-    const watcher = new EvChild(data, false, () => [
-      parentPort.postMessage(watcher.signalCode),
-      watcher.stop(),
-    ])
+    const watcher = new EvChild(data, false, () => {
+      parentPort.postMessage(watcher.signalCode)
+      watcher.stop()
+    })
     parentPort.once('message', () => Ev.run()).postMessage('watching')
   }
   const worker = startWorker(t, main, child.pid)

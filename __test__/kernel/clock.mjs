@@ -14,7 +14,10 @@ everyWay(
     const [now, seen] = [Ev.time(), []]
     loop.timer(600, 0, () => seen.push('timer')).unref()
     const grid = loop.periodic(now + 600, 1200, null, () => seen.push('interval')).unref()
-    loop.periodic(now + 600, 0, null, () => [seen.push('absolute'), loop.timer(0.5, 0, () => {})])
+    loop.periodic(now + 600, 0, null, () => {
+      seen.push('absolute')
+      loop.timer(0.5, 0, () => {})
+    })
     soon(t, stepBy(86_400))
     await run()
     t.deepEqual([seen.sort(), grid.at() > Ev.time()], [['absolute', 'interval'], true])

@@ -33,10 +33,17 @@ everyMode("a cgroup's events fire until the file is read again", async (t, { loo
   const [fd, child] = [openSync(`${group}/cgroup.events`), start(t, 'sleep', ['60'])]
   const read = () => readSync(fd, text, { position: 0 }) && `${text}`
   read()
-  loop.timer(0.2, 0, () => [seen.push('moved'), writeFileSync(`${group}/cgroup.procs`, `${child.pid}`)])
+  loop.timer(0.2, 0, () => {
+    seen.push('moved')
+    writeFileSync(`${group}/cgroup.procs`, `${child.pid}`)
+  })
   loop.io(fd, Ev.URGENT, (watcher) => {
     if (seen.at(-1) === 'moved') return seen.push('unread')
-    if (seen.push(read()) === 3) loop.timer(0.2, 0, () => [seen.push('killed'), child.kill()])
+    if (seen.push(read()) === 3)
+      loop.timer(0.2, 0, () => {
+        seen.push('killed')
+        child.kill()
+      })
     else watcher.stop()
   })
   await run()
@@ -48,7 +55,10 @@ everyMode("a cgroup's events fire until the file is read again", async (t, { loo
 everyMode('a mount fires once', async (t, { loop, run }) => {
   const [fd, seen] = [openSync('/proc/self/mounts'), []]
   loop.io(fd, Ev.URGENT, (_, revents) => seen.push(revents)).unref()
-  loop.timer(0.1, 0, () => [shell('mkdir -p /mnt; mount -t tmpfs none /mnt'), loop.timer(0.5, 0, noop)])
+  loop.timer(0.1, 0, () => {
+    shell('mkdir -p /mnt; mount -t tmpfs none /mnt')
+    loop.timer(0.5, 0, noop)
+  })
   await run()
   loop.close()
   closeFd(fd)

@@ -66,7 +66,10 @@ test("setTerminal sets a UART's line as stty does, and refuses a rate beyond its
   const stty = (settings) => shell(`stty -F /dev/ttyS1 ${settings}`).trim()
   const reset = () => stty('115200 cs8 -parenb -parodd -cstopb -crtscts')
   const first = stty('-g')
-  t.teardown(() => [reset(), closeFd(fd)])
+  t.teardown(() => {
+    reset()
+    closeFd(fd)
+  })
   for (const [options, settings] of [
     [{ baudRate: 9600, dataBits: 7, parity: 'even', stopBits: 2 }, '9600 cs7 parenb -parodd cstopb'],
     [{ baudRate: 300, dataBits: 5, parity: 'odd', rtscts: true }, '300 cs5 parenb parodd crtscts'],

@@ -69,7 +69,10 @@ everyAttachedMode('whatever is started or fed during the wait takes effect at on
     (callback) => loop.timer(1000, 0, callback).feed(Ev.CUSTOM),
     (callback) => loop.timer(1000, 0, callback).set(0, 0),
     (callback) => loop.async(callback).send(),
-    (callback) => [loop.fork(callback), loop.loopFork()],
+    (callback) => {
+      loop.fork(callback)
+      loop.loopFork()
+    },
   ]
   for (const begin of starts) {
     await delay(5)
@@ -116,7 +119,10 @@ everyAttachedMode('a blocking run works on an attached loop, which then goes on'
   loop.io(near, Ev.READ, note)
   loop.attach()
   await delay(5)
-  loop.timer(0.002, 0, () => [loop.loopFork(), loop.timer(0.002, 0, leave)])
+  loop.timer(0.002, 0, () => {
+    loop.loopFork()
+    loop.timer(0.002, 0, leave)
+  })
   t.true(loop.run())
   await eventually(() => depths.length === 1)
   tryWrite(far, 'x')
@@ -198,7 +204,10 @@ everyEnvironment('an exception is uncaught, and the loop goes on if that is hand
   t.deepEqual(await resultOf(t, main, { env }), ['callback', 'tick', 'next'])
   const unhandled = await runProgram(
     t,
-    ({ Ev, EvIdle }) => [new EvIdle(() => JSON.parse('{')), Ev.attach()],
+    ({ Ev, EvIdle }) => {
+      new EvIdle(() => JSON.parse('{'))
+      Ev.attach()
+    },
     { env },
   )
   t.is(unhandled.code, 1)
@@ -217,7 +226,10 @@ everyEnvironment(
       ]
       busy.forEach((watcher) => watcher.unref())
       const far = new EvTimer(1000, 0, () => {})
-      new EvTimer(0.05, 0, () => [console.log('"fired"'), setTimeout(() => far.unref(), 5)]).start()
+      new EvTimer(0.05, 0, () => {
+        console.log('"fired"')
+        setTimeout(() => far.unref(), 5)
+      }).start()
     }
     t.is(await resultOf(t, main, { env }), 'fired')
   },

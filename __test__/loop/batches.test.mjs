@@ -8,14 +8,17 @@ everyMode(
   'in a long queue, a callback may stop, put off, feed and ask about those behind it',
   async (t, { loop, run }) => {
     const [order, timers] = [[], []]
-    const meddle = {
+    const sideEffects = {
       300: () => timers[302].stop(),
       400: () => timers[401].again(),
       500: () => timers[5].feed(Ev.CUSTOM),
       600: () => order.push(`${loop.pending} ${timers[599].isPending} ${timers[601].isPending}`),
       700: () => loop.timer(0, 0, () => order.push('new')),
     }
-    const onTime = (timer) => [order.push(timer.data), meddle[timer.data]?.()]
+    const onTime = (timer) => {
+      order.push(timer.data)
+      sideEffects[timer.data]?.()
+    }
     for (let index = 0; index < 1000; index++) timers.push(loop.timer(index - 2000, 0, onTime, index))
     await run()
     const expected = [...timers.keys()].flatMap(
@@ -115,11 +118,11 @@ for (const way of ['present', 'deleted', 'deprecated']) {
           throw new Error('e')
         }
         for (let index = 0; index < 20; index++)
-          new EvTimer(index - 99, 0, () => [
-            order.push('c'),
-            process.nextTick(index % 2 ? fail : () => order.push('t')),
-            index % 2 || Promise.resolve().then(() => order.push('j')),
-          ]).start()
+          new EvTimer(index - 99, 0, () => {
+            order.push('c')
+            process.nextTick(index % 2 ? fail : () => order.push('t'))
+            if (index % 2 === 0) void Promise.resolve().then(() => order.push('j'))
+          }).start()
         Ev.attach()
       }
       const flags = way === 'deprecated' ? ['--pending-deprecation'] : []

@@ -39,11 +39,18 @@ test('a stopped watcher is collected, however it stopped', async (t) => {
     ),
     selfReferring(
       (callback) => loop.stat('.', 0, callback),
-      (watcher) => [watcher.set('..', 0), watcher.stop()],
+      (watcher) => {
+        watcher.set('..', 0)
+        watcher.stop()
+      },
     ),
     selfReferring(
       (callback) => loop.async(callback),
-      (watcher) => [watcher.stop(), watcher.feed(1), watcher.clear()],
+      (watcher) => {
+        watcher.stop()
+        watcher.feed(1)
+        watcher.clear()
+      },
     ),
     selfReferring(
       (callback) => closed.signal('SIGINT', callback),

@@ -23,7 +23,10 @@ everyMode('a callback sees the store of the code that started its watcher', asyn
 
 everyMode('a reschedule callback sees the store of the start too', async (t, { loop, run }) => {
   const [storage, seen] = [new AsyncLocalStorage(), new Set()]
-  const reschedule = (_, now) => (seen.add(storage.getStore()), now + 0.001)
+  const reschedule = (_, now) => {
+    seen.add(storage.getStore())
+    return now + 0.001
+  }
   storage.run('starter', () => loop.periodic(0, 0, reschedule, (periodic) => periodic.stop()))
   await storage.run('runner', run)
   t.deepEqual([...seen], ['starter'])
@@ -43,13 +46,23 @@ test('the first store of a callback does not outlast invokePending', async (t) =
 test('watchers from before the first store see none, and pass none to one another', async (t) => {
   const main = ({ Ev, EvAsync, EvTimer, require }) => {
     const [storage, seen] = [new (require('node:async_hooks').AsyncLocalStorage)(), []]
-    const look = () => seen.push(storage.getStore() ?? null)
-    const last = new EvAsync((self) => [look(), self.stop()])
-    const inner = () => [look(), last.send()]
-    new EvTimer(-3, 0, () => [storage.enterWith('first'), look(), new EvTimer(0, 0, inner)]).start()
-    new EvTimer(-2, 0, look).start()
+    const record = () => seen.push(storage.getStore() ?? null)
+    const last = new EvAsync((self) => {
+      record()
+      self.stop()
+    })
+    const inner = () => {
+      record()
+      last.send()
+    }
+    new EvTimer(-3, 0, () => {
+      storage.enterWith('first')
+      record()
+      new EvTimer(0, 0, inner)
+    }).start()
+    new EvTimer(-2, 0, record).start()
     Ev.run(Ev.RUN_NOWAIT)
-    look()
+    record()
     storage.run('runner', () => Ev.run())
     console.log(JSON.stringify(seen))
   }
@@ -61,15 +74,18 @@ for (const way of ['attached', 'thread']) {
     useWay(t, way)
     const main = ({ Ev, EvTimer, require }) => {
       const [storage, seen] = [new (require('node:async_hooks').AsyncLocalStorage)(), []]
-      const look = () => seen.push(storage.getStore() ?? null)
+      const record = () => seen.push(storage.getStore() ?? null)
       process
-        .on('uncaughtException', look)
-        .on('beforeExit', look)
+        .on('uncaughtException', record)
+        .on('beforeExit', record)
         .on('exit', () => console.log(JSON.stringify(seen)))
-      new EvTimer(-3, 0, () => [storage.enterWith('first'), look()]).start()
-      new EvTimer(-2, 0, look).start()
+      new EvTimer(-3, 0, () => {
+        storage.enterWith('first')
+        record()
+      }).start()
+      new EvTimer(-2, 0, record).start()
       new EvTimer(-1, 0, () => null.fails).start()
-      new EvTimer(0.05, 0, look).start()
+      new EvTimer(0.05, 0, record).start()
       Ev.attach()
     }
     t.deepEqual(await resultOf(t, main), ['first', null, null, null, null])
@@ -118,11 +134,11 @@ for (const mode of ['run', 'attach']) {
         const { createHook, executionAsyncId, executionAsyncResource } = require('node:async_hooks')
         const [entered, resources, seen] = [new Set(), new Set(), []]
         createHook({ before: (id) => entered.add(id) }).enable()
-        const look = () => [
-          seen.push(entered.has(executionAsyncId())),
-          resources.add(executionAsyncResource()),
-        ]
-        for (const after of [-3, -2, -1]) new EvTimer(after, 0, look).start()
+        const record = () => {
+          seen.push(entered.has(executionAsyncId()))
+          resources.add(executionAsyncResource())
+        }
+        for (const after of [-3, -2, -1]) new EvTimer(after, 0, record).start()
         process.on('exit', () => console.log(JSON.stringify([seen, resources.size])))
         Ev[data]()
       }

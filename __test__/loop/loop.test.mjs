@@ -110,7 +110,13 @@ test('overflowing the stack through any call leaves the loops sound', (t) => {
   const loops = []
   const recursions = [
     (loop) => loop.idle((watcher) => watcher.invoke(0)).invoke(0),
-    (loop) => loop.check((watcher) => [watcher.feed(0), loop.invokePending()]).invoke(0),
+    (loop) =>
+      loop
+        .check((watcher) => {
+          watcher.feed(0)
+          loop.invokePending()
+        })
+        .invoke(0),
     function throughNewLoops(loop) {
       loop.timer(-1, 0, () => throughNewLoops(loops[loops.push(new EvLoop(BARE)) - 1]))
       loop.run()
@@ -133,7 +139,13 @@ for (const way of ['invoke', 'invokePending', 'run']) {
         const [loop, others] = [new EvLoop(), []]
         const recursions = {
           invoke: () => loop.idle((watcher) => watcher.invoke(0)).invoke(0),
-          invokePending: () => loop.check((watcher) => [watcher.feed(0), loop.invokePending()]).invoke(0),
+          invokePending: () =>
+            loop
+              .check((watcher) => {
+                watcher.feed(0)
+                loop.invokePending()
+              })
+              .invoke(0),
           run() {
             const other = others[others.push(new EvLoop(data.flags)) - 1]
             other.timer(-1, 0, recursions.run)
@@ -303,13 +315,13 @@ everyMode('now() stands still within an iteration, whatever is started', async (
   ]
   const times = new Set()
   for (const call of calls)
-    loop.timer(-1, 0, () => [
-      times.add(loop.now()),
-      Ev.sleep(0.002),
-      call(),
-      times.add(loop.now()),
-      loop.stop(),
-    ])
+    loop.timer(-1, 0, () => {
+      times.add(loop.now())
+      Ev.sleep(0.002)
+      call()
+      times.add(loop.now())
+      loop.stop()
+    })
   await run()
   t.is(times.size, 1)
 })

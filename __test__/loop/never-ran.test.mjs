@@ -74,7 +74,11 @@ test('after ten seconds it warns once, of a loop that still has a watcher', asyn
       late: () => setTimeout(Ev.attach, 1000),
       embedded: () => (Ev.embeddableBackends() ? embed(new EvLoop(Ev.embeddableBackends())) : loop.attach()),
     }
-    const embed = (inner) => [inner.timer(60, 0, () => {}), loop.embed(inner).unref(), loop.attach()]
+    const embed = (inner) => {
+      inner.timer(60, 0, () => {})
+      loop.embed(inner).unref()
+      loop.attach()
+    }
     stories[data]?.()
     process.on('warning', () => console.log(performance.now() >= 10_000 && timer.isActive))
     setTimeout(() => console.log('end', timer.getLoop() === loop), 10_500)

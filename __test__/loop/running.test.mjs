@@ -79,36 +79,64 @@ for (const [name, type, start, stop] of [
   testWith('Node')(`the resource follows ref, unref and the stop (${name})`, async (t) => {
     const loop = newLoop(t)
     loop.attach()
-    const look = track(t, type)
+    const snapshot = track(t, type)
     const timer = start(loop)
-    const seen = [await look(), (timer.unref(), await look()), (timer.ref(), await look())]
+    const seen = [await snapshot()]
+    timer.unref()
+    seen.push(await snapshot())
+    timer.ref()
+    seen.push(await snapshot())
     stop(timer)
-    t.deepEqual([...seen, await look()], [[true], [false], [true], []])
+    t.deepEqual([...seen, await snapshot()], [[true], [false], [true], []])
   })
 }
 
 testWith('Node')('a resource has a ref only while its loop is driven', async (t) => {
-  const [loop, look] = [newLoop(t), track(t, 'EvWatcher')]
+  const [loop, snapshot] = [newLoop(t), track(t, 'EvWatcher')]
   loop.timer(60, 0, noop)
-  const seen = [await look(), (loop.attach(), await look()), (loop.detach(), await look())]
+  const seen = [await snapshot()]
+  loop.attach()
+  seen.push(await snapshot())
+  loop.detach()
+  seen.push(await snapshot())
   t.deepEqual(seen, [[false], [true], [false]])
 })
 
 for (const [story, act] of Object.entries({
-  fired: (loop) => [loop.timer(0, 0, noop), loop.run()],
-  'set and stopped': (loop) => [loop.timer(9, 0, noop)].forEach((it) => [it.set(8, 0), it.stop()]),
-  'fed, started and stopped': (loop) =>
-    [loop.idle(noop)].forEach((it) => [it.stop(), it.feed(0), it.start(), it.stop()]),
-  'fed and cleared': (loop) => [loop.idle(noop)].forEach((it) => [it.stop(), it.feed(0), it.clear()]),
+  fired: (loop) => {
+    loop.timer(0, 0, noop)
+    loop.run()
+  },
+  'set and stopped': (loop) => {
+    const watcher = loop.timer(9, 0, noop)
+    watcher.set(8, 0)
+    watcher.stop()
+  },
+  'fed, started and stopped': (loop) => {
+    const watcher = loop.idle(noop)
+    watcher.stop()
+    watcher.feed(0)
+    watcher.start()
+    watcher.stop()
+  },
+  'fed and cleared': (loop) => {
+    const watcher = loop.idle(noop)
+    watcher.stop()
+    watcher.feed(0)
+    watcher.clear()
+  },
   refused: (loop, t) => t.throws(() => loop.io(9999, Ev.READ, noop)),
-  closed: (loop) => [loop.idle(noop), loop.close()],
+  closed: (loop) => {
+    loop.idle(noop)
+    loop.close()
+  },
   slept: () => sleep(0.001),
   'a stream that is destroyed': () => socketpair().forEach((fd) => createFdStream(fd).resume().destroy()),
 })) {
   testWith('Node')(`no resource is left (${story})`, async (t) => {
-    const [loop, look] = [newLoop(t), track(t, 'EvWatcher', 'EvStream')]
+    const [loop, snapshot] = [newLoop(t), track(t, 'EvWatcher', 'EvStream')]
     await act(loop, t)
-    t.deepEqual(await look(), [])
+    t.deepEqual(await snapshot(), [])
   })
 }
 

@@ -11,7 +11,10 @@ import { everyAttachedMode, everyEnvironment, newLoop, testWith, useWay } from '
 /** Each keeps a loop busy for as long as `goesOn()`. */
 const HOGS = {
   async 'runAsync in a loop'(loop, goesOn) {
-    while (goesOn()) await (loop.timer(0, 0, noop), loop.runAsync())
+    while (goesOn()) {
+      loop.timer(0, 0, noop)
+      await loop.runAsync()
+    }
   },
   async 'runAsync in a loop, attached'(loop, goesOn) {
     loop.attach()
@@ -107,10 +110,17 @@ everyEnvironment('what is pending when the process would end is delivered', asyn
   const main = ({ Ev, EvIdle, EvTimer }) => {
     const seen = []
     process.on('exit', () => console.log(JSON.stringify(seen)))
-    const feed = (name, then) => EvIdle.createStopped(() => [seen.push(name), then?.()]).feed(0)
+    const feed = (name, then) =>
+      EvIdle.createStopped(() => {
+        seen.push(name)
+        then?.()
+      }).feed(0)
     feed('before attach')
     Ev.attach()
-    const last = () => [Ev.sleep(0.002), feed('after a slow callback')]
+    const last = () => {
+      Ev.sleep(0.002)
+      feed('after a slow callback')
+    }
     const fromNode = () => feed('from a timeout', last)
     new EvTimer(0.001, 0, () => setTimeout(fromNode, 5))
   }

@@ -75,7 +75,10 @@ export function useSync(world, number, junk) {
     () => assert.equal(sync.writable(near), true),
     () => isLinux && assert.equal(sync.urgent(near, { timeout: 1e-5 }), false),
     () => assert.deepEqual([sync.write(far, 'xy'), sync.read(near, Buffer.alloc(9))], [2, 2]),
-    () => [sync.sleep(1e-5), sync.until(5)],
+    () => {
+      sync.sleep(1e-5)
+      sync.until(5)
+    },
     () =>
       assert.deepEqual(
         [sync.exited(process.pid, { timeout: 0 }), sync.exited(world.exitedChild).exitCode],

@@ -49,11 +49,15 @@ function whileDriven(home, what, begin) {
 }
 
 /** Starts a timer from one of Node's callbacks, which may block and throw. It must fire though nobody calls the loop again. */
-export const errand = (world, home, b) =>
+export const helperTimer = (world, home, b) =>
   whileDriven(home, 'a timer never fired', (done) => {
     const start = (seconds, callback) => {
-      const timer = home.loop.timer(seconds, 0, () => [home.errands.delete(timer), callback?.()])
-      return (home.errands.add(timer), timer)
+      const timer = home.loop.timer(seconds, 0, () => {
+        home.helperTimers.delete(timer)
+        callback?.()
+      })
+      home.helperTimers.add(timer)
+      return timer
     }
     const earlier = b & 8 ? start(pick([1e-4, 1e3], b >> 4)) : undefined
     pick(
@@ -64,7 +68,7 @@ export const errand = (world, home, b) =>
       if (b & 32)
         pick([Ev.sleep, (seconds) => world.unlessInterrupted(() => sync.sleep(seconds))], b >> 6)(2e-4)
       earlier?.stop()
-      home.errands.delete(earlier)
+      home.helperTimers.delete(earlier)
       start(pick([0, 1e-4], b >> 7), done)
       if (b & 256) throw PLANNED
     })

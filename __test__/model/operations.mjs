@@ -6,7 +6,7 @@ import { inspect } from 'node:util'
 import * as libev from 'libev'
 
 import { useHelpers, useOnce, usePromises, useSync, useTerminal } from './extras.mjs'
-import { abort, beginRun, defer, errand, hog } from './host.mjs'
+import { abort, beginRun, defer, helperTimer, hog } from './host.mjs'
 import { KINDS, pick, signalFor } from './kinds.mjs'
 import { PLANNED } from './world.mjs'
 
@@ -18,7 +18,7 @@ const JUNK = ['junk', Number.NaN, Symbol('junk'), { fd: -1 }, 1n]
 const closedCode = (home) => (home.closed ? 'ERR_EV_LOOP_CLOSED' : undefined)
 const startRefusal = (home, settings) =>
   closedCode(home) ?? (settings.inner?.closed ? 'ERR_EV_LOOP_CLOSED' : settings.refusal?.(home))
-const dropEvents = (record) => Object.assign(record, { fed: undefined, owed: false })
+const dropEvents = (record) => Object.assign(record, { fed: undefined, isKnownPending: false })
 
 const onLoop = (operation) => (world, a, b) => operation(world, pick(world.loops, a), b)
 const onWatcher = (operation) => (world, a, b) => {
@@ -264,7 +264,14 @@ export const OPERATIONS = {
       home.attached = world.expect(closedCode(home), () => home.loop.attach())
     }),
   ],
-  detach: [1, onLoop((world, home) => [home.loop.detach(), (home.attached = false), world.interrupt(home)])],
+  detach: [
+    1,
+    onLoop((world, home) => {
+      home.loop.detach()
+      home.attached = false
+      world.interrupt(home)
+    }),
+  ],
   close: [1, onLoop((world, home) => world.closeLoop(home))],
   reopen: [
     4,
@@ -301,7 +308,7 @@ export const OPERATIONS = {
 /** These wait for Node's loop, and so are for the top level only. */
 export const WAITS = {
   promises: [1, usePromises],
-  errand: [4, onLoop(errand)],
+  helperTimer: [4, onLoop(helperTimer)],
   hog: [1, onLoop(hog)],
   turn: [5, () => new Promise(setImmediate)],
   runAsync: [

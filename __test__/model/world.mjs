@@ -39,16 +39,17 @@ export class World {
     const flags = backend | FLAGS[(number >> 4) % FLAGS.length]
     const isDefault = number % 5 === 0 && !this.loops.some((it) => it.loop.isDefaultLoop && !it.closed)
     const loop = isDefault ? EvLoop.defaultLoop(flags) : new EvLoop(flags)
-    return { loop, backend, closed: false, suspended: false, attached: false, errands: new Set() }
+    return { loop, backend, closed: false, suspended: false, attached: false, helperTimers: new Set() }
   }
 
   closeLoop(home) {
     home.loop.close()
     home.closed = true
-    home.errands.clear()
+    home.helperTimers.clear()
     this.interrupt(home)
     for (const record of this.watchers)
-      if (record.home === home) Object.assign(record, { active: false, fed: undefined, owed: false })
+      if (record.home === home)
+        Object.assign(record, { active: false, fed: undefined, isKnownPending: false })
   }
 
   /** Node may no longer be driving the loop. */
@@ -124,11 +125,12 @@ export class World {
 
   deliver(record, watcher, revents) {
     assert.ok(!record.home.closed, 'a watcher of a closed loop fired')
-    const mayFire = record.owed || (record.active && (record.settings.fires || this.mayFail(record)))
+    const mayFire =
+      record.isKnownPending || (record.active && (record.settings.fires || this.mayFail(record)))
     if (!mayFire) assert.equal(revents, record.fed, 'a watcher fired without a cause')
     if (record.active && !watcher.isActive) this.noteExpiry(record)
     assert.equal((revents & record.fed) >>> 0, record.fed ?? 0, 'fed events were lost')
-    Object.assign(record, { fed: undefined, owed: false, touches: record.touches + 1 })
+    Object.assign(record, { fed: undefined, isKnownPending: false, touches: record.touches + 1 })
   }
 
   noteExpiry(record) {
@@ -142,16 +144,19 @@ export class World {
     for (const record of this.watchers) {
       const watcher = record.strong ?? record.weak.deref()
       if (!watcher) {
-        assert.ok(!record.active && record.fed === undefined && !record.owed, 'a live watcher was collected')
+        assert.ok(
+          !record.active && record.fed === undefined && !record.isKnownPending,
+          'a live watcher was collected',
+        )
         continue
       }
       const { isActive, isPending } = watcher
       if (record.active && !isActive) {
         this.noteExpiry(record)
-        record.owed = true
+        record.isKnownPending = true
       }
       assert.equal(isActive, record.active)
-      if (record.owed || record.fed !== undefined) assert.ok(isPending, 'pending events were lost')
+      if (record.isKnownPending || record.fed !== undefined) assert.ok(isPending, 'pending events were lost')
       else if (isPending)
         assert.ok(record.active && record.settings.fires, 'a watcher is pending without a cause')
       assert.equal(watcher.priority, record.priority)
@@ -161,7 +166,9 @@ export class World {
   }
 
   isAlive(home) {
-    return home.errands.size > 0 || this.watchers.some((it) => it.home === home && it.active && it.keepalive)
+    return (
+      home.helperTimers.size > 0 || this.watchers.some((it) => it.home === home && it.active && it.keepalive)
+    )
   }
 
   end() {

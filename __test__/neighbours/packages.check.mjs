@@ -86,7 +86,10 @@ test('why-is-node-running names them too', (t) => {
     new EvTimer(60, 0, () => {}).stop()
     new EvTimer(0, 0, () => {})
     const leak = new EvTimer(61, 0, () => {})
-    setTimeout(() => [why(), leak.stop()], 50).unref()`
+    setTimeout(() => {
+      why()
+      leak.stop()
+    }, 50).unref()`
   writeFileSync(`${cwd}/why.mjs`, program)
   const { end, output } = node(['why.mjs'])
   t.deepEqual(

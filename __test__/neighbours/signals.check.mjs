@@ -24,7 +24,9 @@ function job(t, command, args) {
     hasClosed = true
     return signal ?? code
   })
-  t.teardown(() => hasClosed || process.kill(-child.pid, 'SIGKILL'))
+  t.teardown(() => {
+    if (!hasClosed) process.kill(-child.pid, 'SIGKILL')
+  })
   return {
     child,
     ended,

@@ -77,11 +77,18 @@ test('a blocking run gets single keys in raw mode, and leaves those that it does
     `
     import { Ev, EvIo, tryRead } from 'libev'
     const key = Buffer.alloc(1)
-    const wait = (prompt) => [console.log(prompt), new EvIo(0, Ev.READ, (watcher) => watcher.stop()), Ev.run()]
+    const wait = (prompt) => {
+      console.log(prompt)
+      new EvIo(0, Ev.READ, (watcher) => watcher.stop())
+      Ev.run()
+    }
     process.stdin.setRawMode(true)
     wait(\`one?\${tryRead(0, key)}\`)
     wait(\`two?\${tryRead(0, key)}\${key}\`)
-    process.stdin.once('data', (data) => [console.log(\`node:\${data}\`), process.stdin.pause()])`,
+    process.stdin.once('data', (data) => {
+      console.log(\`node:\${data}\`)
+      process.stdin.pause()
+    })`,
   )
   await answer('one?null', 'y')
   await answer('two?1y', 'n')
@@ -99,7 +106,10 @@ test('half a line outlasts a stopped watcher, and a watched console does not hol
     console.log('type?')
     for await (const _ of interrupts) break
     controller.abort()
-    const stream = createFdStream(0).on('data', (line) => [console.log(\`got:\${line}\`), stream.unref()])`,
+    const stream = createFdStream(0).on('data', (line) => {
+      console.log(\`got:\${line}\`)
+      stream.unref()
+    })`,
   )
   await answer('type?', 'half')
   await answer('half', '\x03')

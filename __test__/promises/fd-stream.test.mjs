@@ -89,7 +89,10 @@ test('1 GB goes through a pipe intact, to a slow reader, in bounded memory', asy
 testWith('resizable pipes')('a pipe that keeps filling up gets room for two chunks', async (t) => {
   const [reader, writer] = pipe()
   const stream = createFdStream(reader)
-  t.teardown(() => [stream.destroy(), closeFd(writer)])
+  t.teardown(() => {
+    stream.destroy()
+    closeFd(writer)
+  })
   let received = 0
   stream.on('data', (chunk) => (received += chunk.length))
   const capacities = []

@@ -71,7 +71,10 @@ everyMode('quiet pipes, empty or full, do not wake the loop', async (t, { loop, 
   while (tryWrite(full, Buffer.alloc(4096)) !== null);
   loop.io(full, Ev.WRITE, () => t.fail()).unref()
   let before
-  loop.timer(0.3, 0, () => [(before = process.cpuUsage()), loop.timer(0.5, 0, noop)])
+  loop.timer(0.3, 0, () => {
+    before = process.cpuUsage()
+    loop.timer(0.5, 0, noop)
+  })
   await run()
   const { user, system } = process.cpuUsage(before)
   loop.close()
@@ -95,7 +98,10 @@ everyMode('two loops may wait for one pipe', async (t, { loop, run }) => {
   const other = readable(reader)
   await delay(10)
   loop.io(reader, Ev.READ, (watcher) => watcher.stop())
-  loop.timer(0.02, 0, () => [t.is(tryRead(reader, Buffer.alloc(1)), null), tryWrite(writer, 'x')])
+  loop.timer(0.02, 0, () => {
+    t.is(tryRead(reader, Buffer.alloc(1)), null)
+    tryWrite(writer, 'x')
+  })
   t.false(await run())
   await other
 })
@@ -134,8 +140,8 @@ testWith('Windows')(
 
 testWith('Windows')('sockets and pipes work in a process with 20,000 handles', (t) => {
   // Each loop has two.
-  const crowd = Array.from({ length: 10_000 }, () => new EvLoop())
-  t.teardown(() => crowd.forEach((loop) => loop.close()))
+  const loops = Array.from({ length: 10_000 }, () => new EvLoop())
+  t.teardown(() => loops.forEach((loop) => loop.close()))
   const [loop, fired] = [newLoop(t), []]
   for (const open of [pipe, socketpair]) {
     const [reader, writer] = openPair(t, open)

@@ -28,7 +28,9 @@ behaviour('a socket that nobody reads closes when its peer does', async (t, near
 })
 
 behaviour('input that nobody has read yet keeps it open, and is not lost', async (t, near, far) => {
-  await closed(far.resume().end('early') && near.end() && far)
+  far.resume().end('early')
+  near.end()
+  await closed(far)
   await delay(20)
   t.deepEqual([near.closed, await text(near)], [false, 'early'])
 })

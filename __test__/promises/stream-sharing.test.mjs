@@ -184,10 +184,10 @@ testWith('ptys', 'line editing on ptys')(
       tryWrite(20, 'x\n\x04')
       let heard = ''
       const stream = createFdStream(21).on('data', (chunk) => (heard += chunk))
-      const report = () => [
-        console.log(JSON.stringify([empty, afterCtrlD, heard, stream.readableEnded])),
-        stream.destroy(),
-      ]
+      const report = () => {
+        console.log(JSON.stringify([empty, afterCtrlD, heard, stream.readableEnded]))
+        stream.destroy()
+      }
       await require('node:events').once(stream, 'data')
       setTimeout(report, 100)
     }

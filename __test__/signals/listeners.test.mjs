@@ -19,8 +19,10 @@ for (const isWatched of [false, true]) {
         })
         if (data) new EvSignal('SIGUSR2', () => {}).unref()
         process.on('uncaughtException', ({ message }) => seen.push(message))
-        for (const signal of ['SIGABRT', 'SIGUSR2', 'SIGUSR2'])
-          Ev.sleep(process.kill(process.pid, signal) * 0.02)
+        for (const signal of ['SIGABRT', 'SIGUSR2', 'SIGUSR2']) {
+          process.kill(process.pid, signal)
+          Ev.sleep(0.02)
+        }
         setTimeout(() => console.log(JSON.stringify(seen.sort())), 200)
       }
       t.deepEqual(await resultOf(t, main, { data: isWatched }), [
@@ -99,7 +101,10 @@ testOnNode(
       for (let round = 0; round < 20_000; round++) process.kill(process.pid, 'SIGUSR2')
       const child = require('node:child_process').spawn('true')
       const giveUp = setTimeout(() => child.unref(), 2e4)
-      child.on('exit', () => [(heard.exit = true), clearTimeout(giveUp)])
+      child.on('exit', () => {
+        heard.exit = true
+        clearTimeout(giveUp)
+      })
       Ev.sleep(0.2)
     }
     t.deepEqual(await resultOf(t, main), { listener: 20_000, exit: true })

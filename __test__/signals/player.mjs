@@ -48,7 +48,10 @@ async function play(order) {
     listen: (at) => (present.listener ??= listen(() => note(at, process.listenerCount(SIGNAL) === 1))),
     unwatch: () => end('watcher'),
     unlisten: () => end('listener'),
-    raise: (at) => [(raisedAt = at), process.kill(process.pid, SIGNAL)],
+    raise: (at) => {
+      raisedAt = at
+      process.kill(process.pid, SIGNAL)
+    },
     block: (at) => block() && interrupted.push(at),
   }
   for (const [at, step] of order.entries()) {

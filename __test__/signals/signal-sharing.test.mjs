@@ -20,7 +20,10 @@ testOnNode('a listener and a watcher of SIGINT outlive a script with breakOnSigi
 
 testOnNode('so does a watcher alone', async (t) => {
   const main = ({ Ev, EvSignal, require }) => {
-    new EvSignal('SIGINT', (watcher) => [console.log('"heard"'), watcher.stop()]).start()
+    new EvSignal('SIGINT', (watcher) => {
+      console.log('"heard"')
+      watcher.stop()
+    }).start()
     require('node:vm').runInThisContext('1', { breakOnSigint: true })
     process.kill(process.pid, 'SIGINT')
     Ev.run()
@@ -46,7 +49,10 @@ for (const restarts of [false, true]) {
         process.kill(process.pid, 'SIGHUP')
         const child = require('node:child_process').spawn('true')
         const giveUp = setTimeout(() => child.unref(), 2e4)
-        child.on('exit', () => [(heard.exit = true), clearTimeout(giveUp)])
+        child.on('exit', () => {
+          heard.exit = true
+          clearTimeout(giveUp)
+        })
         Ev.sleep(0.3)
       }
       t.deepEqual(await resultOf(t, main, { data: restarts }), { ev: 5000, exit: true, other: true })
@@ -108,7 +114,10 @@ testWith('signal masks in /proc')(
         seen.push(ignored())
       }
       const keepAlive = setTimeout(() => {}, 6e4)
-      process.on('SIGPIPE', () => [console.log(new Set(seen).size), clearTimeout(keepAlive)])
+      process.on('SIGPIPE', () => {
+        console.log(new Set(seen).size)
+        clearTimeout(keepAlive)
+      })
       process.kill(process.pid, 'SIGPIPE')
     }
     t.is(await resultOf(t, main), 1)
@@ -119,7 +128,10 @@ testOnNode('a signal watcher works where standard input is closed', async (t) =>
   const main = ({ Ev, EvAsync, EvSignal, require }) => {
     new EvAsync(() => {}).stop()
     require('node:fs').closeSync(0)
-    new EvSignal('SIGUSR2', (watcher) => [watcher.stop(), console.log('"fired"')]).start()
+    new EvSignal('SIGUSR2', (watcher) => {
+      watcher.stop()
+      console.log('"fired"')
+    }).start()
     process.kill(process.pid, 'SIGUSR2')
     Ev.run()
   }
@@ -166,7 +178,10 @@ testOnNode("a listener of SIGPIPE from before the first EvSignal outlives a Work
     const worker = new (require('node:worker_threads').Worker)(source, { eval: true })
     await require('node:events').once(worker, 'message')
     const keepAlive = setTimeout(() => {}, 2e4)
-    process.on('SIGPIPE', () => [console.log('"heard"'), clearTimeout(keepAlive)])
+    process.on('SIGPIPE', () => {
+      console.log('"heard"')
+      clearTimeout(keepAlive)
+    })
     new EvSignal('SIGHUP', () => {}).stop()
     await worker.terminate()
     process.kill(process.pid, 'SIGPIPE')

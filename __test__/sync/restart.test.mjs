@@ -99,10 +99,17 @@ for (const through of ['child', 'merge']) {
     const main = ({ sync, data: through }) => {
       const show = ({ type, data, exitCode, signalCode }) => `${type} ${data ?? signalCode ?? exitCode}`
       const actions = {
-        write: (child) => [child.write('from the listener'), child.end()],
+        write: (child) => {
+          child.write('from the listener')
+          child.end()
+        },
         kill: (child) => child.kill(),
         return: (child) => child.return(),
-        read: (child, seen) => [child.write('taken'), child.end(), seen.push([...child].map(show))],
+        read: (child, seen) => {
+          child.write('taken')
+          child.end()
+          seen.push([...child].map(show))
+        },
         throw() {
           throw Object.assign(new Error('thrown'), { code: 'EINTR' })
         },

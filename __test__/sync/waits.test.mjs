@@ -132,7 +132,11 @@ for (const kind of ['file', 'link']) {
 
 everyMode('a call from a callback lets no other watcher fire meanwhile', async (t, { loop, run }) => {
   const order = []
-  loop.timer(0, 0, () => [loop.timer(0, 0, () => order.push('other')), sync.sleep(0.01), order.push('slept')])
+  loop.timer(0, 0, () => {
+    loop.timer(0, 0, () => order.push('other'))
+    sync.sleep(0.01)
+    order.push('slept')
+  })
   await run()
   t.deepEqual(order, ['slept', 'other'])
 })
@@ -148,10 +152,10 @@ test('nothing stays open once the program has let go of the thread', async (t) =
 })
 
 testWith('cleanup of terminated Workers')('a Worker that is blocked in it can be terminated', async (t) => {
-  const worker = startWorker(t, ({ sync, require }) => [
-    require('node:worker_threads').parentPort.postMessage(0),
-    sync.sleep(1e3),
-  ])
+  const worker = startWorker(t, ({ sync, require }) => {
+    require('node:worker_threads').parentPort.postMessage(0)
+    sync.sleep(1e3)
+  })
   await once(worker, 'message')
   t.is(typeof (await worker.terminate()), 'number')
 })
@@ -163,7 +167,10 @@ for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) {
       async (t) => {
         const main = ({ Ev, EvSignal, sync, data: { signal, listener } }) => {
           const [report, timer] = [
-            () => [console.log('listener ran'), clearTimeout(timer)],
+            () => {
+              console.log('listener ran')
+              clearTimeout(timer)
+            },
             setTimeout(() => {}, 6e4),
           ]
           if (listener === 'EvSignal') new EvSignal(signal, report).unref().getLoop().attach()

@@ -153,8 +153,10 @@ test('a blocking run jumps to its next deadline, and so do the sleeps', (t) => {
   loop.run(Ev.RUN_NOWAIT)
   t.deepEqual([log, since()], [[], 0])
   loop.run()
-  for (const wait of [() => Ev.sleep(DAY), () => sync.sleep(DAY), () => sync.until(START + 7 * DAY)])
-    log.push((wait(), since()))
+  for (const wait of [() => Ev.sleep(DAY), () => sync.sleep(DAY), () => sync.until(START + 7 * DAY)]) {
+    wait()
+    log.push(since())
+  }
   sync.until(START)
   t.deepEqual(
     [...log, since()],
@@ -166,7 +168,11 @@ everyMode('a descriptor that is ready comes before any jump', async (t, { loop, 
   const [[near, far], log] = [openPair(t), []]
   mock(t)
   const timeout = loop.timer(DAY, 0, () => log.push('timeout'))
-  loop.io(near, Ev.READ, (io) => [log.push(since()), io.stop(), timeout.stop()])
+  loop.io(near, Ev.READ, (io) => {
+    log.push(since())
+    io.stop()
+    timeout.stop()
+  })
   tryWrite(far, 'x')
   await run()
   t.deepEqual(log, [0])

@@ -159,7 +159,10 @@ async function playTasks(tasks, slot, drive) {
 
 async function underMock(player, program, isBlocking) {
   const clock = mockClock()
-  const advance = (loop) => [loop.attach(), clock.advance(1e5)][1]
+  const advance = (loop) => {
+    loop.attach()
+    return clock.advance(1e5)
+  }
   return player(program, 60, isBlocking ? (loop) => loop.run() : advance).finally(restoreClock)
 }
 

@@ -150,7 +150,10 @@ testWith('Node')('a child that was spawned before the package was loaded is foll
     const child = require('node:child_process').spawn('exit 5', { shell: true })
     const { Ev, EvChild } = require(data)
     child.on('close', () => {
-      new EvChild(child.pid, false, (watcher) => [console.log(watcher.exitCode), watcher.stop()]).start()
+      new EvChild(child.pid, false, (watcher) => {
+        console.log(watcher.exitCode)
+        watcher.stop()
+      }).start()
       Ev.run()
     })
   }

@@ -131,7 +131,10 @@ for (const polls of [1, 2]) {
     const watchers = [second.io(near, Ev.WRITE, noop), first.embed(second)]
     for (let poll = 0; poll < polls; poll++) first.run(Ev.RUN_NOWAIT)
     watchers.forEach((watcher) => watcher.stop())
-    first.io(near, Ev.WRITE, (watcher) => [seen.push('heard'), watcher.stop()])
+    first.io(near, Ev.WRITE, (watcher) => {
+      seen.push('heard')
+      watcher.stop()
+    })
     const embed = second.embed(first)
     second.run(Ev.RUN_NOWAIT)
     t.deepEqual([seen, embed.isActive], [['heard'], true])

@@ -115,9 +115,7 @@ for (const drive of ['process.once', 'run', 'runAsync']) {
     async (t) => {
       const main = async ({ Ev, EvSignal, data }) => {
         const [seen, pause] = [[], (ms) => new Promise((resolve) => setTimeout(resolve, ms))]
-        process.on('SIGTERM', () =>
-          seen.push(process.listenerCount('SIGTERM') === 1 ? 'alone' : 'in company'),
-        )
+        process.on('SIGTERM', () => seen.push(process.listenerCount('SIGTERM') === 1 ? 'alone' : 'not alone'))
         if (data === 'process.once') process.once('SIGTERM', () => {})
         else new EvSignal('SIGTERM', (watcher) => watcher.stop()).start()
         process.kill(process.pid, 'SIGTERM')
@@ -128,7 +126,7 @@ for (const drive of ['process.once', 'run', 'runAsync']) {
         while (seen.length < 2) await pause(5)
         console.log(JSON.stringify(seen))
       }
-      t.deepEqual(await resultOf(t, main, { data: drive }), ['in company', 'alone'])
+      t.deepEqual(await resultOf(t, main, { data: drive }), ['not alone', 'alone'])
     },
   )
 }
@@ -203,7 +201,10 @@ testWith('catchable kill()')(
       const storm = `i=0; while [ $i -lt 20000 ]; do kill -TERM ${process.pid}; i=$((i+1)); done`
       const sender = require('node:child_process').spawn('sh', ['-c', storm])
       // Not its 'exit': for a listener, a storm can fill libuv's queue of signals, and SIGCHLD is then dropped.
-      sender.stdout.resume().on('end', () => [(isOver = true), sender.unref()])
+      sender.stdout.resume().on('end', () => {
+        isOver = true
+        sender.unref()
+      })
       while (!isOver || calls === 0) {
         process.on('SIGTERM', Function.prototype).off('SIGTERM', Function.prototype)
         Ev.run(Ev.RUN_NOWAIT)

@@ -42,7 +42,10 @@ everyMode('with a spin, timers and periodics fire once and never early', async (
 everyMode(
   'a loop does not sleep within its spin, and does before it',
   async (t, { loop, run }) => {
-    const wait = (seconds) => () => [loop.timer(seconds, 0, noop), run()][1]
+    const wait = (seconds) => () => {
+      loop.timer(seconds, 0, noop)
+      return run()
+    }
     loop.attach()
     loop.spin = SPIN
     t.is(await fewestNaps(wait(0.01)), 0)
@@ -84,8 +87,15 @@ everyAttachedMode("the loop's and Node's own events go on during a spin", async 
   loop.spin = SPIN
   // Always within the spin, until Node has had its turns.
   const timer = loop.timer(0.01, 0.01, noop)
-  loop.io(near, Ev.READ, (io) => [seen.push('io'), io.stop(), timer.stop()])
-  setTimeout(() => [seen.push('Node'), tryWrite(far, 'x')], 2)
+  loop.io(near, Ev.READ, (io) => {
+    seen.push('io')
+    io.stop()
+    timer.stop()
+  })
+  setTimeout(() => {
+    seen.push('Node')
+    tryWrite(far, 'x')
+  }, 2)
   await run()
   t.deepEqual(seen, ['Node', 'io'])
 })

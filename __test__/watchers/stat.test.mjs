@@ -67,7 +67,10 @@ everyMode('writes of the same size, one straight after another, each fire', asyn
 
 everyMode('a log is followed across rotations', async (t, mode) => {
   const path = `${temporaryFolder(t)}/log`
-  const rotate = (text) => () => [renameSync(path, `${path}.${text}`), writeFileSync(path, text)]
+  const rotate = (text) => () => {
+    renameSync(path, `${path}.${text}`)
+    writeFileSync(path, text)
+  }
   writeFileSync(path, 'a')
   const changes = [
     rotate('bb'),
@@ -89,7 +92,10 @@ everyMode(
     const top = temporaryFolder(t)
     const slowly =
       (first, ...rest) =>
-      () => [first(), rest.length > 0 && mode.loop.timer(0.003, 0, slowly(...rest))]
+      () => {
+        first()
+        if (rest.length > 0) mode.loop.timer(0.003, 0, slowly(...rest))
+      }
     const changes = [
       slowly(
         () => mkdirSync(`${top}/a`),
@@ -124,7 +130,10 @@ everyMode(
     symlinkSync('v1', `${top}/data`)
     symlinkSync(`${top}/data`, `${top}/current`)
     const changes = [
-      () => [symlinkSync('v2', `${top}/new`), replaceLink(`${top}/new`, `${top}/data`)],
+      () => {
+        symlinkSync('v2', `${top}/new`)
+        replaceLink(`${top}/new`, `${top}/data`)
+      },
       () => appendFileSync(`${top}/v2/config`, 'b'),
     ]
     t.deepEqual(await sizes(mode, `${top}/v1/../current/./config`, changes), [

@@ -166,7 +166,7 @@ test('a timer that is stopped just as it falls due has no negative zero left', (
 })
 
 everyMode(
-  'a short timer stays precise among a crowd of long ones',
+  'a short timer stays precise among many long ones',
   async (t, { loop, run }) => {
     for (let index = 0; index < 2000; index++) loop.timer(1000, 0, noop).unref()
     const times = []
@@ -186,7 +186,10 @@ test('timers work without SharedArrayBuffer', async (t) => {
   const main = ({ require, data }) => {
     delete globalThis.SharedArrayBuffer
     const { Ev, EvTimer } = require(data)
-    const timer = new EvTimer(1000, 0.001, () => [timer.stop(), console.log(timer.remaining < 1)])
+    const timer = new EvTimer(1000, 0.001, () => {
+      timer.stop()
+      console.log(timer.remaining < 1)
+    })
     timer.again()
     Ev.run()
   }

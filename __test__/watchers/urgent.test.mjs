@@ -18,8 +18,10 @@ everyMode(
       const { exec, execSync } = require('node:child_process')
       const [loop, fd] = [new EvLoop(data.backend), require('node:fs').openSync('/proc/self/mounts')]
       const [mount, counts, seen] = [`mount -t tmpfs none ${data.folder}`, [0, 0], []]
-      const run = (seconds) =>
-        [loop.timer(seconds, 0, () => loop.stop()), data.isBlocking ? loop.run() : loop.runAsync()][1]
+      const run = (seconds) => {
+        loop.timer(seconds, 0, () => loop.stop())
+        return data.isBlocking ? loop.run() : loop.runAsync()
+      }
       const round = async (action) => {
         const before = counts[0]
         if (action) action()
@@ -35,7 +37,13 @@ everyMode(
       await round(() => execSync(mount))
       await round(() => exec(`sleep 0.01; ${mount}`))
       await round(() => loop.timer(0.005, 0, () => execSync(mount)))
-      await round(() => [first.stop(), second.stop(), execSync(mount), first.start(), second.start()])
+      await round(() => {
+        first.stop()
+        second.stop()
+        execSync(mount)
+        first.start()
+        second.start()
+      })
       // The table is always readable, and that must neither hide the event nor repeat it.
       second.set(fd, Ev.URGENT | Ev.READ)
       second.setCallback((_, revents) => (counts[1] += (revents & Ev.URGENT) / Ev.URGENT))
@@ -67,7 +75,10 @@ testWith('mount namespaces')(
       seen.push(sync.urgent(fd, { timeout: 0 }), sync.urgent(fd, { timeout: 0 }))
       const [outer, inner] = [new EvLoop(), new EvLoop()]
       outer.embed(inner, null)
-      inner.once(fd, Ev.URGENT, null, (revents) => [seen.push(revents), outer.stop()])
+      inner.once(fd, Ev.URGENT, null, (revents) => {
+        seen.push(revents)
+        outer.stop()
+      })
       soon()
       await outer.runAsync()
       console.log(JSON.stringify(seen))
@@ -146,7 +157,11 @@ everyMode(
     t.teardown(() => [reader, ...files].forEach((fd) => closeFd(fd)))
     for (const fd of [near, reader, ...files]) loop.io(fd, Ev.URGENT, () => t.fail()).unref()
     let before
-    loop.timer(0.01, 0, () => [tryWrite(far, 'x'), closeFd(writer), (before = process.cpuUsage())])
+    loop.timer(0.01, 0, () => {
+      tryWrite(far, 'x')
+      closeFd(writer)
+      before = process.cpuUsage()
+    })
     loop.timer(0.3, 0, noop)
     await run()
     const { user, system } = process.cpuUsage(before)
@@ -201,7 +216,10 @@ everyMode(
     t.teardown(() => closeFd(fd))
     readFileSync(fd)
     const watcher = loop.io(fd, Ev.URGENT, (_, revents) => seen.push(revents & Ev.ERROR ? 'ERROR' : revents))
-    loop.timer(0.01, 0, () => [rmdirSync(group), loop.timer(0.2, 0, () => loop.stop())])
+    loop.timer(0.01, 0, () => {
+      rmdirSync(group)
+      loop.timer(0.2, 0, () => loop.stop())
+    })
     await run()
     t.deepEqual([seen, watcher.isActive], [['ERROR'], false])
   },

@@ -142,7 +142,16 @@ everyMode('a pending watcher can be stopped, or given another callback', async (
 test("an unref'd timer that expires leaves the count of keepalive watchers right", (t) => {
   const loop = newLoop(t)
   const expired = [0, 1, 2].map(() => loop.timer(-1, 0, noop).unref())
-  loop.check(() => [expired[0].clear(), expired[1].ref()], null, 2).unref()
+  loop
+    .check(
+      () => {
+        expired[0].clear()
+        expired[1].ref()
+      },
+      null,
+      2,
+    )
+    .unref()
   const kept = loop.timer(1000, 0, noop)
   t.true(loop.run(Ev.RUN_ONCE))
   loop.verify()

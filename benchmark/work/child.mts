@@ -54,4 +54,9 @@ if (settings[0] === 'whole') {
   finish(time(contender === 'sync-child-process' ? 20 : 300, runOnce) / 1e6)
 }
 const cat = start('cat', [])
-finish(time(10_000, () => [cat.write('ping\n'), cat.next()]) / 1e3)
+finish(
+  time(10_000, () => {
+    cat.write('ping\n')
+    cat.next()
+  }) / 1e3,
+)

@@ -22,7 +22,10 @@ let fired = 0
 const count = (): unknown => fired++
 const step = (): unknown => loop.run(Ev.RUN_NOWAIT)
 /** Where all of a kind fire together by nature, the one is fed. */
-const feed = (watcher: EvWatcher): unknown => [watcher.feed(0), loop.invokePending()]
+const feed = (watcher: EvWatcher): void => {
+  watcher.feed(0)
+  loop.invokePending()
+}
 
 interface Kind {
   quiet(index: number): unknown
@@ -54,7 +57,10 @@ const KINDS: Record<string, Kind> = {
   EvAsync: kind(
     () => loop.async(noop),
     () => loop.async(count),
-    (watcher) => [watcher.send(), step()],
+    (watcher) => {
+      watcher.send()
+      step()
+    },
   ),
   EvPeriodic: kind(
     (index) => loop.periodic(4e9 + index, 0, null, noop),
@@ -78,7 +84,11 @@ const KINDS: Record<string, Kind> = {
   EvStat: kind(
     (index) => loop.stat(`${folder}/${index}`, 0, noop),
     () => loop.stat(`${folder}/file`, 0, count),
-    () => [fired % 2 ? rmSync(`${folder}/file`) : writeFileSync(`${folder}/file`, ''), step()],
+    () => {
+      if (fired % 2) rmSync(`${folder}/file`)
+      else writeFileSync(`${folder}/file`, '')
+      step()
+    },
   ),
   EvChild: kind(
     () => loop.child(process.pid, false, noop),

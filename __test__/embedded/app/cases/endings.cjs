@@ -14,7 +14,11 @@ function keepBusy() {
   const [reader, writer] = pipe()
   const byte = new Uint8Array(1)
   const counts = { timers: 0, bytes: 0 }
-  const nextTimer = () => new EvTimer(0.0002, 0, () => (counts.timers++, (timer = nextTimer())))
+  const nextTimer = () =>
+    new EvTimer(0.0002, 0, () => {
+      counts.timers++
+      timer = nextTimer()
+    })
   let timer = nextTimer()
   const io = new EvIo(reader, Ev.READ, () => {
     assert.equal(tryRead(reader, byte), 1)

@@ -1,4 +1,4 @@
-// Beyond 1,024 timers a loop keeps them in a calendar, which nobody may notice.
+// Beyond 1,024 timers a loop keeps them in a timing wheel, which nobody may notice.
 import { Ev } from 'libev'
 
 import { clock, noop } from '../support/fixtures.mjs'
@@ -7,7 +7,7 @@ import { everyMode, newLoop, test } from '../support/test.mjs'
 const scatter = (index) => (index * 0.6180339887498949) % 1
 const indices = (length) => Array.from({ length }, (_, index) => index)
 
-/** These fill libev's heap, so that later timers go to the calendar. */
+/** These fill libev's heap, so that later timers go to the wheel. */
 function addCrowd(loop) {
   for (let index = 0; index < 1100; index++) loop.timer(1e4, 0, noop).unref()
 }
@@ -22,7 +22,7 @@ function atOneInstant(loop, act) {
 }
 
 /** Records between which times each timer is due, and checks the order and the time of its firing. */
-class Ledger {
+class Checker {
   fired = []
   #deadlines = new Map()
 
@@ -50,30 +50,36 @@ for (const [title, backlog] of [
   ['as they fall due', 0],
   ['from a backlog', 0.2],
 ]) {
-  everyMode(`a crowd of timers fires in order and never early, ${title}`, async (t, { loop, run }) => {
-    const ledger = new Ledger()
-    const onTime = (timer) => [ledger.onTime(timer), timer.stop()]
+  everyMode(`many timers fire in order and never early, ${title}`, async (t, { loop, run }) => {
+    const checker = new Checker()
+    const onTime = (timer) => {
+      checker.onTime(timer)
+      timer.stop()
+    }
     const timers = indices(6000).map((index) => {
       const delay = 0.3 * scatter(index)
-      return ledger.arm(delay, () => loop.timer(delay, 0, onTime))
+      return checker.arm(delay, () => loop.timer(delay, 0, onTime))
     })
     // Some are stopped, some put off and some brought forward.
     timers.forEach((timer, index) => {
       if (index % 4 === 0) timer.stop()
       if (index % 4 !== 1) return
       timer.repeat = 0.001 + 0.3 * scatter(index * 7)
-      ledger.arm(timer.repeat, () => (timer.again(), timer))
+      checker.arm(timer.repeat, () => {
+        timer.again()
+        return timer
+      })
     })
     loop.verify()
     Ev.sleep(backlog)
     await run()
     loop.verify()
-    t.deepEqual(ledger.faults(), [])
-    t.deepEqual([ledger.fired.length, new Set(ledger.fired.map(({ timer }) => timer)).size], [4500, 4500])
+    t.deepEqual(checker.faults(), [])
+    t.deepEqual([checker.fired.length, new Set(checker.fired.map(({ timer }) => timer)).size], [4500, 4500])
   })
 }
 
-test('one iteration fires all of a crowd that is due, by priority, and nothing else', (t) => {
+test('one iteration fires all of many timers that are due, by priority, and nothing else', (t) => {
   const [loop, calls] = [newLoop(t), []]
   addCrowd(loop)
   for (const index of indices(3000)) {
@@ -86,7 +92,7 @@ test('one iteration fires all of a crowd that is due, by priority, and nothing e
   t.deepEqual(calls, [...Array(1000).fill(1), ...Array(1000).fill(0)])
 })
 
-test('timers in a crowd repeat without drift, and fire once for all that they missed', (t) => {
+test('timers in the wheel repeat without drift, and fire once for all that they missed', (t) => {
   const loop = newLoop(t)
   addCrowd(loop)
   const calls = new Map()
@@ -111,7 +117,7 @@ test('timers in a crowd repeat without drift, and fire once for all that they mi
   t.is(calls.get(fast), 2)
 })
 
-test('timers in a crowd keep their time, from milliseconds to centuries, and through a suspension', (t) => {
+test('timers in the wheel keep their time, from milliseconds to centuries, and through a suspension', (t) => {
   const loop = newLoop(t)
   addCrowd(loop)
   const delays = [0.5, 3, 70, 5000, 3e5, 2e7, 1e9, 1e10]
@@ -129,7 +135,7 @@ test('timers in a crowd keep their time, from milliseconds to centuries, and thr
   }
 })
 
-test('a loop that waits for a timer in a crowd counts one iteration', (t) => {
+test('a loop that waits for a timer in the wheel counts one iteration', (t) => {
   const loop = newLoop(t)
   addCrowd(loop)
   let calls = 0
@@ -139,7 +145,7 @@ test('a loop that waits for a timer in a crowd counts one iteration', (t) => {
   t.deepEqual([calls, loop.iteration], [1, 1])
 })
 
-test('a crowd stays sound while other timers come and go', (t) => {
+test('the wheel stays sound while other timers come and go', (t) => {
   const [loop, calls] = [newLoop(t), []]
   addCrowd(loop)
   const kept = indices(50).map((index) => loop.timer(100 + index, 0.2 - index / 500, noop))
@@ -147,7 +153,10 @@ test('a crowd stays sound while other timers come and go', (t) => {
   loop.verify()
   atOneInstant(loop, () => {
     for (const [index, timer] of kept.entries()) {
-      timer.setCallback(() => [calls.push(index), timer.stop()])
+      timer.setCallback(() => {
+        calls.push(index)
+        timer.stop()
+      })
       timer.again()
     }
   })
@@ -156,10 +165,13 @@ test('a crowd stays sound while other timers come and go', (t) => {
 })
 
 everyMode(
-  'in a very large crowd, a callback can stop the timer that comes next',
+  'among very many timers, a callback can stop the timer that comes next',
   async (t, { loop, run }) => {
     const calls = []
-    const onTime = ({ data }) => [calls.push(data), timers[data + 1].stop()]
+    const onTime = ({ data }) => {
+      calls.push(data)
+      timers[data + 1].stop()
+    }
     const timers = atOneInstant(loop, () =>
       indices(20_000).map((index) => loop.timer(index / 1e7, 0, onTime, index)),
     )
