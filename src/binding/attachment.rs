@@ -1,6 +1,6 @@
 //! Attaching a loop to the host's, and taking its turns.
 
-use napi::bindgen_prelude::Unknown;
+use napi::bindgen_prelude::FunctionRef;
 use napi::{Env, Result};
 use napi_derive::napi;
 
@@ -8,7 +8,7 @@ use super::environment::environment;
 use super::errors::throwing;
 use super::registry::{self, borrowing, change};
 use super::steps::{STEP_DONE, STEP_WAIT, write_events};
-use crate::host::{Callback, CallbackHandle, Host, Reference};
+use crate::host::{Callback, CallbackHandle, ErrorHandler, Host};
 use crate::reactor::AttachedStep;
 
 /// The next events of an attached loop's turn. A loop that the last callback has closed or detached simply has none.
@@ -34,16 +34,19 @@ pub fn attached_next(env: Env, id: f64) -> Result<i32> {
 /// Has the host drive the loop. After each wait, `takeTurn` must call `attachedNext` until that gives `STEP_WAIT`.
 /// It may return true before, and is then called again once the waiting ticks and promise jobs have run.
 /// `onError` gets what it throws, or one of them does.
-#[napi(
-    catch_unwind,
-    ts_args_type = "id: number, takeTurn: () => boolean, onError: (error: unknown) => void, wantsThread: boolean"
-)]
-pub fn attach(env: Env, id: f64, take_turn: Unknown, on_error: Unknown, wants_thread: bool) -> Result<()> {
+#[napi(catch_unwind)]
+pub fn attach(
+    env: Env,
+    id: f64,
+    take_turn: FunctionRef<(), bool>,
+    #[napi(ts_arg_type = "(error: unknown) => void")] on_error: ErrorHandler,
+    wants_thread: bool,
+) -> Result<()> {
     let runtime = environment(env)?.runtime;
     let entry = throwing(env, || registry::find(id))?;
-    let callback = || Callback { function: Reference::new(take_turn), on_error: Reference::new(on_error) };
+    let callback = Callback { env, function: take_turn, on_error };
     let is_new = entry.host.borrow().is_none();
-    let callback = throwing(env, || is_new.then(|| CallbackHandle::open(runtime, callback())).transpose())?;
+    let callback = throwing(env, || is_new.then(|| CallbackHandle::open(runtime, callback)).transpose())?;
     change(env, id, |reactor| {
         if let Some(callback) = callback {
             entry.host.replace(Some(Host::new(runtime, reactor, callback, wants_thread)?));

@@ -6,6 +6,7 @@ use napi::{Env, Status, sys};
 use crate::error::{Error, Fault, Result};
 use crate::platform::{describe_errno, explain_errno};
 
+/// It takes raw Node-API calls, because napi-rs can add no `errno` or `syscall` to a typed error of its own.
 fn to_javascript<'env>(env: &'env Env, error: &Error) -> napi::Result<Object<'env>> {
     let (create, code): (unsafe fn(_, _, _, _) -> _, _) = match error.fault() {
         Fault::WrongType => (sys::napi_create_type_error, "ERR_INVALID_ARG_TYPE"),

@@ -1,18 +1,22 @@
 //! The environment's one timer on the host's loop. lib/runtime/timers.ts shares it out.
 
-use napi::bindgen_prelude::Unknown;
+use napi::bindgen_prelude::FunctionRef;
 use napi::{Env, Result};
 use napi_derive::napi;
 
 use super::environment::environment;
 use super::errors::throwing;
-use crate::host::{Callback, HostTimer, Reference};
+use crate::host::{Callback, ErrorHandler, HostTimer};
 
 /// Returns false if the runtime has no libuv. `onError` gets what `onTime` throws, or a tick after it.
-#[napi(catch_unwind, ts_args_type = "onTime: () => void, onError: (error: unknown) => void")]
-pub fn host_timer_open(env: Env, on_time: Unknown, on_error: Unknown) -> Result<bool> {
+#[napi(catch_unwind)]
+pub fn host_timer_open(
+    env: Env,
+    #[napi(ts_arg_type = "() => void")] on_time: FunctionRef<(), bool>,
+    #[napi(ts_arg_type = "(error: unknown) => void")] on_error: ErrorHandler,
+) -> Result<bool> {
     let environment = environment(env)?;
-    let callback = Callback { function: Reference::new(on_time), on_error: Reference::new(on_error) };
+    let callback = Callback { env, function: on_time, on_error };
     let timer = throwing(env, || HostTimer::open(environment.runtime, callback))?;
     let is_open = timer.is_some();
     environment.timer.replace(timer);

@@ -5,12 +5,12 @@
 use std::cell::Cell;
 use std::ptr::null_mut;
 
-use napi::sys;
+use napi::bindgen_prelude::{JsValue, ObjectRef};
+use napi::{Env, sys};
 use napi_derive::napi;
 
 use super::arguments;
 use crate::error::{Error, Result, finite};
-use crate::host::Reference;
 use crate::reactor::{Delivery, Handle, Reactor, clock};
 
 /// A cell: a timer that is due before this time may not be recorded, because Rust would read the record too late.
@@ -39,14 +39,16 @@ pub const CELL_EVENTS: u32 = CELL_RECORDS + 64 * RECORD_SIZE;
 pub const JOURNAL_SIZE: u32 = CELL_EVENTS + 2 * 256;
 
 pub struct Journal {
-    buffer: Reference,
+    env: Env,
+    /// `None` only while the journal is being dropped.
+    buffer: Option<ObjectRef>,
     /// For the next batch. It shrinks where callbacks keep outdating the batch, or are too slow to finish it within a turn.
     batch_limit: Cell<usize>,
 }
 
 impl Journal {
-    pub fn new(buffer: Reference, reactor: &mut Reactor) -> Result<Self> {
-        let this = Self { buffer, batch_limit: Cell::new(2) };
+    pub fn new(env: Env, buffer: ObjectRef, reactor: &mut Reactor) -> Result<Self> {
+        let this = Self { env, buffer: Some(buffer), batch_limit: Cell::new(2) };
         for [reserved, ..] in this.open()?.records() {
             reserved.set(reserve(reactor));
         }
@@ -57,17 +59,31 @@ impl Journal {
     #[inline]
     pub fn open(&self) -> Result<JournalView<'_>> {
         let (mut data, mut length) = (null_mut(), 0);
-        // SAFETY: the environment outlives the reference, and the results go to locals.
-        unsafe {
-            sys::napi_get_arraybuffer_info(self.buffer.env, self.buffer.value(), &mut data, &mut length)
-        };
+        if let Some(Ok(buffer)) = self.buffer.as_ref().map(|buffer| buffer.get_value(&self.env)) {
+            // A raw call, because napi-rs's `ArrayBuffer` gives only a slice that may not be written to.
+            // SAFETY: the value is alive in this call's scope, and the results go to locals.
+            unsafe { sys::napi_get_arraybuffer_info(self.env.raw(), buffer.raw(), &mut data, &mut length) };
+        }
         let cells = data.cast::<Cells>();
         if length != size_of::<Cells>() || !cells.is_aligned() {
-            return Err(Error::invalid_state("The loop's journal is no ArrayBuffer of the right size"));
+            return Err(no_journal());
         }
         // SAFETY: the memory has that size, any bits are an f64, and only JavaScript could take it away.
         Ok(JournalView { cells: unsafe { &*cells }, batch_limit: &self.batch_limit })
     }
+}
+
+impl Drop for Journal {
+    fn drop(&mut self) {
+        if let Some(buffer) = self.buffer.take() {
+            let _ = buffer.unref(&self.env);
+        }
+    }
+}
+
+#[cold]
+pub(super) fn no_journal() -> Error {
+    Error::invalid_state("The loop's journal is no ArrayBuffer of the right size")
 }
 
 /// A handle for a timer that JavaScript has yet to start, or 0 if the loop is full.

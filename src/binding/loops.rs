@@ -2,18 +2,17 @@
 
 use std::time::Duration;
 
-use napi::bindgen_prelude::Unknown;
+use napi::bindgen_prelude::Object;
 use napi::{Env, Result};
 use napi_derive::napi;
 
 use super::arguments;
 use super::environment::environment;
 use super::errors::throwing;
-use super::journal::Journal;
+use super::journal::{Journal, no_journal};
 use super::mock;
 use super::registry::{self, change, query};
 use super::steps::TERMINATION_CHECK;
-use crate::host::Reference;
 use crate::reactor::{Reactor, effective_flags};
 
 /// A loop's role: it is told of every `fork()`.
@@ -27,7 +26,7 @@ pub const ROLE_INTERNAL: u32 = 2;
 #[napi(catch_unwind)]
 pub fn loop_open(
     env: Env,
-    #[napi(ts_arg_type = "ArrayBuffer")] journal: Unknown,
+    #[napi(ts_arg_type = "ArrayBuffer")] journal: Object,
     flags: f64,
     role: u32,
     setting: Option<String>,
@@ -40,7 +39,8 @@ pub fn loop_open(
             reactor.borrow_mut().set_mock(mock::current());
             reactor.borrow_mut().update_now();
         }
-        let journal = Journal::new(Reference::new(journal), &mut reactor.borrow_mut())?;
+        let journal =
+            Journal::new(env, journal.create_ref().map_err(|_| no_journal())?, &mut reactor.borrow_mut())?;
         registry::insert(env.raw(), journal, role != ROLE_INTERNAL, reactor)
     })
 }

@@ -1,9 +1,9 @@
 //! The way from native code into JavaScript. A callback handle holds one function, and any thread may use its waker to
 //! have the host's loop call that function.
 //!
-//! On Node it is a `uv_async_t`. napi-rs's `ThreadsafeFunction` would be the usual choice, but Node aborts the process
-//! if it calls one while Electron is freeing another page. Bun and Deno have no libuv, so there it is a thread-safe
-//! function after all.
+//! On Node it is a `uv_async_t`, because Node aborts the process if a thread-safe function is called while Electron is
+//! freeing another page. Bun and Deno have no libuv, so there it is a thread-safe function after all. That takes raw
+//! Node-API calls: napi-rs's `ThreadsafeFunction` needs the feature `napi4`, and Cargo.toml says why that is off.
 
 use std::cell::Cell;
 use std::ffi::c_void;
@@ -93,12 +93,12 @@ impl CallbackHandle {
         let target = if libuv.is_some() {
             handle.as_ref().map(UvHandle::raw)
         } else {
-            open_threadsafe(env, &host_waker, &handler)
+            open_threadsafe(env.raw(), &host_waker, &handler)
         };
         host_waker
             .target
             .store(target.ok_or_else(|| Error::invalid_state("The runtime is shutting down"))?, SeqCst);
-        let this = Self { env, host_waker, handler, handle, has_ref: Cell::new(true) };
+        let this = Self { env: env.raw(), host_waker, handler, handle, has_ref: Cell::new(true) };
         this.set_ref(false);
         Ok(this)
     }

@@ -1,10 +1,10 @@
 //! The host's libuv, looked up at run time: linking to it would keep the addon from loading where it is absent.
 
 use std::ffi::{CStr, c_int, c_void};
-use std::ptr::{NonNull, null_mut};
+use std::ptr::NonNull;
 use std::sync::OnceLock;
 
-use napi::sys::{self, Status::napi_ok, napi_env};
+use napi::Env;
 
 use crate::platform::host_symbol;
 
@@ -72,24 +72,21 @@ impl Libuv {
     }
 
     /// Whether `is_wanted` holds for a handle of the environment's loop. Call it on that loop's thread.
-    fn has_handle(&self, env: napi_env, is_wanted: &dyn Fn(Raw) -> bool) -> bool {
+    fn has_handle(&self, env: Env, is_wanted: &dyn Fn(Raw) -> bool) -> bool {
         struct Search<'test>(&'test dyn Fn(Raw) -> bool, bool);
         unsafe extern "C" fn visit(handle: Raw, search: *mut c_void) {
             // SAFETY: this is the local below.
             let Search(is_wanted, is_found) = unsafe { &mut *search.cast::<Search>() };
             *is_found |= is_wanted(handle);
         }
-        let (mut event_loop, mut search) = (null_mut(), Search(is_wanted, false));
+        let Ok(event_loop) = env.get_uv_event_loop() else { return false };
+        let mut search = Search(is_wanted, false);
         // SAFETY: the loop lives as long as its environment, and the walk ends before `search` does.
-        unsafe {
-            if sys::napi_get_uv_event_loop(env, &mut event_loop) == napi_ok {
-                (self.uv_walk)(event_loop.cast(), visit, (&raw mut search).cast());
-            }
-        }
+        unsafe { (self.uv_walk)(event_loop.cast(), visit, (&raw mut search).cast()) };
         search.1
     }
 
-    pub fn has_stream_on(&self, env: napi_env, fd: i32) -> bool {
+    pub fn has_stream_on(&self, env: Env, fd: i32) -> bool {
         self.has_handle(env, &|handle| {
             // Room for a Windows handle, which never matches. Every target is little-endian, so an int lands in the low half.
             let mut used = 0usize;
@@ -99,16 +96,13 @@ impl Libuv {
     }
 
     /// The epoll or kqueue descriptor of the environment's loop. Call it on that loop's thread.
-    pub fn poller_of(&self, env: napi_env) -> Option<i32> {
-        let mut event_loop = null_mut();
+    pub fn poller_of(&self, env: Env) -> Option<i32> {
+        let event_loop = env.get_uv_event_loop().ok()?;
         // SAFETY: the loop lives as long as its environment.
-        unsafe {
-            (sys::napi_get_uv_event_loop(env, &mut event_loop) == napi_ok)
-                .then(|| (self.uv_backend_fd)(event_loop.cast()))
-        }
+        Some(unsafe { (self.uv_backend_fd)(event_loop.cast()) })
     }
 
-    pub fn has_child(&self, env: napi_env, pid: i32) -> bool {
+    pub fn has_child(&self, env: Env, pid: i32) -> bool {
         // SAFETY: libuv passes a live handle, whose type is checked first.
         self.has_handle(env, &|handle| unsafe {
             (self.uv_handle_get_type)(handle) == UV_PROCESS && (self.uv_process_get_pid)(handle) == pid

@@ -7,7 +7,6 @@
 mod callback;
 mod callback_handle;
 mod libuv;
-mod reference;
 mod runtime;
 mod signal_pin;
 mod signal_subscriptions;
@@ -20,9 +19,8 @@ mod uv_poll;
 use std::cell::OnceCell;
 use std::rc::Rc;
 
-pub use callback::Callback;
+pub use callback::{Callback, ErrorHandler};
 pub use callback_handle::CallbackHandle;
-pub use reference::Reference;
 pub use runtime::Runtime;
 pub use signal_subscriptions::SignalSubscriptions;
 use sleeper::Request;

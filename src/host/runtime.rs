@@ -1,6 +1,6 @@
 //! What the JavaScript runtime offers to native code.
 
-use napi::sys::napi_env;
+use napi::Env;
 
 use super::libuv::Libuv;
 use crate::platform::leave_poller;
@@ -8,13 +8,13 @@ use crate::reactor::set_signal_host;
 
 #[derive(Clone, Copy)]
 pub struct Runtime {
-    pub(super) env: napi_env,
+    pub(super) env: Env,
     pub(super) libuv: Option<&'static Libuv>,
 }
 
 impl Runtime {
     /// Bun has libuv's symbols but aborts when they are called, so only the caller can say `has_libuv`.
-    pub fn new(env: napi_env, has_libuv: bool) -> Self {
+    pub fn new(env: Env, has_libuv: bool) -> Self {
         let libuv = has_libuv.then(Libuv::find).flatten();
         if let Some(uv) = libuv {
             set_signal_host(uv);

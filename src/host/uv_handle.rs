@@ -4,7 +4,8 @@ use std::ffi::{c_int, c_void};
 use std::ptr::null_mut;
 use std::rc::Rc;
 
-use napi::sys::{self, Status::napi_ok, napi_async_cleanup_hook_handle, napi_env};
+use napi::Env;
+use napi::sys::{self, napi_async_cleanup_hook_handle};
 
 use super::libuv::{Libuv, Memory, Raw};
 
@@ -14,7 +15,8 @@ pub type Handler = dyn Fn();
 struct HandleData {
     _memory: Memory,
     handler: Rc<Handler>,
-    /// Makes an environment that is ending wait for the close.
+    /// Makes an environment that is ending wait for the close. It takes raw Node-API calls: napi-rs's async hook
+    /// removes itself as soon as it has run, and this one must last until libuv has closed the handle.
     cleanup: napi_async_cleanup_hook_handle,
 }
 
@@ -51,22 +53,20 @@ impl UvHandle {
     /// `init` gets the loop, and memory for a handle of that `kind`. It gives libuv's status.
     pub fn open(
         uv: &'static Libuv,
-        env: napi_env,
+        env: Env,
         kind: c_int,
         handler: &Rc<Handler>,
         init: impl FnOnce(Raw, Raw) -> c_int,
     ) -> Option<Self> {
+        let event_loop = env.get_uv_event_loop().ok()?;
         // SAFETY: we are on the environment's thread. Once initialised, the handle's memory goes to `on_closed`.
         unsafe {
-            let (memory, mut event_loop, mut cleanup) =
-                (Memory::new((uv.uv_handle_size)(kind)), null_mut(), null_mut());
+            let (memory, mut cleanup) = (Memory::new((uv.uv_handle_size)(kind)), null_mut());
             let raw = memory.raw();
-            if sys::napi_get_uv_event_loop(env, &mut event_loop) != napi_ok
-                || init(event_loop.cast(), raw) != 0
-            {
+            if init(event_loop.cast(), raw) != 0 {
                 return None;
             }
-            sys::napi_add_async_cleanup_hook(env, Some(await_close), null_mut(), &mut cleanup);
+            sys::napi_add_async_cleanup_hook(env.raw(), Some(await_close), null_mut(), &mut cleanup);
             let data = Box::new(HandleData { _memory: memory, handler: handler.clone(), cleanup });
             (uv.uv_handle_set_data)(raw, Box::into_raw(data).cast());
             Some(Self { uv, event_loop: event_loop.cast(), raw })

@@ -1,6 +1,6 @@
 //! Signal watchers, and the claims that lib/signals/owner.ts makes.
 
-use napi::bindgen_prelude::Unknown;
+use napi::bindgen_prelude::{FunctionRef, Unknown};
 use napi::{Env, Result};
 use napi_derive::napi;
 
@@ -10,7 +10,7 @@ use crate::binding::environment::environment;
 use crate::binding::errors::throwing;
 use crate::binding::registry::change;
 use crate::error::Error;
-use crate::host::{Callback, CallbackHandle, Reference, SignalSubscriptions};
+use crate::host::{Callback, CallbackHandle, ErrorHandler, SignalSubscriptions};
 use crate::reactor::{self, Arrivals, Subscription};
 
 /// The number of a signal that can be watched, from its number or its name.
@@ -45,10 +45,14 @@ fn with_subscriptions<T>(
 }
 
 /// Comes before the calls below. `takeTurn` is called after an arrival, and `onError` with what the ticks after it throw.
-#[napi(catch_unwind, ts_args_type = "takeTurn: () => void, onError: (error: unknown) => void")]
-pub fn signal_open(env: Env, take_turn: Unknown, on_error: Unknown) -> Result<()> {
+#[napi(catch_unwind)]
+pub fn signal_open(
+    env: Env,
+    #[napi(ts_arg_type = "() => void")] take_turn: FunctionRef<(), bool>,
+    #[napi(ts_arg_type = "(error: unknown) => void")] on_error: ErrorHandler,
+) -> Result<()> {
     let environment = environment(env)?;
-    let callback = Callback { function: Reference::new(take_turn), on_error: Reference::new(on_error) };
+    let callback = Callback { env, function: take_turn, on_error };
     let callback = throwing(env, || CallbackHandle::open(environment.runtime, callback))?;
     environment.signals.replace(Some(SignalSubscriptions::new(environment.runtime, callback)));
     Ok(())

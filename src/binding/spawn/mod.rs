@@ -8,8 +8,10 @@ use napi::{Env, Result};
 use napi_derive::napi;
 use settings::{PtySize, SpawnSettings};
 use table::find;
+pub(super) use table::release_children_of;
 
 use super::arguments::{self, identifier};
+use super::environment::environment;
 use super::errors::throwing;
 use crate::platform::DEFAULT_SHELL;
 use crate::supervisor::{Child, Phase, Status};
@@ -76,7 +78,10 @@ impl From<Status> for ChildState {
 /// Starts a program. The caller must end with `spawnRelease`.
 #[napi(catch_unwind)]
 pub fn spawn_child(env: Env, settings: SpawnSettings) -> Result<StartedChild> {
-    let child = table::add(env, || throwing(env, || settings.start()))?;
+    // Its cleanup hook releases the child.
+    environment(env)?;
+    let child = throwing(env, || settings.start())?;
+    table::add(env, &child);
     let (pid, outputs) = child.with(|child| (child.pid(), child.output_descriptors().into()));
     Ok(StartedChild { id: child.id() as i64, pid, outputs, state: child.known_status().into() })
 }

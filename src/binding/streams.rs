@@ -1,15 +1,14 @@
 //! What `createFdStream` needs. Its reads and writes never block, even on a blocking descriptor.
 
-mod close_at_exit;
-
 use napi::bindgen_prelude::Uint8ArraySlice;
 use napi::{Env, Result};
 use napi_derive::napi;
 
 use super::arguments::{mask, natural};
+use super::environment::environment;
 use super::errors::throwing;
 use crate::error::Error;
-use crate::platform::{self, DescriptorKind, Input, KeepAliveProbes};
+use crate::platform::{self, CloseAtExit, DescriptorKind, Input, KeepAliveProbes};
 
 /// From `streamRead`: there is nothing to read now.
 #[napi]
@@ -140,8 +139,17 @@ pub fn set_keep_alive(env: Env, fd: f64, on: bool, delay: f64, interval: f64, co
 #[napi(catch_unwind)]
 pub fn close_at_exit(env: Env, fd: f64, on: bool) -> Result<()> {
     let fd = throwing(env, || natural("fd", fd))?;
-    close_at_exit::remove(env, fd);
-    if on { close_at_exit::add(env, fd) } else { Ok(()) }
+    let environment = environment(env)?;
+    let mut owned = environment.owned_descriptors.borrow_mut();
+    owned.remove(&fd);
+    // Standard I/O is the whole process's.
+    if on
+        && fd > 2
+        && let Some(entry) = CloseAtExit::of(fd)
+    {
+        owned.insert(fd, entry);
+    }
+    Ok(())
 }
 
 /// Tells a socket's peer that nothing more will come. Does nothing to other descriptors.
