@@ -9,14 +9,12 @@ import type { Context } from './context.js'
 import { Journal } from './journal.js'
 import { type NeverRanRecord, neverRan } from './never-ran.js'
 import { type WatcherList, openLoops } from './open-loops.js'
-import { type ErrorHandler, type LoopWatcher, deliver, handleOf, release, reschedule } from './protocol.js'
+import { type ErrorHandler, type LoopWatcher, deliver, release, reschedule } from './protocol.js'
 import { reserveStack, withRoomForCallbacks } from './stack.js'
 
-const { CELL_EVENTS, STEP_AGAIN, STEP_DONE, STEP_EVENTS, STEP_RESCHEDULE } = native
+const { STEP_AGAIN, STEP_DONE, STEP_EVENTS, STEP_RESCHEDULE } = native
 const INDEX_MASK = 2 ** native.HANDLE_INDEX_BITS - 1
 const LOWEST_OPTIONS = native.Ev.MINPRI * 2
-/** More watchers than this do not fit the processor's cache. */
-const MOST_IN_CACHE = 16_384
 
 function readOnly(core: LoopCore): Error {
   return core.isClosed
@@ -53,8 +51,6 @@ export class LoopCore {
   driver: Driver | undefined
   depth = 0
   isClosed = false
-  /** Keeps the compiler from dropping the reads of `#fetchBatch`. */
-  checksum = 0
   /** By slot. This is what keeps an active or pending watcher from being collected. */
   #watchers: (LoopWatcher | undefined)[] = []
   readonly #configs: WatcherConfig[] = []
@@ -139,22 +135,11 @@ export class LoopCore {
     const outcome = journal.untaken > 0 ? STEP_EVENTS : pull(this.id)
     if (outcome !== STEP_EVENTS && outcome !== STEP_RESCHEDULE) return outcome
     const at = journal.take()
-    if (at === CELL_EVENTS && this.#watcherCount > MOST_IN_CACHE) this.#fetchBatch()
     const slot = journal.cells[at]! | 0
     const watcher = this.#watchers[slot >>> 1]
     if (outcome === STEP_RESCHEDULE) watcher?.[reschedule]?.(onError)
     else watcher?.[deliver](journal.cells[at + 1]! >>> 0, (slot & 1) === 1, onError)
     return outcome
-  }
-
-  /** In a tight loop the processor fetches many watchers at a time, where their callbacks would wait for each in turn. */
-  #fetchBatch(): void {
-    const { cells, untaken } = this.journal
-    const watchers = this.#watchers
-    let checksum = 0
-    for (let event = 0; event <= untaken; event++)
-      checksum ^= watchers[cells[CELL_EVENTS + 2 * event]! >>> 1]?.[handleOf] ?? 0
-    this.checksum = checksum
   }
 
   run(flags: number): boolean {

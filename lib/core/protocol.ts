@@ -11,7 +11,6 @@ export type ErrorHandler = (error: unknown) => void
 
 /** A watcher, as its loop sees it. */
 export interface LoopWatcher {
-  readonly [handleOf]: number
   readonly [coreOf]: { readonly isDriven: boolean }
   readonly isActive: boolean
   hasRef(): boolean

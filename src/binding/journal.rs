@@ -11,7 +11,7 @@ use napi_derive::napi;
 
 use super::arguments;
 use crate::error::{Error, Result, finite};
-use crate::reactor::{Delivery, Handle, Reactor, clock};
+use crate::reactor::{Delivery, Reactor, clock};
 
 /// A cell: a timer that is due before this time may not be recorded, because Rust would read the record too late.
 #[napi]
@@ -128,9 +128,8 @@ impl JournalView<'_> {
     }
 
     fn arm_timers(&self, reactor: &mut Reactor, count: usize) -> Result<()> {
-        let (now, records) = (clock(), self.records().iter().take(count));
-        reactor.fetch(records.clone().map(|[_, handle, ..]| Handle(handle.get() as i64 as u64)));
-        for [reserved, handle, options, moment, after, repeat] in records {
+        let now = clock();
+        for [reserved, handle, options, moment, after, repeat] in self.records().iter().take(count) {
             if handle.get() == 0.0 {
                 continue;
             }

@@ -85,12 +85,6 @@ impl Reactor {
         Ok(self.base.engine.handle(index))
     }
 
-    /// In a loop this short, the processor fetches many slots at a time, where the work on each would wait for it.
-    #[inline]
-    pub fn fetch(&self, handles: impl Iterator<Item = Handle>) {
-        std::hint::black_box(handles.filter_map(|handle| self.base.engine.find(handle)).count());
-    }
-
     /// Makes a reserved slot that of a stopped watcher. Gives false for any other.
     #[inline]
     pub(super) fn take_reserved(&mut self, handle: Handle, priority: i32) -> bool {
