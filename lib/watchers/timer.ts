@@ -9,13 +9,9 @@ import {
   replace,
 } from '../core/protocol.js'
 import { native } from '../runtime/native.js'
-import { type PackedSeconds, microsecondsFor, pack, unpack } from '../support/packed-seconds.js'
 import * as validate from '../support/validate.js'
 import { STOPPED, placed, placementIn } from './placement.js'
 import { type Callback, EvWatcher } from './watcher.js'
-
-// A private method would cost each timer a field.
-const nextDelay = Symbol('next delay')
 
 /**
  * Fires after a delay, and then again and again if asked to. It is never early, and ignores changes of the clock.
@@ -32,9 +28,9 @@ const nextDelay = Symbol('next delay')
  * ```
  */
 export class EvTimer<Data = unknown> extends EvWatcher<Data> {
-  #after: PackedSeconds
-  #repeat: PackedSeconds
-  /** For a stopped timer: the microseconds that `stop` found left, `null` if it ran out, `undefined` if it has yet to start. */
+  #after: number
+  #repeat: number
+  /** For a stopped timer: the seconds that `stop` found left, `null` if it ran out, `undefined` if it has yet to start. */
   #left: number | null | undefined
 
   /** Starts a timer on the default loop, for `after` seconds from now and then every `repeat`, unless that is 0. */
@@ -49,8 +45,8 @@ export class EvTimer<Data = unknown> extends EvWatcher<Data> {
     validate.finite('after', after)
     validate.duration('repeat', repeat)
     super(callback, data, priority, placement)
-    this.#after = pack(after)
-    this.#repeat = pack(repeat)
+    this.#after = after
+    this.#repeat = repeat
     if (!placement.isStopped) this[activate]()
   }
 
@@ -63,19 +59,19 @@ export class EvTimer<Data = unknown> extends EvWatcher<Data> {
 
   /** Seconds between firings, or 0. A change takes effect at the next firing, or at `again()`. */
   get repeat(): number {
-    return unpack(this.#repeat)
+    return this.#repeat
   }
 
   set repeat(repeat: number) {
     validate.duration('repeat', repeat)
     if (this[handleOf] !== 0) native.timerSetRepeat(this[coreOf].writable(), this[handleOf], repeat)
-    this.#repeat = pack(repeat)
+    this.#repeat = repeat
   }
 
   /** Seconds until it fires. They stand still while it is stopped, and are 0 once it has run out. */
   get remaining(): number {
     const running = this[handleOf] === 0 ? null : native.timerRemaining(this[coreOf].id, this[handleOf])
-    return running ?? (this.#left === null ? 0 : this[nextDelay]())
+    return running ?? (this.#left === null ? 0 : (this.#left ?? this.#after))
   }
 
   /** Changes both times. An active timer restarts. */
@@ -85,8 +81,8 @@ export class EvTimer<Data = unknown> extends EvWatcher<Data> {
     const restarted = this[replace]((id, handle, options) =>
       native.timerStart(id, handle, options, after, repeat),
     )
-    this.#after = pack(after)
-    this.#repeat = pack(repeat)
+    this.#after = after
+    this.#repeat = repeat
     this.#left = restarted ? null : undefined
   }
 
@@ -94,7 +90,7 @@ export class EvTimer<Data = unknown> extends EvWatcher<Data> {
   again(): void {
     const core = this[coreOf]
     const handle = this[handleOf]
-    const repeat = unpack(this.#repeat)
+    const repeat = this.#repeat
     const id = core.writable()
     if (repeat !== 0 && handle !== 0 && this.#left === null) {
       if (!core.journal.recordTimer(handle, this[optionsOf], repeat, repeat))
@@ -103,7 +99,7 @@ export class EvTimer<Data = unknown> extends EvWatcher<Data> {
     }
     this.stop()
     if (repeat === 0) return
-    this.#left = Math.min(repeat * 1e6, Number.MAX_VALUE)
+    this.#left = repeat
     this[activate]()
   }
 
@@ -115,19 +111,14 @@ export class EvTimer<Data = unknown> extends EvWatcher<Data> {
     const id = core.writable()
     let left = core.journal.cancelTimer(handle)
     if (Number.isNaN(left)) left = native.timerStop(id, handle)
-    if (!Number.isNaN(left)) this.#left = microsecondsFor(left)
+    if (!Number.isNaN(left)) this.#left = left
     this[release]()
   }
 
   /** @internal */
-  [nextDelay](): number {
-    return typeof this.#left === 'number' ? this.#left / 1e6 : unpack(this.#after)
-  }
-
-  /** @internal */
   [startNative](id: number, handle: number, options: number): number {
-    const after = this[nextDelay]()
-    const repeat = unpack(this.#repeat)
+    const after = this.#left ?? this.#after
+    const repeat = this.#repeat
     // One that has been fed keeps its events, which a record in the journal would drop.
     const recorded = handle === 0 ? this[coreOf].journal.recordTimer(0, options, after, repeat) : 0
     const started = recorded || native.timerStart(id, handle, options, after, repeat)
