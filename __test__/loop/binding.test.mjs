@@ -35,13 +35,13 @@ const BY_HANDLE = {
 test('stale and made-up handles are refused, however often their slot is reused', (t) => {
   const id = openLoop(t)
   const stale = Array.from({ length: 1000 }, () => {
-    const handle = native.timerStart(id, 0, OPTIONS, 1000, 0)
+    const handle = native.timerStart(id, null, OPTIONS, 1000, 0)
     native.watcherStop(id, handle)
     return handle
   })
   // The first takes the reused slot, and its waker takes the next.
-  const live = native.asyncStart(id, 0, OPTIONS, native.asyncAddress())
-  const madeUp = [1, 2 ** 24 + 2 ** 20, live + 1, live + 2 ** 24, 2 ** 53 - 1]
+  const live = native.asyncStart(id, null, OPTIONS, native.asyncAddress())
+  const madeUp = [0, 1, 2 ** 24 + 2 ** 20, live + 1, live + 2 ** 24, 2 ** 53 - 1]
   for (const [name, rest] of Object.entries(BY_HANDLE)) {
     for (const handle of [stale[0], stale[872], stale[999], ...madeUp])
       t.throws(() => native[name](id, handle, ...rest), STALE)
@@ -53,7 +53,7 @@ test('stale and made-up handles are refused, however often their slot is reused'
 
 test('a handle of another kind, or of an active watcher for a start, is refused', (t) => {
   const id = openLoop(t)
-  const handle = native.hookStart(id, 0, OPTIONS, Ev.CHECK)
+  const handle = native.hookStart(id, null, OPTIONS, Ev.CHECK)
   for (const [name, rest] of Object.entries(BY_HANDLE)) {
     if (!name.startsWith('watcher')) t.throws(() => native[name](id, handle, ...rest), STALE)
   }
@@ -79,7 +79,7 @@ test('random calls with random arguments throw or work, and the loops stay sound
   )
   const ids = [openLoop(t), openLoop(t, Ev.BACKEND_SELECT)]
   const plain = [0, 0, 0, 1, 1, 2, -4, 0.5, 1e300, Number.NaN, Ev.IDLE, true, false, null, 'text', {}, ...ids]
-  const handles = [0]
+  const handles = [null]
   const scribble = (cells, seed) => {
     for (let at = 0; at < 16; at++)
       cells[at] = [0, 1, 1, 2, cells[at], handles.at(-1), -1, Number.NaN][(seed >> (at % 7)) % 8]
@@ -90,7 +90,7 @@ test('random calls with random arguments throw or work, and the loops stay sound
   )
   let worked = 0
   for (const [name, [first, second, ...rest]] of fc.sample(call, { seed: 1, numRuns: 30_000 })) {
-    const candidates = [[0], handles.slice(-4), plain][second % 3]
+    const candidates = [[null], handles.slice(-4), plain][second % 3]
     const args = [ids[first % 2], candidates[second % candidates.length]]
     if (first % 10 === 0) scribble(journals.get(args[0]), second)
     try {
@@ -114,7 +114,7 @@ test('random calls with random arguments throw or work, and the loops stay sound
 test('a batch has the next event and those that follow, and the next call takes what was used of it', (t) => {
   const id = openLoop(t)
   const cells = journals.get(id)
-  const handles = [1, 1, 1, 1, 1, 3].map((options) => native.watcherFeed(id, 0, options, 7)).reverse()
+  const handles = [1, 1, 1, 1, 1, 3].map((options) => native.watcherFeed(id, null, options, 7)).reverse()
   const pair = (handle) => [(handle % 2 ** native.HANDLE_INDEX_BITS) * 2 + 1, 7]
   const pull = () => {
     t.is(native.nextPending(id), native.STEP_EVENTS)

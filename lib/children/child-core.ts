@@ -1,6 +1,6 @@
 // What the blocking child and the async one share. The binding's supervisor owns the process, its deadlines and its
 // input. This reads the output, and turns both into events. It never waits: a driver lends it a loop for that.
-import type { ChildState, SpawnSettings } from '../../index.js'
+import type { ChildId, ChildState, SpawnSettings } from '../../index.js'
 import type { EvLoop } from '../loop.js'
 import {
   type ExitStatus,
@@ -33,7 +33,7 @@ function exitStatusOf({ outcome }: ChildState): ExitStatus {
 export class ChildCore {
   readonly pid: number
   /** The binding's name for it, while it is in `unfinished`. */
-  readonly #id: number
+  readonly #id: ChildId
   readonly #leadsTree: boolean
   readonly #hasPty: boolean
   readonly #outputs: Output[] = []

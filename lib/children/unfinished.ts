@@ -1,11 +1,12 @@
 // The children that still hold something of the system's, by the binding's id. A program may never look at one again,
 // and the collector says so only in Node's loop, which a synchronous job never reaches. So each start tidies up.
+import type { ChildId } from '../../index.js'
 import { native } from '../runtime/native.js'
 import { perThread } from '../runtime/per-thread.js'
 import type { ChildCore } from './child-core.js'
 
 /** @internal */
-export const unfinished: Map<number, ChildCore> = perThread('unfinished children', () => new Map())
+export const unfinished: Map<ChildId, ChildCore> = perThread('unfinished children', () => new Map())
 
 function abandon(core: ChildCore): void {
   core.end()
@@ -19,7 +20,7 @@ export function abandonWhenCollected(handle: object, core: ChildCore): void {
   if (!core.isFinished) registry.register(handle, core, core)
 }
 
-export function markFinished(id: number): void {
+export function markFinished(id: ChildId): void {
   registry.unregister(unfinished.get(id)!)
   unfinished.delete(id)
 }

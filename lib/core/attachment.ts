@@ -1,6 +1,7 @@
 // Lets Node's event loop drive a libev loop. Native code calls `takeTurn` when the loop has something to do. A turn
 // delivers events, with ticks and promise jobs between the callbacks, until the loop would wait or 200 µs are over.
 
+import type { LoopId } from '../../index.js'
 import { abortError } from '../support/errors.js'
 import { onAbort } from '../runtime/abort.js'
 import { raiseUncaught, runJobs, withJobsBetween } from '../runtime/jobs.js'
@@ -110,7 +111,7 @@ export class Attachment implements Driver {
     void Promise.resolve().then(() => this.#finish(false))
   }
 
-  #attachNative(id: number): void {
+  #attachNative(id: LoopId): void {
     native.attach(id, turnTaker(this), raise, process.env.LIBEV_WAIT === 'thread')
     this.#core.markStarted()
   }

@@ -1,7 +1,6 @@
 // The timers' clock, without a call into Rust. It adds an offset to `performance.now()`, and measures that offset
 // anew every 0.1 s.
 
-// The timers' clock, without a call into Rust: JavaScript's own, and how far that is from ours.
 import { performance } from 'node:perf_hooks'
 
 import { native } from '../runtime/native.js'

@@ -4,9 +4,7 @@
 // Rust reads the journal at the start of every call on the loop, so nothing has to be flushed. At the end of each
 // call it writes the earliest deadline that a recorded timer may have. src/binding/journal.rs is the other half.
 
-// Crossing into Rust costs more than starting a timer or delivering an event. So each loop has a journal, in which
-// timers are noted and events come in batches. Rust reads it at the start of every call on the loop, and says from which
-// time on a timer may wait there: nothing here has to be remembered or flushed. src/binding/journal.rs is the other half.
+import type { WatcherHandle } from '../../index.js'
 import { native } from '../runtime/native.js'
 import { perThread } from '../runtime/per-thread.js'
 import { clock } from './clock.js'
@@ -30,17 +28,22 @@ export class Journal {
 
   /**
    * Records that a timer drops its pending events, and fires `after` seconds from now. A timer without a handle gets a
-   * reserved one. Returns the handle, or 0 if the binding must be called instead.
+   * reserved one. Returns the handle, or null if the binding must be called instead.
    */
-  recordTimer(handle: number, options: number, after: number, repeat: number): number {
+  recordTimer(
+    handle: WatcherHandle | null,
+    options: number,
+    after: number,
+    repeat: number,
+  ): WatcherHandle | null {
     const { cells } = this
     const at = CELL_RECORDS + (cells[CELL_RECORD_COUNT]! | 0) * RECORD_SIZE
-    if (at === CELL_EVENTS || cells[CELL_MIN_DEADLINE] === Infinity) return 0
+    if (at === CELL_EVENTS || cells[CELL_MIN_DEADLINE] === Infinity) return null
     const moment = clock()
-    const recorded = handle || cells[at + RESERVED]!
-    if (recorded === 0 || moment + after < cells[CELL_MIN_DEADLINE]!) return 0
+    const recorded = handle ?? (cells[at + RESERVED] as WatcherHandle)
+    if (recorded === 0 || moment + after < cells[CELL_MIN_DEADLINE]!) return null
     // It may be among the rest of the batch.
-    if (handle !== 0) this.dropBatch()
+    if (handle !== null) this.dropBatch()
     cells[at + HANDLE] = recorded
     cells[at + OPTIONS] = options
     cells[at + MOMENT] = moment
@@ -50,8 +53,8 @@ export class Journal {
     return recorded
   }
 
-  /** Takes back the start of a timer that Rust has yet to hear of. Returns the seconds that were left, or else NaN. */
-  cancelTimer(handle: number): number {
+  /** Takes back the start of a timer that Rust has yet to hear of. Returns the seconds that were left, or else NaN, as `timerStop` does. */
+  cancelTimer(handle: WatcherHandle): number {
     const { cells } = this
     const last = CELL_RECORDS + ((cells[CELL_RECORD_COUNT]! | 0) - 1) * RECORD_SIZE
     let at = last

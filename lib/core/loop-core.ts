@@ -2,6 +2,7 @@
 // from the binding, finds the watcher by its slot, and calls it. So a callback may throw, nest a run or close the
 // loop.
 
+import type { LoopId, WatcherHandle } from '../../index.js'
 import { evError } from '../support/errors.js'
 import { native } from '../runtime/native.js'
 import { runtime } from '../runtime/facts.js'
@@ -23,7 +24,7 @@ function readOnly(core: LoopCore): Error {
 }
 
 /** One of the binding's functions that put events into the journal. It gives a `STEP_*` value. */
-type Pull = (id: number) => number
+type Pull = (id: LoopId) => number
 
 /** A loop, and the settings that every kind of watcher has. Watchers without a context share these, to be smaller. */
 export interface WatcherConfig {
@@ -44,7 +45,7 @@ export interface Driver {
 
 /** A native loop, and the watchers that have a slot in it. It pulls events and calls the callbacks. */
 export class LoopCore {
-  readonly id: number
+  readonly id: LoopId
   readonly journal: Journal = new Journal()
   /** The `EvLoop`. */
   readonly owner: object
@@ -91,7 +92,7 @@ export class LoopCore {
   }
 
   /** The id, if the loop may be changed now. */
-  writable(): number {
+  writable(): LoopId {
     if (this.isClosed || this.#isRescheduling) throw readOnly(this)
     return this.id
   }
@@ -111,7 +112,7 @@ export class LoopCore {
     return (this.#configs[options - LOWEST_OPTIONS] ??= { core: this, options, context })
   }
 
-  addWatcher(handle: number, watcher: LoopWatcher): void {
+  addWatcher(handle: WatcherHandle, watcher: LoopWatcher): void {
     this.#watchers[handle & INDEX_MASK] = watcher
     if (this.#watcherCount++ === 0) this.#onFirstWatcher()
   }
@@ -121,7 +122,7 @@ export class LoopCore {
     if (this.#neverRanRecord) neverRan.expect(this.#neverRanRecord)
   }
 
-  removeWatcher(handle: number): void {
+  removeWatcher(handle: WatcherHandle): void {
     this.#watchers[handle & INDEX_MASK] = undefined
     if (--this.#watcherCount === 0) this.driver?.hasWatchersChanged()
   }

@@ -1,4 +1,5 @@
 // Warns, once for each thread, of a loop that has watchers and that nobody has run, attached or embedded.
+import type { LoopId } from '../../index.js'
 import { native } from '../runtime/native.js'
 import { perThread } from '../runtime/per-thread.js'
 import { afterRealTime } from '../runtime/timers.js'
@@ -8,7 +9,7 @@ const WARNING_SECONDS = 10
 
 /** A loop that has yet to run. */
 export interface NeverRanRecord {
-  readonly id: number
+  readonly id: LoopId
   readonly isDefault: boolean
   /** When to check its watchers. Infinite if that is not planned. */
   checkAt: number
@@ -16,8 +17,8 @@ export interface NeverRanRecord {
 
 class NeverRan {
   /** Those that have had a watcher. */
-  readonly #loops = new Map<number, NeverRanRecord>()
-  readonly #defaults = new Set<number>()
+  readonly #loops = new Map<LoopId, NeverRanRecord>()
+  readonly #defaults = new Set<LoopId>()
   #isWaiting = false
   #hasWarned = false
 
@@ -26,7 +27,7 @@ class NeverRan {
   }
 
   /** Made here, since this must hold nothing of a later copy's realm. */
-  newRecord(id: number, isDefault: boolean): NeverRanRecord {
+  newRecord(id: LoopId, isDefault: boolean): NeverRanRecord {
     return { id, isDefault, checkAt: Infinity }
   }
 
@@ -40,12 +41,12 @@ class NeverRan {
     this.#checkIn(WARNING_SECONDS)
   }
 
-  forget(id: number): void {
+  forget(id: LoopId): void {
     this.#loops.delete(id)
     if (this.#defaults.delete(id) && this.#defaults.size === 0) process.off('beforeExit', this.#beforeExit)
   }
 
-  signalCame(id: number, name: string): void {
+  signalCame(id: LoopId, name: string): void {
     if (this.#loops.has(id)) this.#warn(id, `${name} has arrived for a watcher on`)
   }
 
@@ -76,7 +77,7 @@ class NeverRan {
     if (forgotten !== undefined) this.#warn(forgotten, 'The process is exiting with watchers on')
   }
 
-  #warn(id: number, problem: string): void {
+  #warn(id: LoopId, problem: string): void {
     const [which, name] = this.#defaults.has(id) ? ['the default loop', 'Ev'] : ['an EvLoop', 'loop']
     this.#hasWarned = true
     for (const other of this.#loops.keys()) this.forget(other)

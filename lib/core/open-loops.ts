@@ -1,4 +1,5 @@
 // What must outlive a copy of the package to close its loops. It holds none of them, so that they can be collected.
+import type { LoopId } from '../../index.js'
 import { native } from '../runtime/native.js'
 import { perThread } from '../runtime/per-thread.js'
 
@@ -8,32 +9,32 @@ export interface WatcherList {
 }
 
 class OpenLoops {
-  readonly #unreachable = new FinalizationRegistry<number>((id) => {
+  readonly #unreachable = new FinalizationRegistry<LoopId>((id) => {
     this.#close(id)
     this.onCollected?.(id)
   })
   /** Of all loops but the package's own. */
-  readonly #watcherLists = new Map<number, WeakRef<WatcherList>>()
+  readonly #watcherLists = new Map<LoopId, WeakRef<WatcherList>>()
   /** Hears of each loop that was collected, whose watchers went without a word. */
-  onCollected: ((id: number) => void) | undefined
+  onCollected: ((id: LoopId) => void) | undefined
   /** Hears of each loop that is gone, in whatever way. */
-  onClosed: ((id: number) => void) | undefined
+  onClosed: ((id: LoopId) => void) | undefined
 
-  add(owner: object, id: number, watcherList: WatcherList | undefined): void {
+  add(owner: object, id: LoopId, watcherList: WatcherList | undefined): void {
     this.#unreachable.register(owner, id, owner)
     if (watcherList) this.#watcherLists.set(id, new WeakRef(watcherList))
   }
 
-  close(owner: object, id: number): void {
+  close(owner: object, id: LoopId): void {
     this.#close(id)
     this.#unreachable.unregister(owner)
   }
 
-  activeWatchers(ids: Iterable<number> = this.#watcherLists.keys()): object[] {
+  activeWatchers(ids: Iterable<LoopId> = this.#watcherLists.keys()): object[] {
     return [...ids].flatMap((id) => this.#watcherLists.get(id)?.deref()?.activeWatchers?.() ?? [])
   }
 
-  #close(id: number): void {
+  #close(id: LoopId): void {
     native.loopClose(id)
     this.#watcherLists.delete(id)
     this.onClosed?.(id)

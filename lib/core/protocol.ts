@@ -1,4 +1,5 @@
 // What loops and watchers call on one another. Symbols keep it out of the public API, and out of subclasses' way.
+import type { LoopId, WatcherHandle } from '../../index.js'
 
 export const deliver: unique symbol = Symbol('deliver')
 export const reschedule: unique symbol = Symbol('reschedule')
@@ -31,4 +32,4 @@ export const fetchEvent: unique symbol = Symbol('fetchEvent')
 export const describe: unique symbol = Symbol('describe')
 
 /** Starts a watcher natively, and returns its handle. */
-export type NativeStart = (id: number, handle: number, options: number) => number
+export type NativeStart = (id: LoopId, handle: WatcherHandle | null, options: number) => WatcherHandle

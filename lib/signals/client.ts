@@ -1,4 +1,5 @@
 // What one copy of this package has of one signal: its watchers, and its binary's subscription.
+import type { LoopId } from '../../index.js'
 import { neverRan } from '../core/never-ran.js'
 import { runtime } from '../runtime/facts.js'
 import { native } from '../runtime/native.js'
@@ -8,7 +9,7 @@ export class SignalClient implements Client {
   readonly owner: SignalOwner
   readonly #signum: number
   /** How many watchers each loop has. */
-  readonly #watchers = new Map<number, number>()
+  readonly #watchers = new Map<LoopId, number>()
 
   constructor(signum: number, owner: SignalOwner) {
     this.owner = owner
@@ -20,13 +21,13 @@ export class SignalClient implements Client {
     return this.#watchers.size > 0
   }
 
-  watch(loop: number): void {
+  watch(loop: LoopId): void {
     this.#watchers.set(loop, (this.#watchers.get(loop) ?? 0) + 1)
     this.owner.watcherAdded()
   }
 
   /** Without `count`, all of that loop's watchers have gone. */
-  unwatch(loop: number, count: number = Infinity): void {
+  unwatch(loop: LoopId, count: number = Infinity): void {
     const others = (this.#watchers.get(loop) ?? 0) - count
     if (others > 0) this.#watchers.set(loop, others)
     else if (this.#watchers.delete(loop) && !this.isWatching) this.owner.watchersRemoved()

@@ -1,4 +1,5 @@
 // The loop that all of `libev/sync` blocks on. It lasts until the program next returns to the event loop.
+import type { LoopId, WatcherHandle } from '../../index.js'
 import { activate, coreOf, startNative } from '../core/protocol.js'
 import { type EvLoop, internalLoop } from '../loop.js'
 import { native } from '../runtime/native.js'
@@ -21,7 +22,7 @@ class SignalWaker extends EvWatcher {
     this[activate]()
   }
 
-  [startNative](id: number, handle: number, options: number): number {
+  [startNative](id: LoopId, handle: WatcherHandle | null, options: number): WatcherHandle {
     return native.signalStart(id, handle, options, this.#signum)
   }
 }

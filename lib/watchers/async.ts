@@ -1,3 +1,4 @@
+import type { LoopId, WatcherHandle } from '../../index.js'
 import { activate, describe, startNative } from '../core/protocol.js'
 import { native } from '../runtime/native.js'
 import * as validate from '../support/validate.js'
@@ -38,7 +39,7 @@ export class EvAsync<Data = unknown> extends EvWatcher<Data> {
   }
 
   /** @internal */
-  [startNative](id: number, handle: number, options: number): number {
+  [startNative](id: LoopId, handle: WatcherHandle | null, options: number): WatcherHandle {
     return native.asyncStart(id, handle, options, this.#address)
   }
 

@@ -1,3 +1,4 @@
+import type { LoopId, WatcherHandle } from '../../index.js'
 import {
   type KnownChild,
   type ProcessSource,
@@ -12,7 +13,16 @@ import {
   reap,
   rememberedStatus,
 } from '../runtime/children.js'
-import { activate, coreOf, describe, handleOf, startNative, fetchEvent, replace } from '../core/protocol.js'
+import {
+  type NativeStart,
+  activate,
+  coreOf,
+  describe,
+  handleOf,
+  startNative,
+  fetchEvent,
+  replace,
+} from '../core/protocol.js'
 import { hasCode, systemError, wrongType } from '../support/errors.js'
 import { native } from '../runtime/native.js'
 import * as validate from '../support/validate.js'
@@ -36,12 +46,12 @@ function toTarget(pid: ProcessSource, trace: boolean): Target {
 }
 
 function startWatching(
-  slot: [id: number, handle: number, options: number],
+  slot: Parameters<NativeStart>,
   pid: number,
   trace: boolean,
   child: KnownChild | undefined,
-): number {
-  const startExited = (status: number | null): number =>
+): WatcherHandle {
+  const startExited = (status: number | null): WatcherHandle =>
     native.childStartExited(...slot, pid, status === UNKNOWN_STATUS ? null : status)
   const announced = child ? announcedStatus(child) : null
   if (announced !== null) return startExited(announced)
@@ -142,11 +152,16 @@ export class EvChild<Data = unknown> extends EvWatcher<Data> {
   }
 
   /** @internal */
-  [startNative](id: number, handle: number, options: number): number {
+  [startNative](id: LoopId, handle: WatcherHandle | null, options: number): WatcherHandle {
     return this.#start(id, handle, options, this.#target)
   }
 
-  #start(id: number, handle: number, options: number, { pid, trace, child: given }: Target): number {
+  #start(
+    id: LoopId,
+    handle: WatcherHandle | null,
+    options: number,
+    { pid, trace, child: given }: Target,
+  ): WatcherHandle {
     const child = given ?? currentChild(pid)
     const started = startWatching([id, handle, options], pid, trace, child)
     this.#child = child
@@ -155,7 +170,7 @@ export class EvChild<Data = unknown> extends EvWatcher<Data> {
 
   /** @internal */
   override [fetchEvent](): void {
-    const change = native.childTakeChange(this[coreOf].id, this[handleOf])
+    const change = native.childTakeChange(this[coreOf].id, this[handleOf]!)
     if (!change) return
     this.#rpid = change.pid
     // Asked in any case, so that the child has caught up with what the callback is told.

@@ -1,3 +1,4 @@
+import type { LoopId, WatcherHandle } from '../../index.js'
 import type { LoopCore } from '../core/loop-core.js'
 import { activate, coreOf, startNative, replace } from '../core/protocol.js'
 import { wrongType } from '../support/errors.js'
@@ -13,7 +14,12 @@ function coreOfLoop(other: EvLoop): LoopCore {
   return core
 }
 
-function startEmbed(other: LoopCore, id: number, handle: number, options: number): number {
+function startEmbed(
+  other: LoopCore,
+  id: LoopId,
+  handle: WatcherHandle | null,
+  options: number,
+): WatcherHandle {
   const started = native.embedStart(id, handle, options, other.id)
   other.markStarted()
   return started
@@ -66,7 +72,7 @@ export class EvEmbed<Data = unknown> extends EvWatcher<Data> {
   }
 
   /** @internal */
-  [startNative](id: number, handle: number, options: number): number {
+  [startNative](id: LoopId, handle: WatcherHandle | null, options: number): WatcherHandle {
     return startEmbed(this.#other, id, handle, options)
   }
 }

@@ -1,4 +1,5 @@
 // The four kinds that have no settings, and mark a moment in the loop's iteration.
+import type { LoopId, WatcherHandle } from '../../index.js'
 import { activate, startNative } from '../core/protocol.js'
 import { native } from '../runtime/native.js'
 import { STOPPED, placed, placementIn } from './placement.js'
@@ -21,7 +22,7 @@ export class EvIdle<Data = unknown> extends EvWatcher<Data> {
   }
 
   /** @internal */
-  [startNative](id: number, handle: number, options: number): number {
+  [startNative](id: LoopId, handle: WatcherHandle | null, options: number): WatcherHandle {
     return native.hookStart(id, handle, options, native.Ev.IDLE)
   }
 }
@@ -43,7 +44,7 @@ export class EvPrepare<Data = unknown> extends EvWatcher<Data> {
   }
 
   /** @internal */
-  [startNative](id: number, handle: number, options: number): number {
+  [startNative](id: LoopId, handle: WatcherHandle | null, options: number): WatcherHandle {
     return native.hookStart(id, handle, options, native.Ev.PREPARE)
   }
 }
@@ -65,7 +66,7 @@ export class EvCheck<Data = unknown> extends EvWatcher<Data> {
   }
 
   /** @internal */
-  [startNative](id: number, handle: number, options: number): number {
+  [startNative](id: LoopId, handle: WatcherHandle | null, options: number): WatcherHandle {
     return native.hookStart(id, handle, options, native.Ev.CHECK)
   }
 }
@@ -87,7 +88,7 @@ export class EvFork<Data = unknown> extends EvWatcher<Data> {
   }
 
   /** @internal */
-  [startNative](id: number, handle: number, options: number): number {
+  [startNative](id: LoopId, handle: WatcherHandle | null, options: number): WatcherHandle {
     return native.hookStart(id, handle, options, native.Ev.FORK)
   }
 }

@@ -1,3 +1,4 @@
+import type { LoopId, WatcherHandle } from '../../index.js'
 import {
   type ErrorHandler,
   activate,
@@ -103,13 +104,13 @@ export class EvIo<Data = unknown> extends EvWatcher<Data> {
   }
 
   /** @internal */
-  [startNative](id: number, handle: number, options: number): number {
+  [startNative](id: LoopId, handle: WatcherHandle | null, options: number): WatcherHandle {
     const { source, events, owner } = this.#target
     // The owner may have closed the descriptor since, or have another by now.
     return this.#start(id, handle, options, owner ? targetOf(source, events) : this.#target)
   }
 
-  #start(id: number, handle: number, options: number, target: Target): number {
+  #start(id: LoopId, handle: WatcherHandle | null, options: number, target: Target): WatcherHandle {
     const started = native.ioStart(id, handle, options, target.fd, target.events)
     this.#target = target
     this.#stopListening?.()
@@ -128,7 +129,7 @@ export class EvIo<Data = unknown> extends EvWatcher<Data> {
   override [deliver](revents: number, released: boolean, onError: ErrorHandler | undefined): void {
     if (this.#stopListening === undefined || this.#target.owner?.isOpen !== false)
       return super[deliver](revents, released, onError)
-    if (!released) native.watcherStop(this[coreOf].writable(), this[handleOf])
+    if (!released) native.watcherStop(this[coreOf].writable(), this[handleOf]!)
     super[deliver](CLOSED, true, onError)
   }
 

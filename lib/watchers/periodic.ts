@@ -1,3 +1,4 @@
+import type { LoopId, WatcherHandle } from '../../index.js'
 import {
   type ErrorHandler,
   activate,
@@ -133,7 +134,7 @@ export class EvPeriodic<Data = unknown> extends EvWatcher<Data> {
 
   #adjust(offset: number, interval: number): void {
     const schedule = toSchedule(offset, interval, this.#schedule.reschedule)
-    if (this[handleOf] !== 0)
+    if (this[handleOf] !== null)
       native.periodicSetSchedule(this[coreOf].writable(), this[handleOf], offset, interval)
     this.#schedule = schedule
   }
@@ -174,7 +175,7 @@ export class EvPeriodic<Data = unknown> extends EvWatcher<Data> {
   }
 
   /** @internal */
-  [startNative](id: number, handle: number, options: number): number {
+  [startNative](id: LoopId, handle: WatcherHandle | null, options: number): WatcherHandle {
     const { offset, interval, reschedule } = this.#schedule
     const first = reschedule ? this.#askNextTime(reschedule, native.Ev.time()) : offset
     const started = native.periodicStart(id, handle, options, first, interval, reschedule !== null)
@@ -203,13 +204,13 @@ export class EvPeriodic<Data = unknown> extends EvWatcher<Data> {
       // Here a stop of its own only ends the schedule: the firing that is due stays pending.
       if (this.#asking === 'has stopped') next = null
       this.#asking = undefined
-      if (!native.periodicReschedule(id, this[handleOf], next)) this[release]()
+      if (!native.periodicReschedule(id, this[handleOf]!, next)) this[release]()
     }
   }
 
   /** @internal */
   override [fetchEvent](): void {
-    if (this[handleOf] !== 0) this.#at = native.periodicAt(this[coreOf].id, this[handleOf]) ?? this.#at
+    if (this[handleOf] !== null) this.#at = native.periodicAt(this[coreOf].id, this[handleOf]) ?? this.#at
   }
 
   /** @internal */

@@ -1,3 +1,4 @@
+import type { LoopId, WatcherHandle } from '../../index.js'
 import { activate, coreOf, describe, startNative, fetchEvent, release, replace } from '../core/protocol.js'
 import { native } from '../runtime/native.js'
 import type { SignalClient } from '../signals/client.js'
@@ -66,7 +67,12 @@ export class EvSignal<Data = unknown> extends EvWatcher<Data> {
   }
 
   /** @internal */
-  [startNative](id: number, handle: number, options: number, signum: number = this.#signum): number {
+  [startNative](
+    id: LoopId,
+    handle: WatcherHandle | null,
+    options: number,
+    signum: number = this.#signum,
+  ): WatcherHandle {
     const client = clientOf(signum)
     try {
       client?.watch(id)

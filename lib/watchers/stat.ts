@@ -1,7 +1,7 @@
 import { fileURLToPath } from 'node:url'
 import { types } from 'node:util'
 
-import type { StatAttributes } from '../../index.js'
+import type { LoopId, StatAttributes, WatcherHandle } from '../../index.js'
 import { activate, coreOf, describe, handleOf, startNative, fetchEvent, replace } from '../core/protocol.js'
 import { outOfRange, wrongType } from '../support/errors.js'
 import type { EvLoop } from '../loop.js'
@@ -150,24 +150,29 @@ export class EvStat<Data = unknown, PathType extends Path = string | URL> extend
     this.#target = target
   }
 
-  #startNative({ absolute, interval, links }: Target, id: number, handle: number, options: number): number {
+  #startNative(
+    { absolute, interval, links }: Target,
+    id: LoopId,
+    handle: WatcherHandle | null,
+    options: number,
+  ): WatcherHandle {
     const started = native.statStart(id, handle, options, absolute, interval, links)
     this.#fetch(started)
     return started
   }
 
-  #fetch(handle: number): void {
+  #fetch(handle: WatcherHandle): void {
     ;[this.#attr, this.#prev] = native.statAttributes(this[coreOf].id, handle) ?? [this.#attr, this.#prev]
   }
 
   /** @internal */
-  [startNative](id: number, handle: number, options: number): number {
+  [startNative](id: LoopId, handle: WatcherHandle | null, options: number): WatcherHandle {
     return this.#startNative(this.#target, id, handle, options)
   }
 
   /** @internal */
   override [fetchEvent](): void {
-    this.#fetch(this[handleOf])
+    this.#fetch(this[handleOf]!)
   }
 
   /** @internal */
@@ -178,7 +183,7 @@ export class EvStat<Data = unknown, PathType extends Path = string | URL> extend
 
 /** @internal Whether its last event was for a write so soon after another that the times have not moved. */
 export function hasHiddenWrite(watcher: EvWatcher): boolean {
-  return native.statHasHiddenWrite(watcher[coreOf].id, watcher[handleOf])
+  return native.statHasHiddenWrite(watcher[coreOf].id, watcher[handleOf]!)
 }
 
 /** @internal A watcher that fires for what a link leads to, whichever of the two it has the attributes of. */

@@ -1,3 +1,4 @@
+import type { LoopId, WatcherHandle } from '../../index.js'
 import {
   activate,
   coreOf,
@@ -64,13 +65,13 @@ export class EvTimer<Data = unknown> extends EvWatcher<Data> {
 
   set repeat(repeat: number) {
     validate.duration('repeat', repeat)
-    if (this[handleOf] !== 0) native.timerSetRepeat(this[coreOf].writable(), this[handleOf], repeat)
+    if (this[handleOf] !== null) native.timerSetRepeat(this[coreOf].writable(), this[handleOf], repeat)
     this.#repeat = repeat
   }
 
   /** Seconds until it fires. They stand still while it is stopped, and are 0 once it has run out. */
   get remaining(): number {
-    const running = this[handleOf] === 0 ? null : native.timerRemaining(this[coreOf].id, this[handleOf])
+    const running = this[handleOf] === null ? null : native.timerRemaining(this[coreOf].id, this[handleOf])
     return running ?? (this.#left === null ? 0 : (this.#left ?? this.#after))
   }
 
@@ -92,8 +93,8 @@ export class EvTimer<Data = unknown> extends EvWatcher<Data> {
     const handle = this[handleOf]
     const repeat = this.#repeat
     const id = core.writable()
-    if (repeat !== 0 && handle !== 0 && this.#left === null) {
-      if (!core.journal.recordTimer(handle, this[optionsOf], repeat, repeat))
+    if (repeat !== 0 && handle !== null && this.#left === null) {
+      if (core.journal.recordTimer(handle, this[optionsOf], repeat, repeat) === null)
         native.timerArm(id, handle, this[optionsOf], repeat, repeat)
       return
     }
@@ -107,7 +108,7 @@ export class EvTimer<Data = unknown> extends EvWatcher<Data> {
   override stop(): void {
     const core = this[coreOf]
     const handle = this[handleOf]
-    if (handle === 0) return
+    if (handle === null) return
     const id = core.writable()
     let left = core.journal.cancelTimer(handle)
     if (Number.isNaN(left)) left = native.timerStop(id, handle)
@@ -116,12 +117,12 @@ export class EvTimer<Data = unknown> extends EvWatcher<Data> {
   }
 
   /** @internal */
-  [startNative](id: number, handle: number, options: number): number {
+  [startNative](id: LoopId, handle: WatcherHandle | null, options: number): WatcherHandle {
     const after = this.#left ?? this.#after
     const repeat = this.#repeat
     // One that has been fed keeps its events, which a record in the journal would drop.
-    const recorded = handle === 0 ? this[coreOf].journal.recordTimer(0, options, after, repeat) : 0
-    const started = recorded || native.timerStart(id, handle, options, after, repeat)
+    const recorded = handle === null ? this[coreOf].journal.recordTimer(null, options, after, repeat) : null
+    const started = recorded ?? native.timerStart(id, handle, options, after, repeat)
     this.#left = null
     return started
   }

@@ -4,6 +4,7 @@
 
 import type { AsyncResource } from 'node:async_hooks'
 
+import type { LoopId, WatcherHandle } from '../../index.js'
 import { type Context, captureContext, emptyContext } from '../core/context.js'
 import { defaultCore } from '../core/default-core.js'
 import type { WatcherConfig, LoopCore } from '../core/loop-core.js'
@@ -74,26 +75,26 @@ export abstract class EvWatcher<Data = unknown> {
   data: Data
   #config: WatcherConfig
   #callback: Callback<unknown>
-  /** Not 0 while the watcher is active or pending. */
-  #handle: number
+  /** It has one while it is active or pending. */
+  #handle: WatcherHandle | null
 
   /** @internal */
   constructor(callback: Callback<never>, data: Data | undefined, priority: number, placement: Placement) {
     if (new.target === EvWatcher) throw noKind()
     this.#callback = validate.callable('callback', callback) as Callback<unknown>
     this.#config = initialConfig(priority, placement)
-    this.#handle = 0
+    this.#handle = null
     this.data = data as Data
   }
 
   /** Whether it has been started, and has not stopped since. */
   get isActive(): boolean {
-    return this.#handle !== 0 && native.watcherIsActive(this.#config.core.id, this.#handle)
+    return this.#handle !== null && native.watcherIsActive(this.#config.core.id, this.#handle)
   }
 
   /** Whether it has events that its callback has yet to get. */
   get isPending(): boolean {
-    return this.#handle !== 0 && native.watcherIsPending(this.#config.core.id, this.#handle)
+    return this.#handle !== null && native.watcherIsPending(this.#config.core.id, this.#handle)
   }
 
   /** From -2 to 2; higher ones are called first. Setting it restarts an active watcher, and keeps pending events. */
@@ -103,7 +104,7 @@ export abstract class EvWatcher<Data = unknown> {
 
   set priority(priority: number) {
     const clamped = clampPriority(priority)
-    if (this.#handle !== 0) native.watcherSetPriority(this.#config.core.writable(), this.#handle, clamped)
+    if (this.#handle !== null) native.watcherSetPriority(this.#config.core.writable(), this.#handle, clamped)
     this.#config = this.#config.core.config(
       (clamped << 1) | (this.#config.options & KEEPALIVE),
       this.#config.context,
@@ -117,14 +118,14 @@ export abstract class EvWatcher<Data = unknown> {
 
   /** Also drops pending events. */
   stop(): void {
-    if (this.#handle === 0) return
+    if (this.#handle === null) return
     native.watcherStop(this.#config.core.writable(), this.#handle)
     this[release]()
   }
 
   /** Drops the pending events, and returns them. */
   clear(): number {
-    if (this.#handle === 0) return 0
+    if (this.#handle === null) return 0
     const { isActive } = this
     const revents = native.watcherClear(this.#config.core.writable(), this.#handle)
     if (!isActive) this[release]()
@@ -135,7 +136,7 @@ export abstract class EvWatcher<Data = unknown> {
   feed(revents: number): void {
     const events = validate.mask('revents', revents)
     const feed: NativeStart = (...slot) => native.watcherFeed(...slot, events)
-    if (this.#handle === 0) this[enter](feed)
+    if (this.#handle === null) this[enter](feed)
     else feed(this.#config.core.writable(), this.#handle, this.#config.options)
   }
 
@@ -143,7 +144,7 @@ export abstract class EvWatcher<Data = unknown> {
   invoke(revents: number): void {
     const events = validate.mask('revents', revents)
     this.#config.core.writable()
-    if (this.#handle === 0) return void this.#callback(this, events)
+    if (this.#handle === null) return void this.#callback(this, events)
     withRoomForCallbacks(() => this[scope]().runInAsyncScope(this.#callback, this, this, events))
   }
 
@@ -161,7 +162,7 @@ export abstract class EvWatcher<Data = unknown> {
   keepalive(value: boolean = true): boolean {
     const earlier = this.hasRef()
     if (validate.boolean('value', value) === earlier) return earlier
-    if (this.#handle !== 0) native.watcherSetKeepalive(this.#config.core.writable(), this.#handle, value)
+    if (this.#handle !== null) native.watcherSetKeepalive(this.#config.core.writable(), this.#handle, value)
     this.#config = this.#config.core.config(this.#config.options ^ KEEPALIVE, this.#config.context)
     return earlier
   }
@@ -212,7 +213,7 @@ export abstract class EvWatcher<Data = unknown> {
   }
 
   /** @internal */
-  get [handleOf](): number {
+  get [handleOf](): WatcherHandle | null {
     return this.#handle
   }
 
@@ -222,7 +223,7 @@ export abstract class EvWatcher<Data = unknown> {
   }
 
   /** @internal Starts the watcher natively, with the settings that it has. */
-  abstract [startNative](id: number, handle: number, options: number): number
+  abstract [startNative](id: LoopId, handle: WatcherHandle | null, options: number): WatcherHandle
 
   /** @internal The kind's own settings, for `util.inspect`. */
   [describe](): object {
@@ -242,7 +243,7 @@ export abstract class EvWatcher<Data = unknown> {
     // First, because an `async_hooks` callback could do anything.
     const context = captureContext(this)
     const { core, options } = this.#config
-    let handle: number
+    let handle: WatcherHandle
     try {
       handle = start.call(this, core.writable(), this.#handle, options)
     } catch (error) {
@@ -250,7 +251,7 @@ export abstract class EvWatcher<Data = unknown> {
       throw error
     }
     if (context !== this.#config.context) this[setContext](context)
-    if (this.#handle === 0) core.addWatcher((this.#handle = handle), this)
+    if (this.#handle === null) core.addWatcher((this.#handle = handle), this)
   }
 
   /** @internal Ends the one that it replaces. */
@@ -267,9 +268,9 @@ export abstract class EvWatcher<Data = unknown> {
   [replace](start: NativeStart): boolean {
     const { core, options } = this.#config
     const id = core.writable()
-    if (!this.isActive) return false
     const earlier = this.#handle
-    this.#handle = start(id, 0, options)
+    if (earlier === null || !this.isActive) return false
+    this.#handle = start(id, null, options)
     core.addWatcher(this.#handle, this)
     native.watcherStop(id, earlier)
     core.removeWatcher(earlier)
@@ -279,7 +280,8 @@ export abstract class EvWatcher<Data = unknown> {
   /** @internal The handle has gone stale. */
   [release](): void {
     const handle = this.#handle
-    this.#handle = 0
+    if (handle === null) return
+    this.#handle = null
     if (this.#config.context !== undefined) this[setContext](undefined)
     this.#config.core.removeWatcher(handle)
   }

@@ -3,9 +3,10 @@
 use napi::ValueType;
 use napi::bindgen_prelude::{JsValue, Unknown};
 
+use super::ids::WatcherHandle;
 use crate::error::{Error, Fault, Result, as_javascript};
 use crate::platform;
-use crate::reactor::{Handle, MAX_PRIORITY, MIN_PRIORITY, Start};
+use crate::reactor::{MAX_PRIORITY, MIN_PRIORITY, Start};
 
 const MAX_SAFE_INTEGER: i64 = (1 << 53) - 1;
 
@@ -44,21 +45,16 @@ pub fn identifier(name: &str, value: f64) -> Result<u64> {
 }
 
 #[inline]
-pub fn handle(value: f64) -> Result<Handle> {
-    identifier("handle", value).map(Handle)
-}
-
-#[inline]
 pub fn priority(value: f64) -> Result<i32> {
     integer("priority", value, MIN_PRIORITY.into(), MAX_PRIORITY.into()).map(|whole| whole as i32)
 }
 
-/// `current` is the watcher's handle, or 0. `options` is twice the priority, plus 1 for keepalive.
+/// `current` is the watcher's handle, if it has one. `options` is twice the priority, plus 1 for keepalive.
 #[inline]
-pub fn start(current: f64, options: f64) -> Result<Start> {
+pub fn start(current: Option<WatcherHandle>, options: f64) -> Result<Start> {
     let options =
         integer("options", options, (MIN_PRIORITY * 2).into(), (MAX_PRIORITY * 2 + 1).into())? as i32;
-    let handle = Some(handle(current)?).filter(|handle| handle.0 != 0);
+    let handle = current.map(WatcherHandle::checked).transpose()?;
     Ok(Start { handle, priority: options >> 1, keepalive: options & 1 == 1 })
 }
 

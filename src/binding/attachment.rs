@@ -6,6 +6,7 @@ use napi_derive::napi;
 
 use super::environment::environment;
 use super::errors::throwing;
+use super::ids::LoopId;
 use super::registry::{self, borrowing, change};
 use super::steps::{STEP_DONE, STEP_WAIT, write_events};
 use crate::host::{Callback, CallbackHandle, ErrorHandler, Host};
@@ -13,7 +14,7 @@ use crate::reactor::AttachedStep;
 
 /// The next events of an attached loop's turn. A loop that the last callback has closed or detached simply has none.
 #[napi(catch_unwind)]
-pub fn attached_next(env: Env, id: f64) -> Result<i32> {
+pub fn attached_next(env: Env, id: LoopId) -> Result<i32> {
     let Ok(entry) = registry::find(id) else { return Ok(STEP_WAIT) };
     throwing(env, || {
         let mut reactor = entry.borrow()?;
@@ -37,7 +38,7 @@ pub fn attached_next(env: Env, id: f64) -> Result<i32> {
 #[napi(catch_unwind)]
 pub fn attach(
     env: Env,
-    id: f64,
+    id: LoopId,
     take_turn: FunctionRef<(), bool>,
     #[napi(ts_arg_type = "(error: unknown) => void")] on_error: ErrorHandler,
     wants_thread: bool,
@@ -57,7 +58,7 @@ pub fn attach(
 
 /// Undoes `attach`.
 #[napi(catch_unwind)]
-pub fn detach(env: Env, id: f64) -> Result<()> {
+pub fn detach(env: Env, id: LoopId) -> Result<()> {
     borrowing(env, id, |reactor| {
         reactor.detach();
         drop(reactor.entry.host.take());
@@ -67,7 +68,7 @@ pub fn detach(env: Env, id: f64) -> Result<()> {
 
 /// Whether an attached loop gives `STEP_DONE`, once, where a blocking run would return.
 #[napi(catch_unwind)]
-pub fn attached_want_done(env: Env, id: f64, wanted: bool) -> Result<()> {
+pub fn attached_want_done(env: Env, id: LoopId, wanted: bool) -> Result<()> {
     change(env, id, |reactor| {
         reactor.want_done(wanted);
         Ok(())

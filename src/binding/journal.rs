@@ -10,6 +10,7 @@ use napi::{Env, sys};
 use napi_derive::napi;
 
 use super::arguments;
+use super::ids::WatcherHandle;
 use crate::error::{Error, Result, finite};
 use crate::reactor::{Delivery, Reactor, clock};
 
@@ -88,7 +89,7 @@ pub(super) fn no_journal() -> Error {
 
 /// A handle for a timer that JavaScript has yet to start, or 0 if the loop is full.
 fn reserve(reactor: &mut Reactor) -> f64 {
-    reactor.reserve().map_or(0.0, |handle| handle.0 as i64 as f64)
+    reactor.reserve().map_or(0.0, |handle| WatcherHandle::from(handle).0)
 }
 
 type Cells = [Cell<f64>; JOURNAL_SIZE as usize];
@@ -133,7 +134,7 @@ impl JournalView<'_> {
             if handle.get() == 0.0 {
                 continue;
             }
-            let start = arguments::start(handle.get(), options.get())?;
+            let start = arguments::start(Some(WatcherHandle(handle.get())), options.get())?;
             reactor.arm_timer(finite("moment", moment.get())?.min(now), start, after.get(), repeat.get())?;
             if handle.get() == reserved.get() {
                 reserved.set(reserve(reactor));

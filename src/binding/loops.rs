@@ -9,6 +9,7 @@ use napi_derive::napi;
 use super::arguments;
 use super::environment::environment;
 use super::errors::throwing;
+use super::ids::LoopId;
 use super::journal::{Journal, no_journal};
 use super::mock;
 use super::registry::{self, change, query};
@@ -30,7 +31,7 @@ pub fn loop_open(
     flags: f64,
     role: u32,
     setting: Option<String>,
-) -> Result<f64> {
+) -> Result<LoopId> {
     environment(env)?;
     throwing(env, || {
         let flags = effective_flags(arguments::mask("flags", flags)?, setting.as_deref())?;
@@ -47,7 +48,7 @@ pub fn loop_open(
 
 /// Frees a loop with its watchers and descriptors.
 #[napi(catch_unwind)]
-pub fn loop_close(env: Env, id: f64) -> Result<()> {
+pub fn loop_close(env: Env, id: LoopId) -> Result<()> {
     throwing(env, || registry::remove(id))
 }
 
@@ -69,31 +70,31 @@ pub const PLAIN_BACKEND: u32 = crate::platform::PLAIN_BACKEND;
 
 /// The backend in use.
 #[napi(catch_unwind)]
-pub fn loop_backend(env: Env, id: f64) -> Result<u32> {
+pub fn loop_backend(env: Env, id: LoopId) -> Result<u32> {
     query(env, id, |reactor| Ok(reactor.backend()))
 }
 
 /// How often the loop has polled.
 #[napi(catch_unwind)]
-pub fn loop_iteration(env: Env, id: f64) -> Result<f64> {
+pub fn loop_iteration(env: Env, id: LoopId) -> Result<f64> {
     query(env, id, |reactor| Ok(reactor.iteration() as f64))
 }
 
 /// How many watchers are pending.
 #[napi(catch_unwind)]
-pub fn loop_pending(env: Env, id: f64) -> Result<u32> {
+pub fn loop_pending(env: Env, id: LoopId) -> Result<u32> {
     query(env, id, |reactor| Ok(reactor.pending_count()))
 }
 
 /// Whether a keepalive watcher is active.
 #[napi(catch_unwind)]
-pub fn loop_is_alive(env: Env, id: f64) -> Result<bool> {
+pub fn loop_is_alive(env: Env, id: LoopId) -> Result<bool> {
     query(env, id, |reactor| Ok(reactor.is_alive()))
 }
 
 /// The cached time, refreshed first if `update`.
 #[napi(catch_unwind)]
-pub fn loop_now(env: Env, id: f64, update: bool) -> Result<f64> {
+pub fn loop_now(env: Env, id: LoopId, update: bool) -> Result<f64> {
     query(env, id, |reactor| {
         if update {
             reactor.update_now();
@@ -104,37 +105,37 @@ pub fn loop_now(env: Env, id: f64, update: bool) -> Result<f64> {
 
 /// Sets the least time between polls, and the least wait for a timer.
 #[napi(catch_unwind)]
-pub fn loop_set_intervals(env: Env, id: f64, io: f64, timeout: f64) -> Result<()> {
+pub fn loop_set_intervals(env: Env, id: LoopId, io: f64, timeout: f64) -> Result<()> {
     change(env, id, |reactor| reactor.set_intervals(io, timeout))
 }
 
 /// Sets for how long before a timer or periodic the loop polls without sleeping.
 #[napi(catch_unwind)]
-pub fn loop_set_spin(env: Env, id: f64, seconds: f64) -> Result<()> {
+pub fn loop_set_spin(env: Env, id: LoopId, seconds: f64) -> Result<()> {
     change(env, id, |reactor| reactor.set_spin(seconds))
 }
 
 /// Asks runs to end, or takes that back.
 #[napi(catch_unwind)]
-pub fn loop_break(env: Env, id: f64, how: f64) -> Result<()> {
+pub fn loop_break(env: Env, id: LoopId, how: f64) -> Result<()> {
     change(env, id, |reactor| reactor.request_break(arguments::mask("how", how)?))
 }
 
 /// Stops the clock of the timers.
 #[napi(catch_unwind)]
-pub fn loop_suspend(env: Env, id: f64) -> Result<()> {
+pub fn loop_suspend(env: Env, id: LoopId) -> Result<()> {
     change(env, id, Reactor::suspend)
 }
 
 /// Ends a suspension. `nextReschedule` may have work afterwards.
 #[napi(catch_unwind)]
-pub fn loop_resume(env: Env, id: f64) -> Result<()> {
+pub fn loop_resume(env: Env, id: LoopId) -> Result<()> {
     change(env, id, Reactor::resume)
 }
 
 /// Has the next iteration renew the kernel state.
 #[napi(catch_unwind)]
-pub fn loop_fork(env: Env, id: f64) -> Result<()> {
+pub fn loop_fork(env: Env, id: LoopId) -> Result<()> {
     change(env, id, |reactor| {
         reactor.announce_fork();
         Ok(())
@@ -143,6 +144,6 @@ pub fn loop_fork(env: Env, id: f64) -> Result<()> {
 
 /// Throws if the loop's structures are inconsistent.
 #[napi(catch_unwind)]
-pub fn loop_verify(env: Env, id: f64) -> Result<()> {
+pub fn loop_verify(env: Env, id: LoopId) -> Result<()> {
     query(env, id, |reactor| reactor.verify())
 }

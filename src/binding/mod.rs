@@ -1,6 +1,6 @@
 //! The Node-API surface, from which napi-rs generates `index.js` and `index.d.ts`.
 //!
-//! Apart from `Ev`, these are free functions on numbers, for `lib/` alone. Each checks its
+//! Apart from `Ev`, these are free functions on ids, for `lib/` alone. Each checks its
 //! arguments all the same, so that calling one directly can do no harm.
 
 mod arguments;
@@ -10,6 +10,7 @@ pub mod environment;
 mod errors;
 pub mod ev;
 pub mod host_timer;
+pub mod ids;
 pub mod journal;
 pub mod kinds;
 pub mod loops;

@@ -9,6 +9,7 @@ use napi::Env;
 use napi::sys::napi_env;
 
 use super::errors::throwing;
+use super::ids::LoopId;
 use super::journal::{CELL_MIN_DEADLINE, Journal, JournalView};
 use crate::error::{Error, Fault, Result};
 use crate::host::Host;
@@ -18,7 +19,7 @@ use crate::reactor::{Reactor, SharedReactor};
 const MAX_LOOPS: u64 = 1 << 20;
 
 pub struct LoopEntry {
-    id: f64,
+    id: LoopId,
     env: napi_env,
     journal: Journal,
     is_mockable: bool,
@@ -40,7 +41,7 @@ thread_local! {
     static SERIAL: Cell<u64> = const { Cell::new(0) };
 }
 
-pub fn insert(env: napi_env, journal: Journal, is_mockable: bool, reactor: SharedReactor) -> Result<f64> {
+pub fn insert(env: napi_env, journal: Journal, is_mockable: bool, reactor: SharedReactor) -> Result<LoopId> {
     TABLE.with(|table| {
         let Table { entries, vacant } = &mut *table.borrow_mut();
         let position = vacant.pop().unwrap_or(entries.len());
@@ -48,7 +49,7 @@ pub fn insert(env: napi_env, journal: Journal, is_mockable: bool, reactor: Share
             return Err(Error::invalid_state(format_args!("A thread has {MAX_LOOPS} loops open at most")));
         }
         SERIAL.set(SERIAL.get() + 1);
-        let id = (SERIAL.get() * MAX_LOOPS + position as u64) as f64;
+        let id = LoopId((SERIAL.get() * MAX_LOOPS + position as u64) as f64);
         entries.resize(entries.len().max(position + 1), None);
         entries[position] =
             Some(Rc::new(LoopEntry { id, env, journal, is_mockable, host: RefCell::new(None), reactor }));
@@ -56,8 +57,8 @@ pub fn insert(env: napi_env, journal: Journal, is_mockable: bool, reactor: Share
     })
 }
 
-fn position_of(id: f64) -> usize {
-    (id as i64 as u64 % MAX_LOOPS) as usize
+fn position_of(id: LoopId) -> usize {
+    (id.0 as i64 as u64 % MAX_LOOPS) as usize
 }
 
 #[cold]
@@ -66,12 +67,12 @@ fn in_mid_call() -> Error {
 }
 
 #[inline]
-pub fn find(id: f64) -> Result<Rc<LoopEntry>> {
+pub fn find(id: LoopId) -> Result<Rc<LoopEntry>> {
     let entry = TABLE.with(|table| table.borrow().entries.get(position_of(id)).cloned().flatten());
     entry.filter(|entry| entry.id == id).ok_or_else(|| Error::new(Fault::LoopClosed, "The loop is closed"))
 }
 
-pub fn remove(id: f64) -> Result<()> {
+pub fn remove(id: LoopId) -> Result<()> {
     // Holding it here lets it drop outside the borrow of the table.
     let _entry = find(id)?;
     TABLE.with(|table| {
@@ -85,21 +86,21 @@ pub fn remove(id: f64) -> Result<()> {
     Ok(())
 }
 
-fn ids_where(is_wanted: impl Fn(&LoopEntry) -> bool) -> Vec<f64> {
+fn ids_where(is_wanted: impl Fn(&LoopEntry) -> bool) -> Vec<LoopId> {
     TABLE.with(|table| {
         table.borrow().entries.iter().flatten().filter(|it| is_wanted(it)).map(|it| it.id).collect()
     })
 }
 
-pub fn ids() -> Vec<f64> {
+pub fn ids() -> Vec<LoopId> {
     ids_where(|_| true)
 }
 
-pub fn ids_of(env: napi_env) -> Vec<f64> {
+pub fn ids_of(env: napi_env) -> Vec<LoopId> {
     ids_where(|entry| entry.env == env)
 }
 
-pub fn mockable_ids() -> Vec<f64> {
+pub fn mockable_ids() -> Vec<LoopId> {
     ids_where(|entry| entry.is_mockable)
 }
 
@@ -112,7 +113,7 @@ pub fn each_mockable(mut body: impl FnMut(&mut Reactor) -> Result<()>) -> Result
 }
 
 impl LoopEntry {
-    /// The only way to the reactor, which so is never behind its journal.
+    /// The binding's only way to the reactor, so no call finds that behind its journal.
     #[inline]
     pub fn borrow(&self) -> Result<Borrowed<'_>> {
         let reactor = self.reactor.try_borrow_mut().map_err(|_| in_mid_call())?;
@@ -163,26 +164,26 @@ impl Drop for Borrowed<'_> {
 }
 
 #[inline]
-pub fn borrowing<T>(env: Env, id: f64, body: impl FnOnce(&mut Borrowed) -> Result<T>) -> napi::Result<T> {
+pub fn borrowing<T>(env: Env, id: LoopId, body: impl FnOnce(&mut Borrowed) -> Result<T>) -> napi::Result<T> {
     throwing(env, || body(&mut find(id)?.borrow()?))
 }
 
 /// For a call that cannot affect what the loop waits for.
 #[inline]
-pub fn query<T>(env: Env, id: f64, body: impl FnOnce(&mut Reactor) -> Result<T>) -> napi::Result<T> {
+pub fn query<T>(env: Env, id: LoopId, body: impl FnOnce(&mut Reactor) -> Result<T>) -> napi::Result<T> {
     borrowing(env, id, |reactor| body(reactor))
 }
 
 /// For a call after which a waiting host must plan its wait anew.
 #[inline]
-pub fn change<T>(env: Env, id: f64, body: impl FnOnce(&mut Reactor) -> Result<T>) -> napi::Result<T> {
+pub fn change<T>(env: Env, id: LoopId, body: impl FnOnce(&mut Reactor) -> Result<T>) -> napi::Result<T> {
     change_with(env, id, Reactor::notify_change, body)
 }
 
 #[inline]
 pub fn change_with<T>(
     env: Env,
-    id: f64,
+    id: LoopId,
     notify: fn(&mut Reactor),
     body: impl FnOnce(&mut Reactor) -> Result<T>,
 ) -> napi::Result<T> {

@@ -5,6 +5,7 @@ use napi_derive::napi;
 
 use super::arguments;
 use super::errors::throwing;
+use super::ids::LoopId;
 use super::mock;
 use super::registry::{self, Borrowed, borrowing, change, query};
 use crate::reactor::{Delivery, INDEX_BITS, Reactor, Step};
@@ -41,14 +42,14 @@ pub(super) fn write_events(reactor: &Borrowed, first: Delivery) -> i32 {
 
 /// Begins a blocking run, and returns the level for `runLeave`.
 #[napi(catch_unwind)]
-pub fn run_enter(env: Env, id: f64, flags: f64, may_be_terminated: bool) -> Result<u32> {
+pub fn run_enter(env: Env, id: LoopId, flags: f64, may_be_terminated: bool) -> Result<u32> {
     let longest_wait = if may_be_terminated { TERMINATION_CHECK } else { f64::INFINITY };
     query(env, id, |reactor| Ok(reactor.enter(arguments::mask("flags", flags)?, longest_wait)? as u32))
 }
 
 /// The next events of the innermost run. It may block.
 #[napi(catch_unwind)]
-pub fn run_next(env: Env, id: f64) -> Result<i32> {
+pub fn run_next(env: Env, id: LoopId) -> Result<i32> {
     throwing(env, || {
         let entry = registry::find(id)?;
         let mut reactor = entry.borrow()?;
@@ -68,13 +69,13 @@ pub fn run_next(env: Env, id: f64) -> Result<i32> {
 
 /// Ends a run, finished or not.
 #[napi(catch_unwind)]
-pub fn run_leave(env: Env, id: f64, level: f64) -> Result<()> {
+pub fn run_leave(env: Env, id: LoopId, level: f64) -> Result<()> {
     change(env, id, |reactor| arguments::natural("level", level).map(|level| reactor.leave(level as usize)))
 }
 
 /// The next events that need no poll.
 #[napi(catch_unwind)]
-pub fn next_pending(env: Env, id: f64) -> Result<i32> {
+pub fn next_pending(env: Env, id: LoopId) -> Result<i32> {
     borrowing(env, id, |reactor| {
         let first = reactor.next_pending();
         reactor.notify_change();
@@ -84,7 +85,7 @@ pub fn next_pending(env: Env, id: f64) -> Result<i32> {
 
 /// Only the next `STEP_RESCHEDULE`.
 #[napi(catch_unwind)]
-pub fn next_reschedule(env: Env, id: f64) -> Result<i32> {
+pub fn next_reschedule(env: Env, id: LoopId) -> Result<i32> {
     borrowing(env, id, |reactor| {
         let index = reactor.next_to_reschedule();
         Ok(index.map_or(STEP_DONE, |index| write_events(reactor, Delivery::Reschedule(index))))

@@ -6,6 +6,7 @@ use napi_derive::napi;
 use super::starting;
 use crate::binding::arguments::identifier;
 use crate::binding::errors::throwing;
+use crate::binding::ids::{LoopId, WatcherHandle};
 use crate::reactor::{new_async_address, send_async};
 
 /// An address that no other async watcher of the process has had.
@@ -16,7 +17,13 @@ pub fn async_address() -> f64 {
 
 /// Starts an async watcher.
 #[napi(catch_unwind)]
-pub fn async_start(env: Env, id: f64, handle: f64, options: f64, address: f64) -> Result<f64> {
+pub fn async_start(
+    env: Env,
+    id: LoopId,
+    handle: Option<WatcherHandle>,
+    options: f64,
+    address: f64,
+) -> Result<WatcherHandle> {
     starting(env, (id, handle, options), |reactor, start| {
         reactor.start_async(start, identifier("address", address)?)
     })

@@ -4,9 +4,10 @@ use napi::{Env, Result};
 use napi_derive::napi;
 
 use super::starting;
-use crate::binding::arguments::{self, mask, natural};
+use crate::binding::arguments::{mask, natural};
 use crate::binding::environment::environment;
 use crate::binding::errors::throwing;
+use crate::binding::ids::{LoopId, WatcherHandle};
 use crate::binding::registry::{self, change};
 use crate::platform;
 use crate::reactor::ChildChange;
@@ -21,7 +22,14 @@ pub struct ProcessChange {
 
 /// Starts a child watcher. `pid` 0 means every child.
 #[napi(catch_unwind)]
-pub fn child_start(env: Env, id: f64, handle: f64, options: f64, pid: f64, trace: bool) -> Result<f64> {
+pub fn child_start(
+    env: Env,
+    id: LoopId,
+    handle: Option<WatcherHandle>,
+    options: f64,
+    pid: f64,
+    trace: bool,
+) -> Result<WatcherHandle> {
     starting(env, (id, handle, options), |reactor, start| {
         reactor.start_child(start, natural("pid", pid)?, trace)
     })
@@ -31,12 +39,12 @@ pub fn child_start(env: Env, id: f64, handle: f64, options: f64, pid: f64, trace
 #[napi(catch_unwind)]
 pub fn child_start_exited(
     env: Env,
-    id: f64,
-    handle: f64,
+    id: LoopId,
+    handle: Option<WatcherHandle>,
     options: f64,
     pid: f64,
     status: Option<f64>,
-) -> Result<f64> {
+) -> Result<WatcherHandle> {
     starting(env, (id, handle, options), |reactor, start| {
         let status = status.map(|status| mask("status", status)).transpose()?.map(|status| status as i32);
         reactor.start_exited_child(start, ChildChange { pid: natural("pid", pid)?, status })
@@ -45,8 +53,8 @@ pub fn child_start_exited(
 
 /// The change that a child watcher's event is about, or null if the event was fed.
 #[napi(catch_unwind)]
-pub fn child_take_change(env: Env, id: f64, handle: f64) -> Result<Option<ProcessChange>> {
-    let taken = change(env, id, |reactor| reactor.take_child_change(arguments::handle(handle)?))?;
+pub fn child_take_change(env: Env, id: LoopId, handle: WatcherHandle) -> Result<Option<ProcessChange>> {
+    let taken = change(env, id, |reactor| reactor.take_child_change(handle.checked()?))?;
     Ok(taken
         .map(|ChildChange { pid, status }| ProcessChange { pid, status: status.map(|status| status as u32) }))
 }

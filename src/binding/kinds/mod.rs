@@ -10,16 +10,15 @@ pub mod timer;
 
 use napi::{Env, Result};
 
+use super::ids::{LoopId, WatcherHandle};
 use super::{arguments, registry};
 use crate::reactor::{Handle, Reactor, Start};
 
 #[inline]
 fn starting(
     env: Env,
-    (id, handle, options): (f64, f64, f64),
+    (id, handle, options): (LoopId, Option<WatcherHandle>, f64),
     start: impl FnOnce(&mut Reactor, Start) -> crate::error::Result<Handle>,
-) -> Result<f64> {
-    registry::change(env, id, |reactor| {
-        Ok(start(reactor, arguments::start(handle, options)?)?.0 as i64 as f64)
-    })
+) -> Result<WatcherHandle> {
+    registry::change(env, id, |reactor| start(reactor, arguments::start(handle, options)?).map(Into::into))
 }

@@ -8,6 +8,7 @@ use super::starting;
 use crate::binding::arguments::{self, natural};
 use crate::binding::environment::environment;
 use crate::binding::errors::throwing;
+use crate::binding::ids::{LoopId, WatcherHandle};
 use crate::binding::registry::change;
 use crate::error::Error;
 use crate::host::{Callback, CallbackHandle, ErrorHandler, SignalSubscriptions};
@@ -21,7 +22,13 @@ pub fn signal_number(env: Env, signal: Unknown) -> Result<i32> {
 
 /// Starts a signal watcher.
 #[napi(catch_unwind)]
-pub fn signal_start(env: Env, id: f64, handle: f64, options: f64, signal: f64) -> Result<f64> {
+pub fn signal_start(
+    env: Env,
+    id: LoopId,
+    handle: Option<WatcherHandle>,
+    options: f64,
+    signal: f64,
+) -> Result<WatcherHandle> {
     starting(env, (id, handle, options), |reactor, start| {
         reactor.start_signal(start, natural("signal", signal)?)
     })
@@ -29,7 +36,7 @@ pub fn signal_start(env: Env, id: f64, handle: f64, options: f64, signal: f64) -
 
 /// Makes a loop's watchers of a signal pending.
 #[napi(catch_unwind)]
-pub fn signal_feed(env: Env, id: f64, signal: f64) -> Result<()> {
+pub fn signal_feed(env: Env, id: LoopId, signal: f64) -> Result<()> {
     change(env, id, |reactor| reactor.feed_signal_event(natural("signal", signal)?))
 }
 

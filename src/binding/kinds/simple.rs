@@ -5,13 +5,21 @@ use napi_derive::napi;
 
 use super::starting;
 use crate::binding::arguments::{mask, natural};
+use crate::binding::ids::{LoopId, WatcherHandle};
 use crate::binding::registry;
 use crate::error::Error;
 use crate::reactor::Hook;
 
 /// Starts an I/O watcher.
 #[napi(catch_unwind)]
-pub fn io_start(env: Env, id: f64, handle: f64, options: f64, fd: f64, events: f64) -> Result<f64> {
+pub fn io_start(
+    env: Env,
+    id: LoopId,
+    handle: Option<WatcherHandle>,
+    options: f64,
+    fd: f64,
+    events: f64,
+) -> Result<WatcherHandle> {
     starting(env, (id, handle, options), |reactor, start| {
         reactor.start_io(start, natural("fd", fd)?, mask("events", events)?)
     })
@@ -19,7 +27,13 @@ pub fn io_start(env: Env, id: f64, handle: f64, options: f64, fd: f64, events: f
 
 /// Starts the idle, prepare, check or fork watcher that `event` names.
 #[napi(catch_unwind)]
-pub fn hook_start(env: Env, id: f64, handle: f64, options: f64, event: f64) -> Result<f64> {
+pub fn hook_start(
+    env: Env,
+    id: LoopId,
+    handle: Option<WatcherHandle>,
+    options: f64,
+    event: f64,
+) -> Result<WatcherHandle> {
     starting(env, (id, handle, options), |reactor, start| {
         let hook = match mask("event", event)? {
             libev_sys::EV_IDLE => Hook::Idle,
@@ -34,7 +48,13 @@ pub fn hook_start(env: Env, id: f64, handle: f64, options: f64, event: f64) -> R
 
 /// Starts an embed watcher of the loop `other`.
 #[napi(catch_unwind)]
-pub fn embed_start(env: Env, id: f64, handle: f64, options: f64, other: f64) -> Result<f64> {
+pub fn embed_start(
+    env: Env,
+    id: LoopId,
+    handle: Option<WatcherHandle>,
+    options: f64,
+    other: LoopId,
+) -> Result<WatcherHandle> {
     starting(env, (id, handle, options), |reactor, start| {
         registry::find(other)?.embed(|other| reactor.start_embed(start, other))
     })

@@ -7,6 +7,7 @@ use napi_derive::napi;
 use super::starting;
 use crate::binding::arguments;
 use crate::binding::errors::throwing;
+use crate::binding::ids::{LoopId, WatcherHandle};
 use crate::binding::registry::query;
 use crate::platform::{self, Attributes, FileTime};
 use crate::reactor::{LinkMode, attributes_differ};
@@ -97,13 +98,13 @@ impl From<StatAttributes> for Attributes {
 #[napi(catch_unwind)]
 pub fn stat_start(
     env: Env,
-    id: f64,
-    handle: f64,
+    id: LoopId,
+    handle: Option<WatcherHandle>,
     options: f64,
     path: Uint8ArraySlice,
     interval: f64,
     links: f64,
-) -> Result<f64> {
+) -> Result<WatcherHandle> {
     starting(env, (id, handle, options), |reactor, start| {
         let links = [LinkMode::Own, LinkMode::Both, LinkMode::Target]
             [arguments::integer("links", links, 0, 2)? as usize];
@@ -113,15 +114,19 @@ pub fn stat_start(
 
 /// A watcher's attributes now and before the last change, or null if it has stopped.
 #[napi(catch_unwind, ts_return_type = "[StatAttributes | null, StatAttributes | null] | null")]
-pub fn stat_attributes(env: Env, id: f64, handle: f64) -> Result<Option<Vec<Option<StatAttributes>>>> {
-    let state = query(env, id, |reactor| reactor.stat_state(arguments::handle(handle)?))?;
+pub fn stat_attributes(
+    env: Env,
+    id: LoopId,
+    handle: WatcherHandle,
+) -> Result<Option<Vec<Option<StatAttributes>>>> {
+    let state = query(env, id, |reactor| reactor.stat_state(handle.checked()?))?;
     Ok(state.map(|state| vec![state.current.map(Into::into), state.previous.map(Into::into)]))
 }
 
 /// Whether a watcher's last event was for a write that has left the attributes as they were.
 #[napi(catch_unwind)]
-pub fn stat_has_hidden_write(env: Env, id: f64, handle: f64) -> Result<bool> {
-    let state = query(env, id, |reactor| reactor.stat_state(arguments::handle(handle)?))?;
+pub fn stat_has_hidden_write(env: Env, id: LoopId, handle: WatcherHandle) -> Result<bool> {
+    let state = query(env, id, |reactor| reactor.stat_state(handle.checked()?))?;
     Ok(state.is_some_and(|state| state.has_hidden_write))
 }
 

@@ -9,6 +9,7 @@ use napi_derive::napi;
 
 use super::errors::throwing;
 use super::registry;
+use crate::binding::ids::LoopId;
 use crate::error::{Error, Result, as_javascript};
 use crate::reactor::{self, BusyTime, ExactTime, MockTime};
 use advance::Advance;
@@ -110,7 +111,7 @@ pub(super) fn jump() -> Result<()> {
 }
 
 /// Answers `Step::Busy`.
-pub(super) fn count_busy_iteration(id: f64) -> Result<()> {
+pub(super) fn count_busy_iteration(id: LoopId) -> Result<()> {
     let mock = running()?;
     let deadline = mock.next_deadline()?;
     let time = registry::find(id)?.borrow()?.count_busy_iteration(mock.now(), deadline);

@@ -13,6 +13,7 @@ pub(super) use table::release_children_of;
 use super::arguments::{self, identifier};
 use super::environment::environment;
 use super::errors::throwing;
+use crate::binding::ids::ChildId;
 use crate::platform::DEFAULT_SHELL;
 use crate::supervisor::{Child, Phase, Status};
 
@@ -23,7 +24,7 @@ const USUAL_GRACE: f64 = 5.0;
 #[napi(object)]
 pub struct StartedChild {
     /// For the other `spawn*` functions.
-    pub id: i64,
+    pub id: ChildId,
     pub pid: i32,
     /// Our ends of the pipes for its output and its errors. The binding closes them.
     pub outputs: Vec<Option<i32>>,
@@ -83,7 +84,7 @@ pub fn spawn_child(env: Env, settings: SpawnSettings) -> Result<StartedChild> {
     let child = throwing(env, || settings.start())?;
     table::add(env, &child);
     let (pid, outputs) = child.with(|child| (child.pid(), child.output_descriptors().into()));
-    Ok(StartedChild { id: child.id() as i64, pid, outputs, state: child.known_status().into() })
+    Ok(StartedChild { id: ChildId(child.id() as i64), pid, outputs, state: child.known_status().into() })
 }
 
 /// The system's shell.
@@ -100,32 +101,32 @@ pub fn spawn_signal_number(env: Env, name: String, signal: Unknown) -> Result<i3
 
 /// Where the child stands, as far as the supervisor has seen.
 #[napi(catch_unwind)]
-pub fn spawn_state(env: Env, id: i64) -> Result<ChildState> {
+pub fn spawn_state(env: Env, id: ChildId) -> Result<ChildState> {
     Ok(find(env, id)?.status().into())
 }
 
 /// If the child has exited, waits the moment that the supervisor takes to see that.
 #[napi(catch_unwind)]
-pub fn spawn_await_reaping(env: Env, id: i64) -> Result<()> {
+pub fn spawn_await_reaping(env: Env, id: ChildId) -> Result<()> {
     find(env, id).map(|child| child.await_reaping())
 }
 
 /// Has the async watcher at `address` woken whenever the state is not the last that `spawnState` gave.
 #[napi(catch_unwind)]
-pub fn spawn_listen(env: Env, id: i64, address: f64) -> Result<()> {
+pub fn spawn_listen(env: Env, id: ChildId, address: f64) -> Result<()> {
     let address = throwing(env, || identifier("address", address))?;
     find(env, id).map(|child| child.listen(address))
 }
 
 /// The ids of this thread's children that have been reaped.
 #[napi(catch_unwind)]
-pub fn spawn_reaped_ids() -> Vec<i64> {
+pub fn spawn_reaped_ids() -> Vec<ChildId> {
     table::reaped_ids()
 }
 
 /// Returns whether the signal has reached the child, or a member of its tree.
 #[napi(catch_unwind)]
-pub fn spawn_kill(env: Env, id: i64, signal: i32) -> Result<bool> {
+pub fn spawn_kill(env: Env, id: ChildId, signal: i32) -> Result<bool> {
     let child = find(env, id)?;
     // Or its zombie would pass for a member of its group.
     child.await_reaping();
@@ -134,7 +135,7 @@ pub fn spawn_kill(env: Env, id: i64, signal: i32) -> Result<bool> {
 
 /// Begins the stop sequence. `grace` may be infinite. What is absent is as `spawnChild` was told.
 #[napi(catch_unwind)]
-pub fn spawn_stop(env: Env, id: i64, signal: Option<i32>, grace: Option<f64>) -> Result<()> {
+pub fn spawn_stop(env: Env, id: ChildId, signal: Option<i32>, grace: Option<f64>) -> Result<()> {
     find(env, id)?.request(|child| {
         let policy = child.policy();
         let grace = grace.or(policy.force_kill_after).unwrap_or(USUAL_GRACE);
@@ -145,50 +146,50 @@ pub fn spawn_stop(env: Env, id: i64, signal: Option<i32>, grace: Option<f64>) ->
 
 /// Kills the child and its tree, closes the pipes, and waits for what the signal has reached.
 #[napi(catch_unwind)]
-pub fn spawn_destroy(env: Env, id: i64) -> Result<()> {
+pub fn spawn_destroy(env: Env, id: ChildId) -> Result<()> {
     find(env, id).map(|child| child.destroy())
 }
 
 /// Queues input, and returns the bytes that have yet to enter the pipe.
 #[napi(catch_unwind)]
-pub fn spawn_write(env: Env, id: i64, bytes: Uint8ArraySlice) -> Result<f64> {
+pub fn spawn_write(env: Env, id: ChildId, bytes: Uint8ArraySlice) -> Result<f64> {
     let child = find(env, id)?;
     throwing(env, || child.write(&bytes)).map(|pending| pending as f64)
 }
 
 /// Ends the input after the queue.
 #[napi(catch_unwind)]
-pub fn spawn_end_input(env: Env, id: i64) -> Result<()> {
+pub fn spawn_end_input(env: Env, id: ChildId) -> Result<()> {
     find(env, id).map(|child| child.request(|child| child.input.end()))
 }
 
 /// Sets the size of the child's pty, if that is still open.
 #[napi(catch_unwind)]
-pub fn spawn_resize(env: Env, id: i64, size: PtySize) -> Result<()> {
+pub fn spawn_resize(env: Env, id: ChildId, size: PtySize) -> Result<()> {
     let child = find(env, id)?;
     throwing(env, || child.with(|child| child.resize(size.checked()?)))
 }
 
 /// Closes one of `outputs`.
 #[napi(catch_unwind)]
-pub fn spawn_close_output(env: Env, id: i64, index: u32) -> Result<()> {
+pub fn spawn_close_output(env: Env, id: ChildId, index: u32) -> Result<()> {
     find(env, id).map(|child| child.with(|child| child.close_output(index as usize)))
 }
 
 /// Has the supervisor read and drop all further output.
 #[napi(catch_unwind)]
-pub fn spawn_discard_output(env: Env, id: i64) -> Result<()> {
+pub fn spawn_discard_output(env: Env, id: ChildId) -> Result<()> {
     find(env, id).map(|child| child.request(Child::discard_output))
 }
 
 /// Closes the pipes, for the exit event. Without `waitForPipes` a daemon's output is discarded.
 #[napi(catch_unwind)]
-pub fn spawn_finish(env: Env, id: i64) -> Result<()> {
+pub fn spawn_finish(env: Env, id: ChildId) -> Result<()> {
     find(env, id).map(|child| child.request(Child::finish))
 }
 
 /// Ends the id. What still runs goes on: its input ends, its output is discarded, and its timeout holds.
 #[napi(catch_unwind)]
-pub fn spawn_release(id: i64) {
+pub fn spawn_release(id: ChildId) {
     table::release(id);
 }

@@ -8,11 +8,12 @@ use napi::sys::napi_env;
 use napi::{Env, Result};
 
 use crate::binding::errors::throwing;
+use crate::binding::ids::ChildId;
 use crate::error::Error;
 use crate::supervisor::Supervised;
 
 /// Each child with the environment that has started it.
-type Table = BTreeMap<i64, (napi_env, Supervised)>;
+type Table = BTreeMap<ChildId, (napi_env, Supervised)>;
 
 thread_local! {
     // Environments release their children themselves.
@@ -24,17 +25,17 @@ fn with_table<T>(body: impl FnOnce(&mut Table) -> T) -> T {
 }
 
 pub fn add(env: Env, child: &Supervised) {
-    with_table(|table| table.insert(child.id() as i64, (env.raw(), child.clone())));
+    with_table(|table| table.insert(ChildId(child.id() as i64), (env.raw(), child.clone())));
 }
 
-pub fn find(env: Env, id: i64) -> Result<Supervised> {
+pub fn find(env: Env, id: ChildId) -> Result<Supervised> {
     let found = with_table(|table| table.get(&id).map(|(_, child)| child.clone()));
     throwing(env, || {
-        found.ok_or_else(|| Error::invalid_state(format_args!("No child of ours has the id {id}")))
+        found.ok_or_else(|| Error::invalid_state(format_args!("No child of ours has the id {}", id.0)))
     })
 }
 
-pub fn reaped_ids() -> Vec<i64> {
+pub fn reaped_ids() -> Vec<ChildId> {
     with_table(|table| {
         let reaped = table.iter().filter(|(_, (_, child))| child.with(|child| child.is_reaped()));
         reaped.map(|(&id, _)| id).collect()
@@ -42,7 +43,7 @@ pub fn reaped_ids() -> Vec<i64> {
 }
 
 /// It waits for nothing, so a Worker's end does not either.
-pub fn release(id: i64) {
+pub fn release(id: ChildId) {
     if let Some((_, child)) = with_table(|table| table.remove(&id)) {
         child.request(|child| {
             child.input.end();
