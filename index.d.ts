@@ -118,38 +118,20 @@ export declare function asyncSend(address: number): void
 export declare function asyncStart(id: LoopId, handle: WatcherHandle | undefined | null, options: number, address: number): WatcherHandle
 
 /**
- * Has the host drive the loop. After each wait, `takeTurn` must call `attachedNext` until that gives `STEP_WAIT`.
+ * Has the host drive the loop. After each wait, `takeTurn` must call `attachedNext` until that gives `Pulled.Wait`.
  * It may return true before, and is then called again once the waiting ticks and promise jobs have run.
  * `onError` gets what it throws, or one of them does.
  */
 export declare function attach(id: LoopId, takeTurn: () => boolean, onError: (error: unknown) => void, wantsThread: boolean): void
 
 /** The next events of an attached loop's turn. A loop that the last callback has closed or detached simply has none. */
-export declare function attachedNext(id: LoopId): number
+export declare function attachedNext(id: LoopId): Pulled
 
-/** Whether an attached loop gives `STEP_DONE`, once, where a blocking run would return. */
+/** Whether an attached loop gives `Pulled.Done`, once, where a blocking run would return. */
 export declare function attachedWantDone(id: LoopId, wanted: boolean): void
 
 /** Tells this binary from any other in the process, however often it is loaded. */
 export declare function binaryId(): string
-
-/** A cell: how many events the batch has. */
-export declare const CELL_BATCH_SIZE: number
-
-/** Where the events begin. Each is twice a slot's index, plus 1 if its handle is stale afterwards; and `revents`. */
-export declare const CELL_EVENTS: number
-
-/** A cell: a timer that is due before this time may not be recorded, because Rust would read the record too late. */
-export declare const CELL_MIN_DEADLINE: number
-
-/** A cell: how many timer records there are. */
-export declare const CELL_RECORD_COUNT: number
-
-/** Where the timer records begin. Each has a reserved handle, the timer's handle or 0, its options, the time, `after` and `repeat`. */
-export declare const CELL_RECORDS: number
-
-/** A cell: how many of them JavaScript has taken. */
-export declare const CELL_TAKEN: number
 
 /** Throws unless a loop could watch the descriptor. */
 export declare function checkPollable(fd: number): void
@@ -223,7 +205,17 @@ export interface DescriptorInfo {
   /** Whether it is a stream socket. */
   isConnection: boolean
   /** For `streamRead` and `streamWrite`. */
-  kind: number
+  kind: DescriptorKind
+}
+
+/** What a descriptor is, as far as reads and writes differ. */
+export declare enum DescriptorKind {
+  /** A pipe or a stream socket. */
+  Channel = 0,
+  File = 1,
+  Terminal = 2,
+  /** A socket or device for which each read and write may be a message of its own. */
+  Messages = 3,
 }
 
 /** Marks the open file. Returns false if it had no mark, as after the file has been opened anew. Only Linux can tell. */
@@ -241,6 +233,9 @@ export declare function endDrain(waker: number): void
 /** Tells a socket's peer that nothing more will come. Does nothing to other descriptors. */
 export declare function endWriting(fd: number): void
 
+/** Where the events begin. Each has two cells: twice a slot's index, plus 1 if its handle is stale afterwards; and `revents`. */
+export declare const EVENTS_START: number
+
 /** Discards unread input and unsent output. */
 export declare function flushTerminal(fd: number): void
 
@@ -253,8 +248,28 @@ export declare const HANDLE_INDEX_BITS: number
 /** Whether a terminal may still be sending. False for one that has hung up. */
 export declare function hasUnsentOutput(fd: number): boolean
 
-/** Starts the idle, prepare, check or fork watcher that `event` names. */
-export declare function hookStart(id: LoopId, handle: WatcherHandle | undefined | null, options: number, event: number): WatcherHandle
+/** The positions of the journal's first cells. */
+export declare enum HeaderCell {
+  /** A timer that is due before this time may not be recorded, because Rust would read the record too late. */
+  MinDeadline = 0,
+  /** How many timer records there are. */
+  RecordCount = 1,
+  /** How many events the batch has. */
+  BatchSize = 2,
+  /** How many of them JavaScript has taken. */
+  Taken = 3,
+}
+
+/** The kinds of watcher that have no settings, and mark a moment in the loop's iteration. */
+export declare enum Hook {
+  Idle = 0,
+  Prepare = 1,
+  Check = 2,
+  Fork = 3,
+}
+
+/** Starts an idle, prepare, check or fork watcher. */
+export declare function hookStart(id: LoopId, handle: WatcherHandle | undefined | null, options: number, hook: Hook): WatcherHandle
 
 /** Returns false if the runtime has no libuv. `onError` gets what `onTime` throws, or a tick after it. */
 export declare function hostTimerOpen(onTime: () => void, onError: (error: unknown) => void): boolean
@@ -265,14 +280,8 @@ export declare function hostTimerStart(seconds: number): void
 /** Has `onTime` called in the host's next turn. */
 export declare function hostTimerWake(): void
 
-/** From `streamRead`: the end of the input. */
-export declare const INPUT_END: number
-
-/** From `streamRead`: the end of a terminal that takes no more output either. */
-export declare const INPUT_HANG_UP: number
-
-/** From `streamRead`: there is nothing to read now. */
-export declare const INPUT_NOTHING: number
+/** Why a read has found no more input. */
+export type InputEnd = 'end' | 'hangUp'
 
 /** Starts an I/O watcher. */
 export declare function ioStart(id: LoopId, handle: WatcherHandle | undefined | null, options: number, fd: number, events: number): WatcherHandle
@@ -280,23 +289,15 @@ export declare function ioStart(id: LoopId, handle: WatcherHandle | undefined | 
 /** How many cells there are. */
 export declare const JOURNAL_SIZE: number
 
-/** A kind of descriptor: a pipe or a stream socket. */
-export declare const KIND_CHANNEL: number
-
-/** A kind of descriptor: each read and write may be a message of its own. */
-export declare const KIND_MESSAGES: number
-
-/** A kind of descriptor: a terminal. */
-export declare const KIND_TERMINAL: number
-
-/** For `statStart`: the attributes are the link's, and a change of its target fires too. */
-export declare const LINKS_BOTH: number
-
-/** For `statStart`: a link at the end of the path is itself what is watched. */
-export declare const LINKS_OWN: number
-
-/** For `statStart`: a link stands for its target. */
-export declare const LINKS_TARGET: number
+/** What a stat watcher makes of a link at the end of its path. */
+export declare enum LinkMode {
+  /** It watches the link itself. */
+  Own = 0,
+  /** It gives the link's attributes, and a change of the link's target fires too. */
+  Both = 1,
+  /** It watches the link's target. */
+  Target = 2,
+}
 
 /** The seconds after which the turn of an attached loop ends. */
 export declare const LONGEST_TURN: number
@@ -322,14 +323,24 @@ export declare function loopIteration(id: LoopId): number
 /** The cached time, refreshed first if `update`. */
 export declare function loopNow(id: LoopId, update: boolean): number
 
-/** Opens a loop, and returns its id. `role` may be 0. `journal` has `JOURNAL_SIZE` doubles. `setting` is the value of `LIBEV_FLAGS`. */
-export declare function loopOpen(journal: ArrayBuffer, flags: number, role: number, setting?: string | undefined | null): LoopId
+/** Opens a loop, and returns its id. `journal` has `JOURNAL_SIZE` doubles. `setting` is the value of `LIBEV_FLAGS`. */
+export declare function loopOpen(journal: ArrayBuffer, flags: number, role: LoopRole, setting?: string | undefined | null): LoopId
 
 /** How many watchers are pending. */
 export declare function loopPending(id: LoopId): number
 
 /** Ends a suspension. `nextReschedule` may have work afterwards. */
 export declare function loopResume(id: LoopId): void
+
+/** What a loop is for. */
+export declare enum LoopRole {
+  /** The program has made it with `new EvLoop`. */
+  Plain = 0,
+  /** The thread's default loop, which is told of every `fork()`. */
+  Default = 1,
+  /** It serves the package itself, and follows no mock clock. */
+  Internal = 2,
+}
 
 /** Sets the least time between polls, and the least wait for a timer. */
 export declare function loopSetIntervals(id: LoopId, io: number, timeout: number): void
@@ -368,10 +379,10 @@ export declare function mockSleep(seconds: number): boolean
 export declare function mockStep(hasImmediates?: boolean | undefined | null): boolean
 
 /** The next events that need no poll. */
-export declare function nextPending(id: LoopId): number
+export declare function nextPending(id: LoopId): Pulled
 
-/** Only the next `STEP_RESCHEDULE`. */
-export declare function nextReschedule(id: LoopId): number
+/** Only the next `Pulled.Reschedule`. */
+export declare function nextReschedule(id: LoopId): Pulled
 
 /** Opens a pty, and gives its controller and its terminal. */
 export declare function openPty(): [number, number]
@@ -379,7 +390,7 @@ export declare function openPty(): [number, number]
 /** When the periodic fires next, or null if it has stopped. */
 export declare function periodicAt(id: LoopId, handle: WatcherHandle): number | null
 
-/** Answers `STEP_RESCHEDULE`. Null stops the periodic, but leaves it pending. Returns whether the handle is still good. */
+/** Answers `Pulled.Reschedule`. Null stops the periodic, but leaves it pending. Returns whether the handle is still good. */
 export declare function periodicReschedule(id: LoopId, handle: WatcherHandle, at?: number | undefined | null): boolean
 
 /** Takes effect when the periodic next fires. */
@@ -410,6 +421,20 @@ export interface PtySize {
   rows: number
 }
 
+/** What a pull has found. A pull is a call that asks a loop for its next events. */
+export declare enum Pulled {
+  /** The journal has a batch of events. */
+  Events = 0,
+  /** The journal has one event, which names a periodic that needs its next time. */
+  Reschedule = 1,
+  /** Nothing has happened yet, so pull again. */
+  Again = 2,
+  /** The turn of an attached loop is over, and the host waits. */
+  Wait = 3,
+  /** The run is over, or nothing is pending. */
+  Done = 4,
+}
+
 /** Has the runtime treat `error` as thrown here and caught nowhere. Returns if a handler took it. */
 export declare function raiseUncaught(error: unknown): void
 
@@ -419,14 +444,25 @@ export declare function read(fd: number, buffer: Uint8Array): number | null
 /** How many cells a record has. */
 export declare const RECORD_SIZE: number
 
+/** The positions of the cells within a timer record. A cell cannot hold null, so 0 stands for no handle. */
+export declare enum RecordCell {
+  /** A handle that Rust has set aside for a timer that has none yet. */
+  Reserved = 0,
+  /** The timer's handle. A record without one has been cancelled. */
+  Handle = 1,
+  /** As `timerStart` takes them. */
+  Options = 2,
+  /** When the timer was started, by `clock`. */
+  Moment = 3,
+  After = 4,
+  Repeat = 5,
+}
+
+/** Where the timer records begin. */
+export declare const RECORDS_START: number
+
 /** Puts back what a `setTerminal` has changed. Does nothing to a terminal that has hung up. */
 export declare function restoreTerminal(fd: number, undo: object): void
-
-/** A loop's role: it is told of every `fork()`. */
-export declare const ROLE_DEFAULT: number
-
-/** A loop's role: it serves the package itself, and follows no mock clock. */
-export declare const ROLE_INTERNAL: number
 
 /** Begins a blocking run, and returns the level for `runLeave`. */
 export declare function runEnter(id: LoopId, flags: number, mayBeTerminated: boolean): number
@@ -435,7 +471,7 @@ export declare function runEnter(id: LoopId, flags: number, mayBeTerminated: boo
 export declare function runLeave(id: LoopId, level: number): void
 
 /** The next events of the innermost run. It may block. */
-export declare function runNext(id: LoopId): number
+export declare function runNext(id: LoopId): Pulled
 
 /** Whether the runtime has a stream of its own on the descriptor, on this thread. */
 export declare function runtimeUses(fd: number): boolean
@@ -543,8 +579,8 @@ export interface SpawnSettings {
   cwd?: string
   /** Each is a name and a value. */
   env: Array<Array<string>>
-  /** Each is a descriptor, or a `STDIO_*` value. */
-  stdio: Array<number>
+  /** One for each of the child's descriptors. A number is a descriptor of ours. */
+  stdio: Array<number | StdioMode>
   /** With this, the child leads a session on a new pty, which takes the place of `stdio`. */
   pty?: PtySize
   uid?: number
@@ -638,49 +674,28 @@ export declare function statPath(path: Uint8Array, followsLinks: boolean): StatA
 export declare function statResolve(path: Uint8Array): Array<number>
 
 /** Starts a stat watcher of an absolute path. */
-export declare function statStart(id: LoopId, handle: WatcherHandle | undefined | null, options: number, path: Uint8Array, interval: number, links: number): WatcherHandle
+export declare function statStart(id: LoopId, handle: WatcherHandle | undefined | null, options: number, path: Uint8Array, interval: number, links: LinkMode): WatcherHandle
 
-/** For `stdio`: the null device. */
-export declare const STDIO_IGNORE: number
-
-/** For `stdio`: whatever descriptor 1 is. */
-export declare const STDIO_OUTPUT: number
-
-/** For `stdio`: a new pipe, from us for descriptor 0 and to us for the others. */
-export declare const STDIO_PIPE: number
-
-/** Likewise: nothing has happened; pull again. */
-export declare const STEP_AGAIN: number
-
-/** Likewise: the run is over, or nothing is pending. */
-export declare const STEP_DONE: number
-
-/** What a pull gives: the journal has a batch of events. */
-export declare const STEP_EVENTS: number
-
-/** Likewise: its one event names a periodic that needs its next time. */
-export declare const STEP_RESCHEDULE: number
-
-/** Likewise: the turn of an attached loop is over. */
-export declare const STEP_WAIT: number
+/** What a child gets in place of a descriptor of ours. */
+export type StdioMode = 'ignore' | 'pipe' | 'stdout'
 
 /** Throws unless the descriptor is open. */
 export declare function streamInfo(fd: number): DescriptorInfo
 
 /** What `streamRead` would give for one byte of a stream socket. It takes none. */
-export declare function streamPeek(fd: number): number
+export declare function streamPeek(fd: number): number | InputEnd | null
 
-/** Returns the number of bytes read, which is 0 for an empty message, or an `INPUT_*` value. */
-export declare function streamRead(fd: number, buffer: Uint8Array, kind: number): number
+/** Returns the number of bytes read, which is 0 for an empty message, or null if there is nothing to read now. */
+export declare function streamRead(fd: number, buffer: Uint8Array, kind: DescriptorKind): number | InputEnd | null
 
 /** At least the size of a socket's next message, or 0. */
 export declare function streamWaitingBytes(fd: number): number
 
 /** Returns the number of bytes written, or null if the descriptor is full. Throws if it has hung up. */
-export declare function streamWrite(fd: number, bytes: Uint8Array, kind?: number | undefined | null): number | null
+export declare function streamWrite(fd: number, bytes: Uint8Array, kind?: DescriptorKind | undefined | null): number | null
 
-/** As `streamWrite`, for UTF-8. Returns how many bytes were written, or if that was not all, the complement. */
-export declare function streamWriteText(fd: number, text: string, kind?: number | undefined | null): number
+/** As `streamWrite`, for a string in UTF-8. */
+export declare function streamWriteText(fd: number, text: string, kind?: DescriptorKind | undefined | null): number | null
 
 /** What `setTerminal` is to change, or what `getTerminal` has found. Only the latter has the last five. */
 export interface TerminalFields {

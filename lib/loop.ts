@@ -1,3 +1,4 @@
+import type { LoopRole } from '../index.js'
 import { Attachment } from './core/attachment.js'
 import { defaultCore, provideDefaultCore } from './core/default-core.js'
 import { LoopCore } from './core/loop-core.js'
@@ -26,9 +27,9 @@ export interface RunOptions {
 
 const AS_DEFAULT = Symbol('default')
 const AS_INTERNAL = Symbol('internal')
-const ROLES = new Map<unknown, number>([
-  [AS_DEFAULT, native.ROLE_DEFAULT],
-  [AS_INTERNAL, native.ROLE_INTERNAL],
+const ROLES = new Map<unknown, LoopRole>([
+  [AS_DEFAULT, native.LoopRole.Default],
+  [AS_INTERNAL, native.LoopRole.Internal],
 ])
 
 /** @internal A loop for the package's own waiting. It goes by the real clock, and shows no watchers. */
@@ -73,7 +74,7 @@ export class EvLoop<Data = unknown> {
     validate.duration('timeoutInterval', timeoutInterval)
     this.data = data as Data
     this.#isDefault = role === AS_DEFAULT
-    this.#core = new LoopCore(this, validate.mask('flags', flags), ROLES.get(role) ?? 0)
+    this.#core = new LoopCore(this, validate.mask('flags', flags), ROLES.get(role) ?? native.LoopRole.Plain)
     this.#placement = new Placement(this.#core, false)
     this.#setIntervals(ioInterval, timeoutInterval)
   }

@@ -6,7 +6,7 @@ import fc from 'fast-check'
 import { test } from '../support/test.mjs'
 
 const native = createRequire(import.meta.url)('../../index.js')
-const { Ev } = native
+const { Ev, HeaderCell, Hook, LinkMode, LoopRole, Pulled } = native
 const OPTIONS = 1
 const STALE = { code: 'ERR_EV_INVALID_STATE' }
 
@@ -15,7 +15,7 @@ const journals = new Map()
 
 function openLoop(t, flags = 0) {
   const cells = new Float64Array(native.JOURNAL_SIZE)
-  const id = native.loopOpen(cells.buffer, flags, 0)
+  const id = native.loopOpen(cells.buffer, flags, LoopRole.Plain)
   journals.set(id, cells)
   t.teardown(() => native.loopClose(id))
   return id
@@ -27,9 +27,9 @@ const BY_HANDLE = {
   watcherStop: [], watcherIsActive: [], watcherIsPending: [], watcherFeed: [OPTIONS, 1], watcherClear: [],
   watcherSetKeepalive: [true], watcherSetPriority: [1], timerStart: [OPTIONS, 1, 0],
   timerArm: [OPTIONS, 1, 0], timerStop: [], timerSetRepeat: [1], timerRemaining: [], periodicStart: [OPTIONS, 1, 0, false], periodicSetSchedule: [1, 1],
-  periodicReschedule: [1], periodicAt: [], hookStart: [OPTIONS, Ev.IDLE], signalStart: [OPTIONS, 2],
+  periodicReschedule: [1], periodicAt: [], hookStart: [OPTIONS, Hook.Idle], signalStart: [OPTIONS, 2],
   childStart: [OPTIONS, process.pid, false], childStartExited: [OPTIONS, 1, 0], childTakeChange: [],
-  statStart: [OPTIONS, Buffer.from(process.cwd()), 0, 0], statAttributes: [], asyncStart: [OPTIONS, 1e9],
+  statStart: [OPTIONS, Buffer.from(process.cwd()), 0, LinkMode.Own], statAttributes: [], asyncStart: [OPTIONS, 1e9],
 }
 
 test('stale and made-up handles are refused, however often their slot is reused', (t) => {
@@ -53,14 +53,14 @@ test('stale and made-up handles are refused, however often their slot is reused'
 
 test('a handle of another kind, or of an active watcher for a start, is refused', (t) => {
   const id = openLoop(t)
-  const handle = native.hookStart(id, null, OPTIONS, Ev.CHECK)
+  const handle = native.hookStart(id, null, OPTIONS, Hook.Check)
   for (const [name, rest] of Object.entries(BY_HANDLE)) {
     if (!name.startsWith('watcher')) t.throws(() => native[name](id, handle, ...rest), STALE)
   }
 })
 
 test('closed and made-up loops are refused', (t) => {
-  const closed = native.loopOpen(new ArrayBuffer(8 * native.JOURNAL_SIZE), 0, 0)
+  const closed = native.loopOpen(new ArrayBuffer(8 * native.JOURNAL_SIZE), 0, LoopRole.Plain)
   native.loopClose(closed)
   const open = openLoop(t)
   for (const id of [closed, 0, -1, open + 0.5, open + 1, Number.NaN, Infinity]) {
@@ -105,7 +105,7 @@ test('random calls with random arguments throw or work, and the loops stay sound
   }
   for (const id of ids) {
     // What the last scribble has left unread.
-    journals.get(id)[native.CELL_RECORD_COUNT] = 0
+    journals.get(id)[HeaderCell.RecordCount] = 0
     native.loopVerify(id)
   }
   t.true(worked > 3000 && handles.length > 50, `${worked} calls worked, and gave ${handles.length} handles`)
@@ -117,14 +117,14 @@ test('a batch has the next event and those that follow, and the next call takes 
   const handles = [1, 1, 1, 1, 1, 3].map((options) => native.watcherFeed(id, null, options, 7)).reverse()
   const pair = (handle) => [(handle % 2 ** native.HANDLE_INDEX_BITS) * 2 + 1, 7]
   const pull = () => {
-    t.is(native.nextPending(id), native.STEP_EVENTS)
-    return [...cells.subarray(native.CELL_EVENTS, native.CELL_EVENTS + 2 * cells[native.CELL_BATCH_SIZE])]
+    t.is(native.nextPending(id), Pulled.Events)
+    return [...cells.subarray(native.EVENTS_START, native.EVENTS_START + 2 * cells[HeaderCell.BatchSize])]
   }
   t.deepEqual(pull(), handles.slice(0, 2).flatMap(pair))
-  cells[native.CELL_TAKEN] = 2
+  cells[HeaderCell.Taken] = 2
   t.deepEqual(pull(), handles.slice(2).flatMap(pair))
-  cells[native.CELL_TAKEN] = 3
-  t.deepEqual([native.loopPending(id), cells[native.CELL_BATCH_SIZE], cells[native.CELL_TAKEN]], [1, 0, 0])
+  cells[HeaderCell.Taken] = 3
+  t.deepEqual([native.loopPending(id), cells[HeaderCell.BatchSize], cells[HeaderCell.Taken]], [1, 0, 0])
 })
 
 test('any call reads the timer records first, and checks each', (t) => {
@@ -132,17 +132,17 @@ test('any call reads the timer records first, and checks each', (t) => {
   const cells = journals.get(id)
   const record = (fields) => {
     const usual = {
-      handle: cells[native.CELL_RECORDS],
+      handle: cells[native.RECORDS_START],
       options: 1,
       moment: native.clock(),
       after: 100,
       repeat: 0,
     }
-    cells.set(Object.values({ ...usual, ...fields }), native.CELL_RECORDS + 1)
-    cells[native.CELL_RECORD_COUNT] = 1
+    cells.set(Object.values({ ...usual, ...fields }), native.RECORDS_START + 1)
+    cells[HeaderCell.RecordCount] = 1
     return usual.handle
   }
-  t.throws(() => native.watcherIsActive(id, cells[native.CELL_RECORDS]), STALE)
+  t.throws(() => native.watcherIsActive(id, cells[native.RECORDS_START]), STALE)
   for (const wrong of [{ after: Number.NaN }, { repeat: -1 }, { moment: Infinity }, { options: 99 }]) {
     record(wrong)
     t.throws(() => native.loopIsAlive(id), { code: 'ERR_OUT_OF_RANGE' })
@@ -156,7 +156,7 @@ test('any call reads the timer records first, and checks each', (t) => {
 
 test('a journal of the wrong kind or size is refused, and so is one that has been detached', (t) => {
   for (const wrong of [new ArrayBuffer(8), new Float64Array(native.JOURNAL_SIZE), {}, 5, undefined])
-    t.throws(() => native.loopOpen(wrong, 0, 0), STALE)
+    t.throws(() => native.loopOpen(wrong, 0, LoopRole.Plain), STALE)
   const id = openLoop(t)
   const { buffer } = journals.get(id)
   structuredClone(buffer, { transfer: [buffer] })

@@ -1,4 +1,5 @@
 // Reading into chunks that share their memory with no other, so that each can be transferred or kept.
+import type { DescriptorKind, InputEnd } from '../../index.js'
 import { native } from '../runtime/native.js'
 
 export const CHUNK: number = 64 * 1024
@@ -16,22 +17,25 @@ export function ownCopy(source: Buffer, length: number = source.length): Buffer 
   return copy
 }
 
-/** A chunk, or one of the binding's `INPUT_*` values. */
-export function readBytes(fd: number, kind: number): Buffer | number {
+/** A chunk, the end of the input, or `null` if there is nothing to read now. */
+export type ReadResult = Buffer | InputEnd | null
+
+export function readBytes(fd: number, kind: DescriptorKind): ReadResult {
   const buffer = (forBytes ??= Buffer.allocUnsafeSlow(CHUNK))
   const length = native.streamRead(fd, buffer, kind)
-  if (length < CHUNK) return length < 0 ? length : ownCopy(buffer, length)
+  if (typeof length !== 'number') return length
+  if (length < CHUNK) return ownCopy(buffer, length)
   forBytes = undefined
   return buffer
 }
 
 /** As `readBytes`, with room for the whole of the next message. */
-export function readMessage(fd: number, kind: number): Buffer | number {
+export function readMessage(fd: number, kind: DescriptorKind): ReadResult {
   const size = native.streamWaitingBytes(fd)
   const buffer =
     size > LEAST_FOR_MESSAGE
       ? Buffer.allocUnsafeSlow(size)
       : (forMessages ??= Buffer.allocUnsafeSlow(LEAST_FOR_MESSAGE))
   const length = native.streamRead(fd, buffer, kind)
-  return length < 0 ? length : ownCopy(buffer, length)
+  return typeof length === 'number' ? ownCopy(buffer, length) : length
 }

@@ -1,3 +1,4 @@
+import type { DescriptorKind } from '../../index.js'
 import { native } from '../runtime/native.js'
 
 /** Up to this many bytes, copying chunks together costs less than a system call for each. */
@@ -37,7 +38,7 @@ export class WriteQueue {
   }
 
   /** Writes as much as the descriptor takes, and returns whether that was all. */
-  flush(fd: number, kind: number): boolean {
+  flush(fd: number, kind: DescriptorKind): boolean {
     while (this.#current !== undefined || this.#next < this.#chunks.length) {
       const bytes = (this.#current ??= this.#take())
       const written = native.streamWrite(fd, bytes, kind)

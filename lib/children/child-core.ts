@@ -55,8 +55,8 @@ export class ChildCore {
     this.#state = state
     this.#leadsTree = settings.killTree
     this.#hasPty = settings.pty !== undefined
-    const kind = this.#hasPty ? native.KIND_TERMINAL : native.KIND_CHANNEL
-    this.#input = settings.stdio[0] === native.STDIO_PIPE ? 'open' : 'absent'
+    const kind = this.#hasPty ? native.DescriptorKind.Terminal : native.DescriptorKind.Channel
+    this.#input = settings.stdio[0] === 'pipe' ? 'open' : 'absent'
     for (const [index, type] of OUTPUT_TYPES.entries()) {
       const fd = outputs[index] ?? undefined
       if (fd !== undefined)

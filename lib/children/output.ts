@@ -1,4 +1,5 @@
-import { readBytes } from '../bytes/chunks.js'
+import type { DescriptorKind } from '../../index.js'
+import { type ReadResult, readBytes } from '../bytes/chunks.js'
 import type { EvLoop } from '../loop.js'
 import { native } from '../runtime/native.js'
 import type { EvIo } from '../watchers/io.js'
@@ -12,15 +13,15 @@ const TEXT_CHUNK = 16 * 1024
 let scratch: Buffer | undefined
 
 /** As `readBytes`, but the next call overwrites the chunk. */
-function readIntoScratch(fd: number, kind: number): Buffer | number {
+function readIntoScratch(fd: number, kind: DescriptorKind): ReadResult {
   const length = native.streamRead(fd, (scratch ??= Buffer.allocUnsafeSlow(TEXT_CHUNK)), kind)
-  return length < 0 ? length : scratch.subarray(0, length)
+  return typeof length === 'number' ? scratch.subarray(0, length) : length
 }
 
 /** A pipe or a pty from a child, and what has been read from it. */
 export class Output {
   readonly type: 'stdout' | 'stderr'
-  readonly #kind: number
+  readonly #kind: DescriptorKind
   readonly #decoder: Decoder
   readonly #read: typeof readBytes
   readonly #close: () => void
@@ -31,7 +32,7 @@ export class Output {
   unreadBytes = 0
 
   /** The binding owns the descriptor, and `close` has it closed. */
-  constructor(type: Output['type'], fd: number, kind: number, format: Format, close: () => void) {
+  constructor(type: Output['type'], fd: number, kind: DescriptorKind, format: Format, close: () => void) {
     this.type = type
     this.#fd = fd
     this.#kind = kind
@@ -90,8 +91,8 @@ export class Output {
   #readChunk(): boolean {
     if (this.#fd === undefined) return false
     const chunk = this.#read(this.#fd, this.#kind)
-    if (chunk === native.INPUT_NOTHING) return false
-    if (typeof chunk === 'number') {
+    if (chunk === null) return false
+    if (typeof chunk === 'string') {
       this.end()
       this.#close()
       return false

@@ -2,7 +2,7 @@
 import { fileURLToPath } from 'node:url'
 import { types } from 'node:util'
 
-import type { PtySize, SpawnSettings } from '../../index.js'
+import type { PtySize, SpawnSettings, StdioMode } from '../../index.js'
 import { descriptorNumber } from '../descriptors.js'
 import { native } from '../runtime/native.js'
 import { hasCode, outOfRange, evError, wrongType } from '../support/errors.js'
@@ -103,22 +103,21 @@ function toVariables(env: NodeJS.ProcessEnv): string[][] {
   return variables
 }
 
-function toDescriptor(choice: Stdio, number: number): number {
+function toDescriptor(choice: Stdio, number: number): number | StdioMode {
   const name = `options.stdio[${number}]`
   const word =
     typeof choice === 'number' && choice < 0 ? 'pipe' : (choice ?? (number <= 2 ? 'pipe' : 'ignore'))
   if (typeof word !== 'string') return descriptorNumber(word)
   if (word === 'inherit') return number
-  if (word === 'ignore') return native.STDIO_IGNORE
-  if (word === 'stdout' && number === 2) return native.STDIO_OUTPUT
+  if (word === 'ignore' || (word === 'stdout' && number === 2)) return word
   if (word === 'overlapped' && isWindows)
     throw evError('ERR_EV_UNSUPPORTED', `On Windows, "${name}" cannot be 'overlapped'`)
-  if ((word === 'pipe' || word === 'overlapped') && number <= 2) return native.STDIO_PIPE
+  if ((word === 'pipe' || word === 'overlapped') && number <= 2) return 'pipe'
   const words = `${number <= 2 ? "'pipe', " : ''}${number === 2 ? "'stdout', " : ''}'ignore', 'inherit'`
   throw outOfRange(name, `${words} or a descriptor`, choice)
 }
 
-function toStdio({ stdio: given, input }: Options): number[] {
+function toStdio({ stdio: given, input }: Options): SpawnSettings['stdio'] {
   const stdio = given || 'pipe'
   const isWord = typeof stdio === 'string' && ['pipe', 'overlapped', 'ignore', 'inherit'].includes(stdio)
   if (!isWord && !Array.isArray(stdio)) throw invalidValue('options.stdio', 'is invalid', stdio)

@@ -10,7 +10,7 @@ import { native } from '../runtime/native.js'
 import { milliseconds } from './clock.js'
 import type { Driver, LoopCore } from './loop-core.js'
 
-const { STEP_DONE, STEP_WAIT } = native
+const { Done, Wait } = native.Pulled
 const LONGEST_TURN_MS = native.LONGEST_TURN * 1000
 
 /** One call of `runAsync`. */
@@ -89,8 +89,8 @@ export class Attachment implements Driver {
     core.depth++
     try {
       const outcome = core.step(native.attachedNext, this.#fail)
-      if (outcome === STEP_DONE) this.#finish(native.loopIsAlive(core.id))
-      return outcome !== STEP_WAIT
+      if (outcome === Done) this.#finish(native.loopIsAlive(core.id))
+      return outcome !== Wait
     } catch (error) {
       // The binding's own error, after which it waits for a change.
       this.#fail(error)

@@ -9,16 +9,9 @@ import { native } from '../runtime/native.js'
 import { perThread } from '../runtime/per-thread.js'
 import { clock } from './clock.js'
 
-const {
-  CELL_MIN_DEADLINE,
-  CELL_RECORD_COUNT,
-  CELL_BATCH_SIZE,
-  CELL_TAKEN,
-  CELL_RECORDS,
-  CELL_EVENTS,
-  RECORD_SIZE,
-} = native
-const [RESERVED, HANDLE, OPTIONS, MOMENT, AFTER, REPEAT] = [0, 1, 2, 3, 4, 5] as const
+const { RECORDS_START, RECORD_SIZE, EVENTS_START } = native
+const { MinDeadline, RecordCount, BatchSize, Taken } = native.HeaderCell
+const { Reserved, Handle, Options, Moment, After, Repeat } = native.RecordCell
 
 /** Rust holds a journal, which must not hold this copy's realm, and with it the default loop. */
 const newCells = perThread('journals', () => () => new Float64Array(native.JOURNAL_SIZE))
@@ -37,47 +30,47 @@ export class Journal {
     repeat: number,
   ): WatcherHandle | null {
     const { cells } = this
-    const at = CELL_RECORDS + (cells[CELL_RECORD_COUNT]! | 0) * RECORD_SIZE
-    if (at === CELL_EVENTS || cells[CELL_MIN_DEADLINE] === Infinity) return null
+    const at = RECORDS_START + (cells[RecordCount]! | 0) * RECORD_SIZE
+    if (at === EVENTS_START || cells[MinDeadline] === Infinity) return null
     const moment = clock()
-    const recorded = handle ?? (cells[at + RESERVED] as WatcherHandle)
-    if (recorded === 0 || moment + after < cells[CELL_MIN_DEADLINE]!) return null
+    const recorded = handle ?? (cells[at + Reserved] as WatcherHandle)
+    if (recorded === 0 || moment + after < cells[MinDeadline]!) return null
     // It may be among the rest of the batch.
     if (handle !== null) this.dropBatch()
-    cells[at + HANDLE] = recorded
-    cells[at + OPTIONS] = options
-    cells[at + MOMENT] = moment
-    cells[at + AFTER] = after
-    cells[at + REPEAT] = repeat
-    cells[CELL_RECORD_COUNT]!++
+    cells[at + Handle] = recorded
+    cells[at + Options] = options
+    cells[at + Moment] = moment
+    cells[at + After] = after
+    cells[at + Repeat] = repeat
+    cells[RecordCount]!++
     return recorded
   }
 
   /** Takes back the start of a timer that Rust has yet to hear of. Returns the seconds that were left, or else NaN, as `timerStop` does. */
   cancelTimer(handle: WatcherHandle): number {
     const { cells } = this
-    const last = CELL_RECORDS + ((cells[CELL_RECORD_COUNT]! | 0) - 1) * RECORD_SIZE
+    const last = RECORDS_START + ((cells[RecordCount]! | 0) - 1) * RECORD_SIZE
     let at = last
-    while (at >= CELL_RECORDS && cells[at + HANDLE] !== handle) at -= RECORD_SIZE
-    if (at < CELL_RECORDS || cells[at + RESERVED] !== handle) return Number.NaN
-    const left = cells[at + AFTER]! - Math.max(clock() - cells[at + MOMENT]!, 0)
-    cells[at + HANDLE] = 0
-    if (at === last) cells[CELL_RECORD_COUNT]!--
+    while (at >= RECORDS_START && cells[at + Handle] !== handle) at -= RECORD_SIZE
+    if (at < RECORDS_START || cells[at + Reserved] !== handle) return Number.NaN
+    const left = cells[at + After]! - Math.max(clock() - cells[at + Moment]!, 0)
+    cells[at + Handle] = 0
+    if (at === last) cells[RecordCount]!--
     return left
   }
 
   /** How many events of the batch are left. */
   get untaken(): number {
-    return this.cells[CELL_BATCH_SIZE]! - this.cells[CELL_TAKEN]!
+    return this.cells[BatchSize]! - this.cells[Taken]!
   }
 
   /** Gives up the rest of the batch. Those events are still pending, and the next pull finds them. */
   dropBatch(): void {
-    this.cells[CELL_BATCH_SIZE] = 0
+    this.cells[BatchSize] = 0
   }
 
   /** Returns where the next of them is in `cells`. */
   take(): number {
-    return CELL_EVENTS + 2 * (this.cells[CELL_TAKEN]!++ | 0)
+    return EVENTS_START + 2 * (this.cells[Taken]!++ | 0)
   }
 }

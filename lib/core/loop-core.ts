@@ -2,7 +2,7 @@
 // from the binding, finds the watcher by its slot, and calls it. So a callback may throw, nest a run or close the
 // loop.
 
-import type { LoopId, WatcherHandle } from '../../index.js'
+import type { LoopId, LoopRole, Pulled, WatcherHandle } from '../../index.js'
 import { evError } from '../support/errors.js'
 import { native } from '../runtime/native.js'
 import { runtime } from '../runtime/facts.js'
@@ -13,7 +13,7 @@ import { type WatcherList, openLoops } from './open-loops.js'
 import { type ErrorHandler, type LoopWatcher, deliver, release, reschedule } from './protocol.js'
 import { reserveStack, withRoomForCallbacks } from './stack.js'
 
-const { STEP_AGAIN, STEP_DONE, STEP_EVENTS, STEP_RESCHEDULE } = native
+const { Again, Done, Events, Reschedule } = native.Pulled
 const INDEX_MASK = 2 ** native.HANDLE_INDEX_BITS - 1
 const LOWEST_OPTIONS = native.Ev.MINPRI * 2
 
@@ -23,8 +23,8 @@ function readOnly(core: LoopCore): Error {
     : evError('ERR_EV_INVALID_STATE', 'A reschedule callback must not change its loop')
 }
 
-/** One of the binding's functions that put events into the journal. It gives a `STEP_*` value. */
-type Pull = (id: LoopId) => number
+/** One of the binding's functions that put events into the journal. */
+type Pull = (id: LoopId) => Pulled
 
 /** A loop, and the settings that every kind of watcher has. Watchers without a context share these, to be smaller. */
 export interface WatcherConfig {
@@ -64,12 +64,12 @@ export class LoopCore {
   #isRescheduling = false
   #lastIteration = 0
 
-  constructor(owner: object, flags: number, role: number) {
+  constructor(owner: object, flags: number, role: LoopRole) {
     this.owner = owner
     this.id = native.loopOpen(this.journal.cells.buffer, flags, role, process.env.LIBEV_FLAGS)
-    if (role !== native.ROLE_INTERNAL)
-      this.#neverRanRecord = neverRan.newRecord(this.id, role === native.ROLE_DEFAULT)
-    openLoops.add(this, this.id, role === native.ROLE_INTERNAL ? undefined : this.#watcherList)
+    if (role !== native.LoopRole.Internal)
+      this.#neverRanRecord = neverRan.newRecord(this.id, role === native.LoopRole.Default)
+    openLoops.add(this, this.id, role === native.LoopRole.Internal ? undefined : this.#watcherList)
   }
 
   /** Whether its keepalive watchers keep the process alive. */
@@ -128,17 +128,17 @@ export class LoopCore {
   }
 
   /**
-   * Delivers the next event, from the journal or from `pull`, and returns the `STEP_*` value.
+   * Delivers the next event, from the journal or from `pull`, and returns what was pulled.
    * Without `onError`, a callback's exception is thrown.
    */
-  step(pull: Pull, onError?: ErrorHandler): number {
+  step(pull: Pull, onError?: ErrorHandler): Pulled {
     const { journal } = this
-    const outcome = journal.untaken > 0 ? STEP_EVENTS : pull(this.id)
-    if (outcome !== STEP_EVENTS && outcome !== STEP_RESCHEDULE) return outcome
+    const outcome = journal.untaken > 0 ? Events : pull(this.id)
+    if (outcome !== Events && outcome !== Reschedule) return outcome
     const at = journal.take()
     const slot = journal.cells[at]! | 0
     const watcher = this.#watchers[slot >>> 1]
-    if (outcome === STEP_RESCHEDULE) watcher?.[reschedule]?.(onError)
+    if (outcome === Reschedule) watcher?.[reschedule]?.(onError)
     else watcher?.[deliver](journal.cells[at + 1]! >>> 0, (slot & 1) === 1, onError)
     return outcome
   }
@@ -155,9 +155,9 @@ export class LoopCore {
     try {
       while (!this.isClosed) {
         const outcome = this.step(native.runNext)
-        if (outcome === STEP_DONE) break
+        if (outcome === Done) break
         // V8 notices that a Worker is being terminated when a function is entered.
-        if (outcome === STEP_AGAIN) reserveStack(0)
+        if (outcome === Again) reserveStack(0)
       }
     } finally {
       this.depth--
@@ -173,7 +173,7 @@ export class LoopCore {
 
   #drain(pull: Pull): void {
     this.writable()
-    while (!this.isClosed && this.step(pull) !== STEP_DONE);
+    while (!this.isClosed && this.step(pull) !== Done);
   }
 
   close(): void {

@@ -10,7 +10,6 @@ import { restartOf } from './restart.js'
 import { awaitEvents, pollEvents } from './waits.js'
 
 const { READ, WRITE } = native.Ev
-const { INPUT_NOTHING } = native
 /** Up to this length, making a `Buffer` of a string costs a good part of its write. */
 const SHORT_TEXT = 1024
 
@@ -38,8 +37,9 @@ export function read(fd: Descriptor, buffer: Uint8Array, options?: Options): num
   if (buffer.length === 0) return 0
   while (awaitEvents(fd, READ, deadline, restart)) {
     const length = native.streamRead(number, buffer, kind)
+    if (typeof length === 'string') return 0
     // Another reader may have been quicker, or the message was empty.
-    if (length !== INPUT_NOTHING && length !== 0) return Math.max(length, 0)
+    if (length !== null && length > 0) return length
     if (native.clock() >= deadline) break
   }
   return null
@@ -87,9 +87,8 @@ export function write(fd: Descriptor, data: Uint8Array | string, options?: Optio
       interruptWrite(fd, data, written, signal, restart)
     }
     if (written === 0 && typeof data === 'string' && data.length <= SHORT_TEXT) {
-      const count = native.streamWriteText(number, data)
-      if (count >= 0) return count
-      written = ~count
+      written = native.streamWriteText(number, data) ?? 0
+      if (written === Buffer.byteLength(data)) return written
     }
     const bytes = validate.data('data', data)
     for (;;) {

@@ -23,7 +23,7 @@ export class EvIdle<Data = unknown> extends EvWatcher<Data> {
 
   /** @internal */
   [startNative](id: LoopId, handle: WatcherHandle | null, options: number): WatcherHandle {
-    return native.hookStart(id, handle, options, native.Ev.IDLE)
+    return native.hookStart(id, handle, options, native.Hook.Idle)
   }
 }
 
@@ -45,7 +45,7 @@ export class EvPrepare<Data = unknown> extends EvWatcher<Data> {
 
   /** @internal */
   [startNative](id: LoopId, handle: WatcherHandle | null, options: number): WatcherHandle {
-    return native.hookStart(id, handle, options, native.Ev.PREPARE)
+    return native.hookStart(id, handle, options, native.Hook.Prepare)
   }
 }
 
@@ -67,7 +67,7 @@ export class EvCheck<Data = unknown> extends EvWatcher<Data> {
 
   /** @internal */
   [startNative](id: LoopId, handle: WatcherHandle | null, options: number): WatcherHandle {
-    return native.hookStart(id, handle, options, native.Ev.CHECK)
+    return native.hookStart(id, handle, options, native.Hook.Check)
   }
 }
 
@@ -89,6 +89,6 @@ export class EvFork<Data = unknown> extends EvWatcher<Data> {
 
   /** @internal */
   [startNative](id: LoopId, handle: WatcherHandle | null, options: number): WatcherHandle {
-    return native.hookStart(id, handle, options, native.Ev.FORK)
+    return native.hookStart(id, handle, options, native.Hook.Fork)
   }
 }

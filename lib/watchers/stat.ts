@@ -1,7 +1,7 @@
 import { fileURLToPath } from 'node:url'
 import { types } from 'node:util'
 
-import type { LoopId, StatAttributes, WatcherHandle } from '../../index.js'
+import type { LinkMode, LoopId, StatAttributes, WatcherHandle } from '../../index.js'
 import { activate, coreOf, describe, handleOf, startNative, fetchEvent, replace } from '../core/protocol.js'
 import { outOfRange, wrongType } from '../support/errors.js'
 import type { EvLoop } from '../loop.js'
@@ -19,8 +19,6 @@ export interface Change {
   prev: StatAttributes | null
 }
 
-const { LINKS_OWN, LINKS_BOTH, LINKS_TARGET } = native
-
 const setLinks = Symbol('set links')
 
 interface Target {
@@ -28,7 +26,7 @@ interface Target {
   absolute: Uint8Array
   interval: number
   /** What a link at the end of the path stands for. */
-  links: number
+  links: LinkMode
 }
 
 function toName(given: Path): string | Buffer {
@@ -47,7 +45,7 @@ export function absolutePath(given: Path): Uint8Array {
   return Uint8Array.from(native.statResolve(Buffer.from(path)))
 }
 
-function toTarget(given: Path, interval: number, links: number): Target {
+function toTarget(given: Path, interval: number, links: LinkMode): Target {
   const path = toName(given)
   return { path, absolute: absolutePath(path), interval: validate.duration('interval', interval), links }
 }
@@ -86,7 +84,7 @@ export class EvStat<Data = unknown, PathType extends Path = string | URL> extend
     priority: number = 0,
   ) {
     const placement = placementIn(arguments)
-    const target = toTarget(path, interval, LINKS_OWN)
+    const target = toTarget(path, interval, native.LinkMode.Own)
     super(callback, data, priority, placement)
     this.#target = target
     if (!placement.isStopped) this[activate]()
@@ -111,12 +109,12 @@ export class EvStat<Data = unknown, PathType extends Path = string | URL> extend
 
   /** Whether it watches what a link at the end of the path leads to, and not the link. A change restarts an active watcher. */
   get followLinks(): boolean {
-    return this.#target.links === LINKS_TARGET
+    return this.#target.links === native.LinkMode.Target
   }
 
   set followLinks(follows: boolean) {
     if (validate.boolean('followLinks', follows) === this.followLinks) return
-    this.#moveTo({ ...this.#target, links: follows ? LINKS_TARGET : LINKS_OWN })
+    this.#moveTo({ ...this.#target, links: follows ? native.LinkMode.Target : native.LinkMode.Own })
   }
 
   /** Changes what it watches. An active watcher restarts. */
@@ -141,7 +139,7 @@ export class EvStat<Data = unknown, PathType extends Path = string | URL> extend
   }
 
   /** @internal For a stopped watcher. */
-  [setLinks](links: number): void {
+  [setLinks](links: LinkMode): void {
     this.#target = { ...this.#target, links }
   }
 
@@ -195,7 +193,7 @@ export function watchingTarget(
   callback: Callback<EvStat<unknown, Path>>,
 ): EvWatcher {
   const watcher = placed(new Placement(loop[coreOf], true), EvStat<unknown, Path>, [path, interval, callback])
-  watcher[setLinks](followLinks ? LINKS_TARGET : LINKS_BOTH)
+  watcher[setLinks](followLinks ? native.LinkMode.Target : native.LinkMode.Both)
   watcher.start()
   return watcher
 }

@@ -8,14 +8,14 @@ use super::environment::environment;
 use super::errors::throwing;
 use super::ids::LoopId;
 use super::registry::{self, borrowing, change};
-use super::steps::{STEP_DONE, STEP_WAIT, write_events};
+use super::steps::{Pulled, write_events};
 use crate::host::{Callback, CallbackHandle, ErrorHandler, Host};
 use crate::reactor::AttachedStep;
 
 /// The next events of an attached loop's turn. A loop that the last callback has closed or detached simply has none.
 #[napi(catch_unwind)]
-pub fn attached_next(env: Env, id: LoopId) -> Result<i32> {
-    let Ok(entry) = registry::find(id) else { return Ok(STEP_WAIT) };
+pub fn attached_next(env: Env, id: LoopId) -> Result<Pulled> {
+    let Ok(entry) = registry::find(id) else { return Ok(Pulled::Wait) };
     throwing(env, || {
         let mut reactor = entry.borrow()?;
         if let Some(host) = &*entry.host.borrow() {
@@ -23,16 +23,16 @@ pub fn attached_next(env: Env, id: LoopId) -> Result<i32> {
         }
         match reactor.next_attached() {
             Ok(AttachedStep::Deliver(first)) => Ok(write_events(&reactor, first)),
-            Ok(AttachedStep::Done) => Ok(STEP_DONE),
+            Ok(AttachedStep::Done) => Ok(Pulled::Done),
             end => match &mut *entry.host.borrow_mut() {
-                Some(host) => host.end_turn(&mut reactor, end).map(|()| STEP_WAIT),
-                None => Ok(STEP_WAIT),
+                Some(host) => host.end_turn(&mut reactor, end).map(|()| Pulled::Wait),
+                None => Ok(Pulled::Wait),
             },
         }
     })
 }
 
-/// Has the host drive the loop. After each wait, `takeTurn` must call `attachedNext` until that gives `STEP_WAIT`.
+/// Has the host drive the loop. After each wait, `takeTurn` must call `attachedNext` until that gives `Pulled.Wait`.
 /// It may return true before, and is then called again once the waiting ticks and promise jobs have run.
 /// `onError` gets what it throws, or one of them does.
 #[napi(catch_unwind)]
@@ -66,7 +66,7 @@ pub fn detach(env: Env, id: LoopId) -> Result<()> {
     })
 }
 
-/// Whether an attached loop gives `STEP_DONE`, once, where a blocking run would return.
+/// Whether an attached loop gives `Pulled.Done`, once, where a blocking run would return.
 #[napi(catch_unwind)]
 pub fn attached_want_done(env: Env, id: LoopId, wanted: bool) -> Result<()> {
     change(env, id, |reactor| {

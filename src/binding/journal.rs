@@ -14,30 +14,46 @@ use super::ids::WatcherHandle;
 use crate::error::{Error, Result, finite};
 use crate::reactor::{Delivery, Reactor, clock};
 
-/// A cell: a timer that is due before this time may not be recorded, because Rust would read the record too late.
+/// The positions of the journal's first cells.
 #[napi]
-pub const CELL_MIN_DEADLINE: u32 = 0;
-/// A cell: how many timer records there are.
+pub enum HeaderCell {
+    /// A timer that is due before this time may not be recorded, because Rust would read the record too late.
+    MinDeadline,
+    /// How many timer records there are.
+    RecordCount,
+    /// How many events the batch has.
+    BatchSize,
+    /// How many of them JavaScript has taken.
+    Taken,
+}
+
+/// The positions of the cells within a timer record. A cell cannot hold null, so 0 stands for no handle.
 #[napi]
-pub const CELL_RECORD_COUNT: u32 = 1;
-/// A cell: how many events the batch has.
+pub enum RecordCell {
+    /// A handle that Rust has set aside for a timer that has none yet.
+    Reserved,
+    /// The timer's handle. A record without one has been cancelled.
+    Handle,
+    /// As `timerStart` takes them.
+    Options,
+    /// When the timer was started, by `clock`.
+    Moment,
+    After,
+    Repeat,
+}
+
+/// Where the timer records begin.
 #[napi]
-pub const CELL_BATCH_SIZE: u32 = 2;
-/// A cell: how many of them JavaScript has taken.
-#[napi]
-pub const CELL_TAKEN: u32 = 3;
-/// Where the timer records begin. Each has a reserved handle, the timer's handle or 0, its options, the time, `after` and `repeat`.
-#[napi]
-pub const CELL_RECORDS: u32 = 4;
+pub const RECORDS_START: u32 = HeaderCell::Taken as u32 + 1;
 /// How many cells a record has.
 #[napi]
-pub const RECORD_SIZE: u32 = 6;
-/// Where the events begin. Each is twice a slot's index, plus 1 if its handle is stale afterwards; and `revents`.
+pub const RECORD_SIZE: u32 = RecordCell::Repeat as u32 + 1;
+/// Where the events begin. Each has two cells: twice a slot's index, plus 1 if its handle is stale afterwards; and `revents`.
 #[napi]
-pub const CELL_EVENTS: u32 = CELL_RECORDS + 64 * RECORD_SIZE;
+pub const EVENTS_START: u32 = RECORDS_START + 64 * RECORD_SIZE;
 /// How many cells there are.
 #[napi]
-pub const JOURNAL_SIZE: u32 = CELL_EVENTS + 2 * 256;
+pub const JOURNAL_SIZE: u32 = EVENTS_START + 2 * 256;
 
 pub struct Journal {
     env: Env,
@@ -102,20 +118,20 @@ pub struct JournalView<'call> {
 
 impl JournalView<'_> {
     #[inline]
-    pub fn cell(&self, name: u32) -> &Cell<f64> {
+    pub fn cell(&self, name: HeaderCell) -> &Cell<f64> {
         &self.cells[name as usize]
     }
 
     fn records(&self) -> &[[Cell<f64>; RECORD_SIZE as usize]] {
-        self.cells[CELL_RECORDS as usize..CELL_EVENTS as usize].as_chunks().0
+        self.cells[RECORDS_START as usize..EVENTS_START as usize].as_chunks().0
     }
 
     /// Brings the reactor up to date, and leaves the journal empty.
     #[inline]
     pub fn read_into(&self, reactor: &mut Reactor) -> Result<()> {
-        self.cell(CELL_BATCH_SIZE).set(0.0);
+        self.cell(HeaderCell::BatchSize).set(0.0);
         let [taken, recorded] =
-            [CELL_TAKEN, CELL_RECORD_COUNT].map(|name| self.cell(name).take() as u16 as usize);
+            [HeaderCell::Taken, HeaderCell::RecordCount].map(|name| self.cell(name).take() as u16 as usize);
         if taken > 0 {
             self.batch_limit.set(2 * taken);
             // The first left the queue when the batch was written.
@@ -145,7 +161,7 @@ impl JournalView<'_> {
 
     /// Only `first` has left the pending queue. The others are only peeked, and the next borrow discards them.
     pub fn write_batch(&self, reactor: &Reactor, first: Delivery) {
-        let events = self.cells[CELL_EVENTS as usize..].as_chunks().0;
+        let events = self.cells[EVENTS_START as usize..].as_chunks().0;
         let batch_limit =
             if let Delivery::Event { .. } = first { self.batch_limit.get().min(events.len()) } else { 1 };
         let batch = std::iter::once(first).chain(reactor.peek_pending(batch_limit - 1));
@@ -156,6 +172,6 @@ impl JournalView<'_> {
                 events.set(revents.into());
             }
         });
-        self.cell(CELL_BATCH_SIZE).set(written.count() as f64);
+        self.cell(HeaderCell::BatchSize).set(written.count() as f64);
     }
 }

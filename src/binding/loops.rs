@@ -16,33 +16,38 @@ use super::registry::{self, change, query};
 use super::steps::TERMINATION_CHECK;
 use crate::reactor::{Reactor, effective_flags};
 
-/// A loop's role: it is told of every `fork()`.
+/// What a loop is for.
 #[napi]
-pub const ROLE_DEFAULT: u32 = 1;
-/// A loop's role: it serves the package itself, and follows no mock clock.
-#[napi]
-pub const ROLE_INTERNAL: u32 = 2;
+#[derive(PartialEq, Eq)]
+pub enum LoopRole {
+    /// The program has made it with `new EvLoop`.
+    Plain,
+    /// The thread's default loop, which is told of every `fork()`.
+    Default,
+    /// It serves the package itself, and follows no mock clock.
+    Internal,
+}
 
-/// Opens a loop, and returns its id. `role` may be 0. `journal` has `JOURNAL_SIZE` doubles. `setting` is the value of `LIBEV_FLAGS`.
+/// Opens a loop, and returns its id. `journal` has `JOURNAL_SIZE` doubles. `setting` is the value of `LIBEV_FLAGS`.
 #[napi(catch_unwind)]
 pub fn loop_open(
     env: Env,
     #[napi(ts_arg_type = "ArrayBuffer")] journal: Object,
     flags: f64,
-    role: u32,
+    role: LoopRole,
     setting: Option<String>,
 ) -> Result<LoopId> {
     environment(env)?;
     throwing(env, || {
         let flags = effective_flags(arguments::mask("flags", flags)?, setting.as_deref())?;
-        let reactor = Reactor::new(flags, role == ROLE_DEFAULT)?;
-        if role != ROLE_INTERNAL {
+        let reactor = Reactor::new(flags, role == LoopRole::Default)?;
+        if role != LoopRole::Internal {
             reactor.borrow_mut().set_mock(mock::current());
             reactor.borrow_mut().update_now();
         }
         let journal =
             Journal::new(env, journal.create_ref().map_err(|_| no_journal())?, &mut reactor.borrow_mut())?;
-        registry::insert(env.raw(), journal, role != ROLE_INTERNAL, reactor)
+        registry::insert(env.raw(), journal, role != LoopRole::Internal, reactor)
     })
 }
 

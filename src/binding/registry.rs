@@ -10,7 +10,7 @@ use napi::sys::napi_env;
 
 use super::errors::throwing;
 use super::ids::LoopId;
-use super::journal::{CELL_MIN_DEADLINE, Journal, JournalView};
+use super::journal::{HeaderCell, Journal, JournalView};
 use crate::error::{Error, Fault, Result};
 use crate::host::Host;
 use crate::reactor::{Reactor, SharedReactor};
@@ -156,7 +156,7 @@ impl DerefMut for Borrowed<'_> {
 impl Drop for Borrowed<'_> {
     #[inline]
     fn drop(&mut self) {
-        self.journal.cell(CELL_MIN_DEADLINE).set(self.reactor.min_recordable_deadline());
+        self.journal.cell(HeaderCell::MinDeadline).set(self.reactor.min_recordable_deadline());
         if let Some(host) = &*self.entry.host.borrow() {
             host.callback.set_ref(self.reactor.keeps_host_alive());
         }

@@ -19,25 +19,25 @@ pub const HANDLE_INDEX_BITS: u32 = INDEX_BITS;
 /// The seconds after which the turn of an attached loop ends.
 #[napi]
 pub const LONGEST_TURN: f64 = Reactor::LONGEST_TURN;
-/// What a pull gives: the journal has a batch of events.
-#[napi]
-pub const STEP_EVENTS: i32 = 0;
-/// Likewise: the run is over, or nothing is pending.
-#[napi]
-pub const STEP_DONE: i32 = -1;
-/// Likewise: nothing has happened; pull again.
-#[napi]
-pub const STEP_AGAIN: i32 = -2;
-/// Likewise: the turn of an attached loop is over.
-#[napi]
-pub const STEP_WAIT: i32 = -3;
-/// Likewise: its one event names a periodic that needs its next time.
-#[napi]
-pub const STEP_RESCHEDULE: i32 = -4;
 
-pub(super) fn write_events(reactor: &Borrowed, first: Delivery) -> i32 {
+/// What a pull has found. A pull is a call that asks a loop for its next events.
+#[napi]
+pub enum Pulled {
+    /// The journal has a batch of events.
+    Events,
+    /// The journal has one event, which names a periodic that needs its next time.
+    Reschedule,
+    /// Nothing has happened yet, so pull again.
+    Again,
+    /// The turn of an attached loop is over, and the host waits.
+    Wait,
+    /// The run is over, or nothing is pending.
+    Done,
+}
+
+pub(super) fn write_events(reactor: &Borrowed, first: Delivery) -> Pulled {
     reactor.journal.write_batch(reactor, first);
-    if let Delivery::Reschedule(_) = first { STEP_RESCHEDULE } else { STEP_EVENTS }
+    if let Delivery::Reschedule(_) = first { Pulled::Reschedule } else { Pulled::Events }
 }
 
 /// Begins a blocking run, and returns the level for `runLeave`.
@@ -49,19 +49,19 @@ pub fn run_enter(env: Env, id: LoopId, flags: f64, may_be_terminated: bool) -> R
 
 /// The next events of the innermost run. It may block.
 #[napi(catch_unwind)]
-pub fn run_next(env: Env, id: LoopId) -> Result<i32> {
+pub fn run_next(env: Env, id: LoopId) -> Result<Pulled> {
     throwing(env, || {
         let entry = registry::find(id)?;
         let mut reactor = entry.borrow()?;
         match reactor.next()? {
             Step::Deliver(first) => Ok(write_events(&reactor, first)),
-            Step::Again => Ok(STEP_AGAIN),
-            Step::Done => Ok(STEP_DONE),
+            Step::Again => Ok(Pulled::Again),
+            Step::Done => Ok(Pulled::Done),
             step => {
                 // The mock clock asks every loop, this one too.
                 drop(reactor);
                 if step == Step::Jump { mock::jump() } else { mock::count_busy_iteration(id) }?;
-                Ok(STEP_AGAIN)
+                Ok(Pulled::Again)
             }
         }
     })
@@ -75,19 +75,19 @@ pub fn run_leave(env: Env, id: LoopId, level: f64) -> Result<()> {
 
 /// The next events that need no poll.
 #[napi(catch_unwind)]
-pub fn next_pending(env: Env, id: LoopId) -> Result<i32> {
+pub fn next_pending(env: Env, id: LoopId) -> Result<Pulled> {
     borrowing(env, id, |reactor| {
         let first = reactor.next_pending();
         reactor.notify_change();
-        Ok(first.map_or(STEP_DONE, |first| write_events(reactor, first)))
+        Ok(first.map_or(Pulled::Done, |first| write_events(reactor, first)))
     })
 }
 
-/// Only the next `STEP_RESCHEDULE`.
+/// Only the next `Pulled.Reschedule`.
 #[napi(catch_unwind)]
-pub fn next_reschedule(env: Env, id: LoopId) -> Result<i32> {
+pub fn next_reschedule(env: Env, id: LoopId) -> Result<Pulled> {
     borrowing(env, id, |reactor| {
         let index = reactor.next_to_reschedule();
-        Ok(index.map_or(STEP_DONE, |index| write_events(reactor, Delivery::Reschedule(index))))
+        Ok(index.map_or(Pulled::Done, |index| write_events(reactor, Delivery::Reschedule(index))))
     })
 }

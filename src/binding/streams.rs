@@ -1,6 +1,6 @@
 //! What `createFdStream` needs. Its reads and writes never block, even on a blocking descriptor.
 
-use napi::bindgen_prelude::Uint8ArraySlice;
+use napi::bindgen_prelude::{Either, Uint8ArraySlice};
 use napi::{Env, Result};
 use napi_derive::napi;
 
@@ -8,38 +8,48 @@ use super::arguments::{mask, natural};
 use super::environment::environment;
 use super::errors::throwing;
 use crate::error::Error;
-use crate::platform::{self, CloseAtExit, DescriptorKind, Input, KeepAliveProbes};
+use crate::platform::{self, CloseAtExit, Input, KeepAliveProbes};
 
-/// From `streamRead`: there is nothing to read now.
-#[napi]
-pub const INPUT_NOTHING: i32 = -1;
-/// From `streamRead`: the end of the input.
-#[napi]
-pub const INPUT_END: i32 = -2;
-/// From `streamRead`: the end of a terminal that takes no more output either.
-#[napi]
-pub const INPUT_HANG_UP: i32 = -3;
-
-/// A kind of descriptor: a pipe or a stream socket.
-#[napi]
-pub const KIND_CHANNEL: u32 = DescriptorKind::Channel as u32;
-/// A kind of descriptor: a terminal.
-#[napi]
-pub const KIND_TERMINAL: u32 = DescriptorKind::Terminal as u32;
-/// A kind of descriptor: each read and write may be a message of its own.
-#[napi]
-pub const KIND_MESSAGES: u32 = DescriptorKind::Messages as u32;
-
-fn kind_numbered(number: u32) -> DescriptorKind {
-    [DescriptorKind::Channel, DescriptorKind::Terminal, DescriptorKind::Messages]
-        .into_iter()
-        .find(|&it| it as u32 == number)
-        .unwrap_or(DescriptorKind::File)
+/// Why a read has found no more input.
+#[napi(string_enum = "camelCase")]
+pub enum InputEnd {
+    /// The input has ended.
+    End,
+    /// It is a terminal that takes no more output either.
+    HangUp,
 }
 
-/// Without a number, it asks the system no more than a write needs.
-fn kind_for_write(fd: i32, number: Option<u32>) -> DescriptorKind {
-    number.map_or_else(|| platform::guess_kind(fd), kind_numbered)
+/// What a descriptor is, as far as reads and writes differ.
+#[napi]
+pub enum DescriptorKind {
+    /// A pipe or a stream socket.
+    Channel,
+    File,
+    Terminal,
+    /// A socket or device for which each read and write may be a message of its own.
+    Messages,
+}
+
+impl From<DescriptorKind> for platform::DescriptorKind {
+    fn from(kind: DescriptorKind) -> Self {
+        match kind {
+            DescriptorKind::Channel => Self::Channel,
+            DescriptorKind::File => Self::File,
+            DescriptorKind::Terminal => Self::Terminal,
+            DescriptorKind::Messages => Self::Messages,
+        }
+    }
+}
+
+impl From<platform::DescriptorKind> for DescriptorKind {
+    fn from(kind: platform::DescriptorKind) -> Self {
+        match kind {
+            platform::DescriptorKind::Channel => Self::Channel,
+            platform::DescriptorKind::File => Self::File,
+            platform::DescriptorKind::Terminal => Self::Terminal,
+            platform::DescriptorKind::Messages => Self::Messages,
+        }
+    }
 }
 
 /// What a stream needs to know of a descriptor.
@@ -50,7 +60,7 @@ pub struct DescriptorInfo {
     /// Whether it is a stream socket.
     pub is_connection: bool,
     /// For `streamRead` and `streamWrite`.
-    pub kind: u32,
+    pub kind: DescriptorKind,
 }
 
 /// Throws unless the descriptor is open.
@@ -58,7 +68,7 @@ pub struct DescriptorInfo {
 pub fn stream_info(env: Env, fd: f64) -> Result<DescriptorInfo> {
     let platform::DescriptorInfo { can_read, can_write, is_connection, kind } =
         throwing(env, || platform::descriptor_info(natural("fd", fd)?))?;
-    Ok(DescriptorInfo { can_read, can_write, is_connection, kind: kind as u32 })
+    Ok(DescriptorInfo { can_read, can_write, is_connection, kind: kind.into() })
 }
 
 /// At least the size of a socket's next message, or 0.
@@ -68,52 +78,66 @@ pub fn stream_waiting_bytes(env: Env, fd: f64) -> Result<f64> {
 }
 
 #[inline]
-fn input_number(input: Input) -> f64 {
+fn read_result(input: Input) -> Option<Either<f64, InputEnd>> {
     match input {
-        Input::Bytes(count) => count as f64,
-        Input::Nothing => INPUT_NOTHING.into(),
-        Input::End => INPUT_END.into(),
-        Input::HangUp => INPUT_HANG_UP.into(),
+        Input::Bytes(count) => Some(Either::A(count as f64)),
+        Input::Nothing => None,
+        Input::End => Some(Either::B(InputEnd::End)),
+        Input::HangUp => Some(Either::B(InputEnd::HangUp)),
     }
 }
 
 /// What `streamRead` would give for one byte of a stream socket. It takes none.
 #[napi(catch_unwind)]
-pub fn stream_peek(env: Env, fd: f64) -> Result<f64> {
-    throwing(env, || platform::peek(natural("fd", fd)?).map(input_number))
+pub fn stream_peek(env: Env, fd: f64) -> Result<Option<Either<f64, InputEnd>>> {
+    throwing(env, || platform::peek(natural("fd", fd)?).map(read_result))
 }
 
-/// Returns the number of bytes read, which is 0 for an empty message, or an `INPUT_*` value.
+/// Returns the number of bytes read, which is 0 for an empty message, or null if there is nothing to read now.
 #[napi(catch_unwind)]
-pub fn stream_read(env: Env, fd: f64, mut buffer: Uint8ArraySlice, kind: u32) -> Result<f64> {
+pub fn stream_read(
+    env: Env,
+    fd: f64,
+    mut buffer: Uint8ArraySlice,
+    kind: DescriptorKind,
+) -> Result<Option<Either<f64, InputEnd>>> {
     // SAFETY: no JavaScript runs on this thread while the kernel fills the buffer.
     let buffer = unsafe { buffer.as_mut() };
     throwing(env, || {
         if buffer.is_empty() {
             return Err(Error::out_of_range("buffer", "not empty", "0 bytes"));
         }
-        platform::stream_read(natural("fd", fd)?, buffer, kind_numbered(kind)).map(input_number)
+        platform::stream_read(natural("fd", fd)?, buffer, kind.into()).map(read_result)
     })
+}
+
+/// Without a kind, it asks the system no more than a write needs.
+fn write(fd: f64, bytes: &[u8], kind: Option<DescriptorKind>) -> crate::error::Result<Option<f64>> {
+    let fd = natural("fd", fd)?;
+    let kind = kind.map_or_else(|| platform::guess_kind(fd), Into::into);
+    Ok(platform::stream_write(fd, bytes, kind)?.map(|count| count as f64))
 }
 
 /// Returns the number of bytes written, or null if the descriptor is full. Throws if it has hung up.
 #[napi(catch_unwind)]
-pub fn stream_write(env: Env, fd: f64, bytes: Uint8ArraySlice, kind: Option<u32>) -> Result<Option<f64>> {
-    throwing(env, || {
-        let fd = natural("fd", fd)?;
-        Ok(platform::stream_write(fd, &bytes, kind_for_write(fd, kind))?.map(|count| count as f64))
-    })
+pub fn stream_write(
+    env: Env,
+    fd: f64,
+    bytes: Uint8ArraySlice,
+    kind: Option<DescriptorKind>,
+) -> Result<Option<f64>> {
+    throwing(env, || write(fd, &bytes, kind))
 }
 
-/// As `streamWrite`, for UTF-8. Returns how many bytes were written, or if that was not all, the complement.
+/// As `streamWrite`, for a string in UTF-8.
 #[napi(catch_unwind)]
-pub fn stream_write_text(env: Env, fd: f64, text: String, kind: Option<u32>) -> Result<i32> {
-    throwing(env, || {
-        let fd = natural("fd", fd)?;
-        let written = platform::stream_write(fd, text.as_bytes(), kind_for_write(fd, kind))?;
-        let count = written.unwrap_or(0);
-        Ok(if count < text.len() { !(count as i32) } else { count as i32 })
-    })
+pub fn stream_write_text(
+    env: Env,
+    fd: f64,
+    text: String,
+    kind: Option<DescriptorKind>,
+) -> Result<Option<f64>> {
+    throwing(env, || write(fd, text.as_bytes(), kind))
 }
 
 /// Sets `TCP_NODELAY`. Does nothing to what is no TCP socket.

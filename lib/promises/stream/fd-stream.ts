@@ -77,7 +77,7 @@ class DescriptorStream extends Duplex implements FdStream {
     super(settings)
     this.fd = streamFile.file.fd
     this.#streamFile = streamFile
-    this.#hasMessages = this.readableObjectMode || streamFile.info.kind === native.KIND_MESSAGES
+    this.#hasMessages = this.readableObjectMode || streamFile.info.kind === native.DescriptorKind.Messages
     this.#idle = new IdleTimer(() => streamFile.asCreator(() => this.emit('timeout')))
     this.#reader = new StreamReader(this, streamFile, this.#idle, {
       hasMessages: this.#hasMessages,

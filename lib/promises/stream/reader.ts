@@ -1,12 +1,12 @@
 import type { Duplex } from 'node:stream'
 
+import type { DescriptorKind } from '../../../index.js'
 import { CHUNK, readBytes, readMessage } from '../../bytes/chunks.js'
 import { native } from '../../runtime/native.js'
 import type { EvIo } from '../../watchers/io.js'
 import type { StreamFile } from './stream-file.js'
 import type { IdleTimer } from './idle-timer.js'
 
-const { INPUT_END, INPUT_HANG_UP, INPUT_NOTHING } = native
 const READS_IN_A_ROW = 32
 /** After this many full chunks a pipe gets room for two, so that its writer can fill one while we read the other. */
 const CHUNKS_BEFORE_WIDENING = 16
@@ -81,17 +81,17 @@ export class StreamReader {
     // A program may close what it has only written to, and leave the stream behind.
     if (!this.#streamFile.file.isOpen) return this.stop()
     const next = this.#attempt(native.streamPeek)
-    if (next === INPUT_END) this.#end(false)
-    else if (next !== INPUT_NOTHING) this.stop()
+    if (next === 'end') this.#end(false)
+    else if (next !== null) this.stop()
   }
 
   /** A failure destroys the stream, and so does a descriptor that has been closed. */
-  #attempt<Input>(read: (fd: number, kind: number) => Input): Input | number {
+  #attempt<Input>(read: (fd: number, kind: DescriptorKind) => Input): Input | null {
     try {
       return read(this.#streamFile.file.number('read'), this.#streamFile.info.kind)
     } catch (error) {
       this.#stream.destroy(this.#streamFile.callSite.attachStack(error as Error))
-      return INPUT_NOTHING
+      return null
     }
   }
 
@@ -99,8 +99,9 @@ export class StreamReader {
   #readOnce(): boolean {
     const stream = this.#stream
     const chunk = this.#attempt(this.#hasMessages ? readMessage : readBytes)
-    if (typeof chunk === 'number') {
-      if (chunk !== INPUT_NOTHING) this.#end(chunk === INPUT_HANG_UP)
+    if (chunk === null) return false
+    if (typeof chunk === 'string') {
+      this.#end(chunk === 'hangUp')
       return false
     }
     // All this first: a listener may transfer the chunk away.

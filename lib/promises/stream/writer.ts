@@ -42,18 +42,15 @@ export class StreamWriter {
 
   /** Making a `Buffer` of a line costs a good part of what writing it does. */
   sendText(text: string, done: Done): void {
+    const { file, info, callSite } = this.#streamFile
     let written: number
     try {
-      written = native.streamWriteText(
-        this.#streamFile.file.number('write'),
-        text,
-        this.#streamFile.info.kind,
-      )
+      written = native.streamWriteText(file.number('write'), text, info.kind) ?? 0
     } catch (error) {
-      return done(this.#streamFile.callSite.attachStack(error as Error))
+      return done(callSite.attachStack(error as Error))
     }
-    this.bytes += written < 0 ? ~written : written
-    if (written < 0) return this.send([Buffer.from(text).subarray(~written)], done)
+    this.bytes += written
+    if (written < Buffer.byteLength(text)) return this.send([Buffer.from(text).subarray(written)], done)
     this.#idle.refresh()
     done(null)
   }
@@ -66,7 +63,7 @@ export class StreamWriter {
     } catch (error) {
       return done(callSite.attachStack(error as Error))
     }
-    if (info.kind !== native.KIND_TERMINAL || !native.hasUnsentOutput(file.fd)) return done()
+    if (info.kind !== native.DescriptorKind.Terminal || !native.hasUnsentOutput(file.fd)) return done()
     const { signal } = (this.#draining = new AbortController())
     drained(source, { signal }).then(
       () => done(),
@@ -97,7 +94,7 @@ export class StreamWriter {
 
   #awaitRoom(): void {
     this.#watcher.start()
-    if (this.#checksForHangUp || this.#streamFile.info.kind !== native.KIND_TERMINAL) return
+    if (this.#checksForHangUp || this.#streamFile.info.kind !== native.DescriptorKind.Terminal) return
     if (this.#watcher.getLoop().backend() !== native.Ev.BACKEND_SELECT) return
     this.#checksForHangUp = true
     afterRealTime(HANG_UP_CHECK, () => {

@@ -35,7 +35,7 @@ pub fn periodic_set_schedule(
     query(env, id, |reactor| reactor.set_periodic_schedule(handle.checked()?, offset, interval))
 }
 
-/// Answers `STEP_RESCHEDULE`. Null stops the periodic, but leaves it pending. Returns whether the handle is still good.
+/// Answers `Pulled.Reschedule`. Null stops the periodic, but leaves it pending. Returns whether the handle is still good.
 #[napi(catch_unwind)]
 pub fn periodic_reschedule(env: Env, id: LoopId, handle: WatcherHandle, at: Option<f64>) -> Result<bool> {
     change(env, id, |reactor| reactor.reschedule_periodic(handle.checked()?, at))

@@ -7,8 +7,7 @@ use super::starting;
 use crate::binding::arguments::{mask, natural};
 use crate::binding::ids::{LoopId, WatcherHandle};
 use crate::binding::registry;
-use crate::error::Error;
-use crate::reactor::Hook;
+use crate::reactor;
 
 /// Starts an I/O watcher.
 #[napi(catch_unwind)]
@@ -25,25 +24,36 @@ pub fn io_start(
     })
 }
 
-/// Starts the idle, prepare, check or fork watcher that `event` names.
+/// The kinds of watcher that have no settings, and mark a moment in the loop's iteration.
+#[napi]
+pub enum Hook {
+    Idle,
+    Prepare,
+    Check,
+    Fork,
+}
+
+impl From<Hook> for reactor::Hook {
+    fn from(hook: Hook) -> Self {
+        match hook {
+            Hook::Idle => Self::Idle,
+            Hook::Prepare => Self::Prepare,
+            Hook::Check => Self::Check,
+            Hook::Fork => Self::Fork,
+        }
+    }
+}
+
+/// Starts an idle, prepare, check or fork watcher.
 #[napi(catch_unwind)]
 pub fn hook_start(
     env: Env,
     id: LoopId,
     handle: Option<WatcherHandle>,
     options: f64,
-    event: f64,
+    hook: Hook,
 ) -> Result<WatcherHandle> {
-    starting(env, (id, handle, options), |reactor, start| {
-        let hook = match mask("event", event)? {
-            libev_sys::EV_IDLE => Hook::Idle,
-            libev_sys::EV_PREPARE => Hook::Prepare,
-            libev_sys::EV_CHECK => Hook::Check,
-            libev_sys::EV_FORK => Hook::Fork,
-            _ => return Err(Error::out_of_range("event", "Ev.IDLE, Ev.PREPARE, Ev.CHECK or Ev.FORK", event)),
-        };
-        reactor.start_hook(start, hook)
-    })
+    starting(env, (id, handle, options), |reactor, start| reactor.start_hook(start, hook.into()))
 }
 
 /// Starts an embed watcher of the loop `other`.

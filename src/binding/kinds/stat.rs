@@ -5,22 +5,32 @@ use napi::{Env, Result};
 use napi_derive::napi;
 
 use super::starting;
-use crate::binding::arguments;
 use crate::binding::errors::throwing;
 use crate::binding::ids::{LoopId, WatcherHandle};
 use crate::binding::registry::query;
 use crate::platform::{self, Attributes, FileTime};
-use crate::reactor::{LinkMode, attributes_differ};
+use crate::reactor::{self, attributes_differ};
 
-/// For `statStart`: a link at the end of the path is itself what is watched.
+/// What a stat watcher makes of a link at the end of its path.
 #[napi]
-pub const LINKS_OWN: u32 = LinkMode::Own as u32;
-/// For `statStart`: the attributes are the link's, and a change of its target fires too.
-#[napi]
-pub const LINKS_BOTH: u32 = LinkMode::Both as u32;
-/// For `statStart`: a link stands for its target.
-#[napi]
-pub const LINKS_TARGET: u32 = LinkMode::Target as u32;
+pub enum LinkMode {
+    /// It watches the link itself.
+    Own,
+    /// It gives the link's attributes, and a change of the link's target fires too.
+    Both,
+    /// It watches the link's target.
+    Target,
+}
+
+impl From<LinkMode> for reactor::LinkMode {
+    fn from(mode: LinkMode) -> Self {
+        match mode {
+            LinkMode::Own => Self::Own,
+            LinkMode::Both => Self::Both,
+            LinkMode::Target => Self::Target,
+        }
+    }
+}
 
 /// What `lstat` says of a path. Times are seconds since the epoch, with their fraction.
 #[napi(object)]
@@ -103,12 +113,10 @@ pub fn stat_start(
     options: f64,
     path: Uint8ArraySlice,
     interval: f64,
-    links: f64,
+    links: LinkMode,
 ) -> Result<WatcherHandle> {
     starting(env, (id, handle, options), |reactor, start| {
-        let links = [LinkMode::Own, LinkMode::Both, LinkMode::Target]
-            [arguments::integer("links", links, 0, 2)? as usize];
-        reactor.start_stat(start, platform::path_from(&path), interval, links)
+        reactor.start_stat(start, platform::path_from(&path), interval, links.into())
     })
 }
 

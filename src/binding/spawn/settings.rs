@@ -2,22 +2,24 @@
 
 use std::sync::Arc;
 
+use napi::Either;
 use napi_derive::napi;
 
-use crate::binding::arguments::integer;
+use crate::binding::arguments::{integer, natural};
 use crate::error::{Error, Result, duration};
 use crate::platform::{self, PipeEnd, Pipes, Pty, SpawnPlan, WindowSize};
 use crate::supervisor::{Policy, Supervised};
 
-/// For `stdio`: the null device.
-#[napi]
-pub const STDIO_IGNORE: i32 = -1;
-/// For `stdio`: a new pipe, from us for descriptor 0 and to us for the others.
-#[napi]
-pub const STDIO_PIPE: i32 = -2;
-/// For `stdio`: whatever descriptor 1 is.
-#[napi]
-pub const STDIO_OUTPUT: i32 = -3;
+/// What a child gets in place of a descriptor of ours.
+#[napi(string_enum = "lowercase")]
+pub enum StdioMode {
+    /// The null device.
+    Ignore,
+    /// A new pipe, from us for descriptor 0 and to us for the others.
+    Pipe,
+    /// Whatever its descriptor 1 is.
+    Stdout,
+}
 
 /// The size of a pty, in characters.
 #[napi(object)]
@@ -42,8 +44,8 @@ pub struct SpawnSettings {
     pub cwd: Option<String>,
     /// Each is a name and a value.
     pub env: Vec<Vec<String>>,
-    /// Each is a descriptor, or a `STDIO_*` value.
-    pub stdio: Vec<f64>,
+    /// One for each of the child's descriptors. A number is a descriptor of ours.
+    pub stdio: Vec<Either<f64, StdioMode>>,
     /// With this, the child leads a session on a new pty, which takes the place of `stdio`.
     pub pty: Option<PtySize>,
     pub uid: Option<i32>,
@@ -70,17 +72,20 @@ struct Wiring {
     theirs: Vec<PipeEnd>,
 }
 
-fn wire(stdio: &[f64]) -> Result<Wiring> {
+fn wire(stdio: &[Either<f64, StdioMode>]) -> Result<Wiring> {
     // First, or a new pipe could take the number of a closed one.
-    for &choice in stdio.iter().filter(|&&choice| choice >= 0.0) {
-        platform::descriptor_info(integer("stdio", choice, 0, i32::MAX.into())? as i32)?;
+    for choice in stdio {
+        if let Either::A(fd) = choice {
+            platform::descriptor_info(natural("stdio", *fd)?)?;
+        }
     }
     let mut wiring = Wiring::default();
-    for (number, &choice) in stdio.iter().enumerate() {
-        let source = match integer("stdio", choice, STDIO_OUTPUT.into(), i32::MAX.into())? as i32 {
-            STDIO_IGNORE => None,
-            STDIO_OUTPUT => wiring.descriptors.get(1).copied().flatten(),
-            STDIO_PIPE => {
+    for (number, choice) in stdio.iter().enumerate() {
+        let source = match choice {
+            Either::A(fd) => Some(natural("stdio", *fd)?),
+            Either::B(StdioMode::Ignore) => None,
+            Either::B(StdioMode::Stdout) => wiring.descriptors.get(1).copied().flatten(),
+            Either::B(StdioMode::Pipe) => {
                 let slot = match number {
                     0 => &mut wiring.ours.input,
                     1 | 2 => &mut wiring.ours.outputs[number - 1],
@@ -92,7 +97,6 @@ fn wire(stdio: &[f64]) -> Result<Wiring> {
                 wiring.theirs.push(theirs);
                 Some(source)
             }
-            fd => Some(fd),
         };
         wiring.descriptors.push(source);
     }
@@ -143,7 +147,7 @@ impl SpawnSettings {
             leads_tree: self.kill_tree,
             hides_window: self.windows_hide,
             is_verbatim: self.windows_verbatim_arguments,
-            shares_descriptors: self.stdio.iter().any(|&choice| choice >= 0.0),
+            shares_descriptors: self.stdio.iter().any(|choice| matches!(choice, Either::A(_))),
         })
     }
 
