@@ -138,10 +138,10 @@ export declare function checkPollable(fd: number): void
 
 /** How a child has ended. */
 export interface ChildOutcome {
-  /** The wait status. Absent if something else has reaped the child. */
-  status?: number
+  /** The wait status. Null if something else has reaped the child. */
+  status: number | null
   /** The signal that it was killed with, where the status cannot say. */
-  signal?: number
+  signal: number | null
 }
 
 /** Collects a process that has exited, and returns its status. It leaves alone what libuv or `spawnChild` has started. */
@@ -164,8 +164,8 @@ export declare function childStartExited(id: LoopId, handle: WatcherHandle | und
 
 /** Where a child stands. */
 export interface ChildState {
-  /** Absent until it has been reaped. */
-  outcome?: ChildOutcome
+  /** Null until it has been reaped. */
+  outcome: ChildOutcome | null
   /** Whether no process holds the exit event back. */
   allowsExit: boolean
   /** Whether the exit event also waits for the end of the output. */
@@ -411,8 +411,8 @@ export declare function prepareClose(fd: number): boolean
 /** What happened to a process. */
 export interface ProcessChange {
   pid: number
-  /** Absent where the system does not tell. */
-  status?: number
+  /** Null where the system does not tell. */
+  status: number | null
 }
 
 /** The size of a pty, in characters. */
@@ -576,23 +576,23 @@ export interface SpawnSettings {
   command: string
   /** The first is the name that the program sees as its own. */
   args: Array<string>
-  cwd?: string
+  cwd: string | null
   /** Each is a name and a value. */
   env: Array<Array<string>>
   /** One for each of the child's descriptors. A number is a descriptor of ours. */
   stdio: Array<number | StdioMode>
   /** With this, the child leads a session on a new pty, which takes the place of `stdio`. */
-  pty?: PtySize
-  uid?: number
-  gid?: number
+  pty: PtySize | null
+  uid: number | null
+  gid: number | null
   detached: boolean
   windowsHide: boolean
   windowsVerbatimArguments: boolean
   /** After this many seconds the child gets `killSignal`, whatever this thread is doing. */
-  timeout?: number
+  timeout: number | null
   killSignal: number
   /** With this, the timeout and `killSignal` begin the stop sequence, which sends SIGKILL after so many seconds. */
-  forceKillAfter?: number
+  forceKillAfter: number | null
   /** Whether signals, and the end of this process, reach its descendants. */
   killTree: boolean
   /** Whether the exit event waits for the end of the output. */
@@ -605,7 +605,7 @@ export declare function spawnSignalNumber(name: string, signal: unknown): number
 /** Where the child stands, as far as the supervisor has seen. */
 export declare function spawnState(id: ChildId): ChildState
 
-/** Begins the stop sequence. `grace` may be infinite. What is absent is as `spawnChild` was told. */
+/** Begins the stop sequence. `grace` may be infinite. What is null is as `spawnChild` was told. */
 export declare function spawnStop(id: ChildId, signal?: number | undefined | null, grace?: number | undefined | null): void
 
 /** Queues input, and returns the bytes that have yet to enter the pipe. */
@@ -623,7 +623,7 @@ export interface StartedChild {
   id: ChildId
   pid: number
   /** Our ends of the pipes for its output and its errors. The binding closes them. */
-  outputs: Array<number | undefined | null>
+  outputs: Array<number | null>
   /** As it was at the start. */
   state: ChildState
 }

@@ -54,12 +54,12 @@ export class ChildCore {
     this.#id = id
     this.#state = state
     this.#leadsTree = settings.killTree
-    this.#hasPty = settings.pty !== undefined
+    this.#hasPty = settings.pty !== null
     const kind = this.#hasPty ? native.DescriptorKind.Terminal : native.DescriptorKind.Channel
     this.#input = settings.stdio[0] === 'pipe' ? 'open' : 'absent'
     for (const [index, type] of OUTPUT_TYPES.entries()) {
-      const fd = outputs[index] ?? undefined
-      if (fd !== undefined)
+      const fd = outputs[index] ?? null
+      if (fd !== null)
         this.#outputs.push(new Output(type, fd, kind, format, () => native.spawnCloseOutput(id, index)))
     }
     unfinished.set(id, this)
@@ -80,7 +80,7 @@ export class ChildCore {
   }
 
   get isReaped(): boolean {
-    return this.#state.outcome !== undefined
+    return this.#state.outcome !== null
   }
 
   get isStopping(): boolean {

@@ -32,9 +32,9 @@ function problemWith(folder: string): string | undefined {
 
 /** The system gives one number for all the steps of a start, and the command is not always the cause. */
 function causeOf(code: string | undefined, { command, cwd, uid, gid }: SpawnSettings): string | undefined {
-  const fault = cwd === undefined ? undefined : problemWith(cwd)
+  const fault = cwd === null ? undefined : problemWith(cwd)
   if (fault) return `its cwd '${cwd}' ${fault}`
-  if ((code === 'EPERM' || code === 'ENOTSUP') && (uid ?? gid) !== undefined)
+  if ((code === 'EPERM' || code === 'ENOTSUP') && (uid ?? gid) !== null)
     return 'this process cannot give it that uid or gid'
   if (code === 'EINVAL' && /\.(bat|cmd)[. ]*$/i.test(command)) return 'a batch file needs the option shell'
   if (code === 'ENOENT' && command.includes('/') && existsSync(resolve(cwd ?? '', command)))

@@ -127,14 +127,15 @@ function toStdio({ stdio: given, input }: Options): SpawnSettings['stdio'] {
   )
 }
 
-function toId(name: string, id: unknown): number {
+function toId(name: string, id: unknown): number | null {
+  if (isAbsent(id)) return null
   if (typeof id !== 'number' || (id | 0) !== id) throw wrongType(name, 'of type int32', id)
   return id
 }
 
-/** Gives `Infinity` for never. */
-function toSeconds(name: string, seconds: unknown): number {
-  return (seconds ?? Infinity) === Infinity ? Infinity : validate.duration(name, seconds)
+/** Gives `null` for never. */
+function toSeconds(name: string, seconds: unknown): number | null {
+  return (seconds ?? Infinity) === Infinity ? null : validate.duration(name, seconds)
 }
 
 export function toPtySize(columns: unknown, rows: unknown, prefix: string = ''): PtySize {
@@ -144,8 +145,8 @@ export function toPtySize(columns: unknown, rows: unknown, prefix: string = ''):
   }
 }
 
-function toPty({ pty, stdio }: Options): PtySize | undefined {
-  if (isAbsent(pty)) return undefined
+function toPty({ pty, stdio }: Options): PtySize | null {
+  if (isAbsent(pty)) return null
   if ((pty !== true && typeof pty !== 'object') || Array.isArray(pty))
     throw wrongType('options.pty', 'of type boolean or object', pty)
   if (!isAbsent(stdio)) throw invalidValue('options.stdio', 'cannot be given with pty', stdio)
@@ -156,24 +157,24 @@ function toPty({ pty, stdio }: Options): PtySize | undefined {
 export function toSettings(command: string, args: readonly unknown[], options: Options): SpawnSettings {
   const program = toProgram(command, args, options)
   const cwd = toFolder(options.cwd ?? '')
-  const timeout = toSeconds('options.timeout', options.timeout) || Infinity
+  const timeout = toSeconds('options.timeout', options.timeout) || null
   const forceKillAfter = toSeconds('options.forceKillAfter', options.forceKillAfter)
   const pty = toPty(options)
   const env = toVariables(options.env || process.env)
   if (pty && !env.some(([name]) => name === 'TERM')) env.push(['TERM', 'xterm-256color'])
   return {
     ...program,
-    ...(cwd !== '' && { cwd }),
+    cwd: cwd || null,
     env,
     stdio: toStdio(options),
-    ...(pty && { pty }),
-    ...(!isAbsent(options.uid) && { uid: toId('options.uid', options.uid) }),
-    ...(!isAbsent(options.gid) && { gid: toId('options.gid', options.gid) }),
+    pty,
+    uid: toId('options.uid', options.uid),
+    gid: toId('options.gid', options.gid),
     detached: Boolean(options.detached),
     windowsHide: Boolean(options.windowsHide),
-    ...(timeout < Infinity && { timeout }),
+    timeout,
     killSignal: toKillSignal(options.killSignal ?? 'SIGTERM'),
-    ...(forceKillAfter < Infinity && { forceKillAfter }),
+    forceKillAfter,
     killTree: validate.boolean('options.killTree', options.killTree ?? false),
     waitForPipes: validate.boolean('options.waitForPipes', options.waitForPipes ?? true),
   }
@@ -190,7 +191,8 @@ export function toStopSettings(options: StopOptions | undefined): {
   ])
   return {
     killSignal: killSignal === null ? null : toKillSignal(killSignal),
-    forceKillAfter: forceKillAfter === null ? null : toSeconds('options.forceKillAfter', forceKillAfter),
+    forceKillAfter:
+      forceKillAfter === null ? null : (toSeconds('options.forceKillAfter', forceKillAfter) ?? Infinity),
   }
 }
 

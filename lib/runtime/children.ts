@@ -113,7 +113,7 @@ export function addOwnChild(child: SupervisedChild): void {
 }
 
 /** @internal */
-export function recordOwnExit(child: SupervisedChild, status: number | undefined): void {
+export function recordOwnExit(child: SupervisedChild, status: number | null): void {
   if (supervised.get(child.pid) === child) supervised.delete(child.pid)
   remember(child.pid, status ?? UNKNOWN_STATUS)
 }

@@ -2,6 +2,9 @@
 //!
 //! Apart from `Ev`, these are free functions on ids, for `lib/` alone. Each checks its
 //! arguments all the same, so that calling one directly can do no harm.
+//!
+//! "Nothing" is null, in arguments, results and fields. There are two exceptions: `timerStop` gives NaN, for speed, and
+//! the public types of a terminal leave a field out.
 
 mod arguments;
 pub mod attachment;

@@ -13,10 +13,10 @@ use crate::platform;
 use crate::reactor::ChildChange;
 
 /// What happened to a process.
-#[napi(object)]
+#[napi(object, use_nullable = true)]
 pub struct ProcessChange {
     pub pid: i32,
-    /// Absent where the system does not tell.
+    /// Null where the system does not tell.
     pub status: Option<u32>,
 }
 

@@ -27,24 +27,25 @@ pub struct StartedChild {
     pub id: ChildId,
     pub pid: i32,
     /// Our ends of the pipes for its output and its errors. The binding closes them.
+    #[napi(ts_type = "Array<number | null>")]
     pub outputs: Vec<Option<i32>>,
     /// As it was at the start.
     pub state: ChildState,
 }
 
 /// How a child has ended.
-#[napi(object)]
+#[napi(object, use_nullable = true)]
 pub struct ChildOutcome {
-    /// The wait status. Absent if something else has reaped the child.
+    /// The wait status. Null if something else has reaped the child.
     pub status: Option<u32>,
     /// The signal that it was killed with, where the status cannot say.
     pub signal: Option<i32>,
 }
 
 /// Where a child stands.
-#[napi(object)]
+#[napi(object, use_nullable = true)]
 pub struct ChildState {
-    /// Absent until it has been reaped.
+    /// Null until it has been reaped.
     pub outcome: Option<ChildOutcome>,
     /// Whether no process holds the exit event back.
     pub allows_exit: bool,
@@ -133,7 +134,7 @@ pub fn spawn_kill(env: Env, id: ChildId, signal: i32) -> Result<bool> {
     Ok(child.request(|child| child.kill(signal)))
 }
 
-/// Begins the stop sequence. `grace` may be infinite. What is absent is as `spawnChild` was told.
+/// Begins the stop sequence. `grace` may be infinite. What is null is as `spawnChild` was told.
 #[napi(catch_unwind)]
 pub fn spawn_stop(env: Env, id: ChildId, signal: Option<i32>, grace: Option<f64>) -> Result<()> {
     find(env, id)?.request(|child| {

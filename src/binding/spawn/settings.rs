@@ -36,7 +36,7 @@ impl PtySize {
 }
 
 /// How to start a program.
-#[napi(object)]
+#[napi(object, use_nullable = true)]
 pub struct SpawnSettings {
     pub command: String,
     /// The first is the name that the program sees as its own.
