@@ -240,7 +240,7 @@ export declare const EVENTS_START: number
 export declare function flushTerminal(fd: number): void
 
 /** Leaves out what the device lacks or the system does not tell. */
-export declare function getTerminal(fd: number): TerminalFields
+export declare function getTerminal(fd: number): TerminalSettings
 
 /** The low bits of a handle that are its slot's index. */
 export declare const HANDLE_INDEX_BITS: number
@@ -387,6 +387,9 @@ export declare function nextReschedule(id: LoopId): Pulled
 /** Opens a pty, and gives its controller and its terminal. */
 export declare function openPty(): [number, number]
 
+/** Which parity bit follows the data bits of each character. */
+export type Parity = 'none' | 'even' | 'odd'
+
 /** When the periodic fires next, or null if it has stopped. */
 export declare function periodicAt(id: LoopId, handle: WatcherHandle): number | null
 
@@ -486,7 +489,7 @@ export declare function setNoDelay(fd: number, on: boolean): void
 export declare function setNonBlocking(fd: number, on: boolean): void
 
 /** Makes all the changes, or throws and makes none. Returns what `restoreTerminal` needs. */
-export declare function setTerminal(fd: number, changes: TerminalFields): object
+export declare function setTerminal(fd: number, changes: TerminalOptions): object
 
 /** How often a signal has come. */
 export interface SignalArrivals {
@@ -697,27 +700,73 @@ export declare function streamWrite(fd: number, bytes: Uint8Array, kind?: Descri
 /** As `streamWrite`, for a string in UTF-8. */
 export declare function streamWriteText(fd: number, text: string, kind?: DescriptorKind | undefined | null): number | null
 
-/** What `setTerminal` is to change, or what `getTerminal` has found. Only the latter has the last five. */
-export interface TerminalFields {
-  raw?: boolean
-  baudRate?: number
-  dataBits?: number
-  parity?: string
-  stopBits?: number
-  rtscts?: boolean
-  xonxoff?: boolean
-  hupcl?: boolean
-  utf8?: boolean
+/** What `setTerminal` is to change. What is left out stays as it is. */
+export interface TerminalOptions {
+  /**
+   * Whether bytes pass unchanged and at once: without echo, line editing, or keys that send signals.
+   * `true` also turns `xonxoff` off, unless that is named.
+   */
+  raw?: boolean | undefined
+  /** Bits a second, in both directions. */
+  baudRate?: number | undefined
+  /** The bits of each character. */
+  dataBits?: 5 | 6 | 7 | 8 | undefined
+  /** The parity bit of each character. */
+  parity?: Parity | undefined
+  /** The stop bits after each character. */
+  stopBits?: 1 | 2 | undefined
+  /** Whether the RTS and CTS lines control the flow. */
+  rtscts?: boolean | undefined
+  /** Whether the bytes XON and XOFF control the flow, in both directions. */
+  xonxoff?: boolean | undefined
+  /** Whether DTR drops when the port is last closed. */
+  hupcl?: boolean | undefined
+  /** Whether line editing erases whole UTF-8 characters. */
+  utf8?: boolean | undefined
+  /** Whether further opens fail with `EBUSY`, except those by root. */
+  exclusive?: boolean | undefined
+  /** Whether a serial port's DTR line is on. */
+  dtr?: boolean | undefined
+  /** Whether a serial port's RTS line is on. */
+  rts?: boolean | undefined
+  /** Whether a serial port sends a break. On Linux, `true` blocks until earlier output is sent. */
+  break?: boolean | undefined
+  /** The window's width, in characters. */
+  columns?: number | undefined
+  /** The window's height, in characters. */
+  rows?: number | undefined
+}
+
+/** What `getTerminal` finds. See `TerminalOptions` for the settings. No system tells whether a break is on. */
+export interface TerminalSettings {
+  /** Whether echo, line editing and the keys that send signals are all off. */
+  raw: boolean
+  baudRate: number
+  dataBits: 5 | 6 | 7 | 8
+  parity: Parity
+  stopBits: 1 | 2
+  rtscts: boolean
+  /** Whether it is on in both directions. */
+  xonxoff: boolean
+  hupcl: boolean
+  utf8: boolean
+  /** Only Linux tells. */
   exclusive?: boolean
-  dtr?: boolean
-  rts?: boolean
-  break?: boolean
-  columns?: number
-  rows?: number
+  columns: number
+  rows: number
+  /** The device's name, if it has one here. For a pty's controller, that of its terminal. */
   path?: string
+  /** Data Terminal Ready. Only a device with modem lines has it and the five below. */
+  dtr?: boolean
+  /** Request To Send. */
+  rts?: boolean
+  /** Clear To Send. */
   cts?: boolean
+  /** Data Set Ready. */
   dsr?: boolean
+  /** Data Carrier Detect. */
   dcd?: boolean
+  /** Ring Indicator. */
   ri?: boolean
 }
 

@@ -904,6 +904,7 @@ module.exports.mockStep = nativeBinding.mockStep
 module.exports.nextPending = nativeBinding.nextPending
 module.exports.nextReschedule = nativeBinding.nextReschedule
 module.exports.openPty = nativeBinding.openPty
+module.exports.Parity = nativeBinding.Parity
 module.exports.periodicAt = nativeBinding.periodicAt
 module.exports.periodicReschedule = nativeBinding.periodicReschedule
 module.exports.periodicSetSchedule = nativeBinding.periodicSetSchedule

@@ -1,6 +1,6 @@
 /// <reference types="node" preserve="true" />
 
-export type { StatAttributes } from '../index.js'
+export type { StatAttributes, TerminalOptions, TerminalSettings } from '../index.js'
 export type { ExitStatus, ProcessSource } from './runtime/children.js'
 export {
   type Descriptor,
@@ -15,14 +15,7 @@ export { activeWatchers } from './active-watchers.js'
 export { mkfifo, openPty } from './devices.js'
 export { Ev } from './ev.js'
 export { EvLoop, type RunOptions } from './loop.js'
-export {
-  type TerminalChange,
-  type TerminalOptions,
-  type TerminalSettings,
-  flushTerminal,
-  getTerminal,
-  setTerminal,
-} from './terminals.js'
+export { type TerminalChange, flushTerminal, getTerminal, setTerminal } from './terminals.js'
 export { EvAsync } from './watchers/async.js'
 export { EvChild } from './watchers/child.js'
 export { EvEmbed } from './watchers/embed.js'
