@@ -14,6 +14,12 @@ import * as validate from '../support/validate.js'
 import { STOPPED, placed, placementIn } from './placement.js'
 import { type Callback, EvWatcher } from './watcher.js'
 
+/** To whole microseconds. It ignores a nanosecond of rounding error, and adding 0 turns -0 into 0. */
+function roundUp(seconds: number): number {
+  const rounded = Math.ceil(seconds * 1e6 - 1e-3) / 1e6 + 0
+  return Number.isFinite(rounded) ? rounded : seconds
+}
+
 /**
  * Fires after a delay, and then again and again if asked to. It is never early, and ignores changes of the clock.
  *
@@ -112,7 +118,7 @@ export class EvTimer<Data = unknown> extends EvWatcher<Data> {
     const id = core.writable()
     let left = core.journal.cancelTimer(handle)
     if (Number.isNaN(left)) left = native.timerStop(id, handle)
-    if (!Number.isNaN(left)) this.#left = left
+    if (!Number.isNaN(left)) this.#left = roundUp(left)
     this[release]()
   }
 
