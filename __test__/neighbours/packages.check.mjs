@@ -37,7 +37,7 @@ for (const LIBEV_WAIT of ['poll', 'thread']) {
     )
     const { end, output } = node([...JEST, 'by-jest'], { LIBEV_WAIT })
     t.is(end, 0, output)
-    t.regex(output, /84 passed, 84 total/)
+    t.regex(output, /96 passed, 96 total/)
     t.notRegex(output, /open handle|Warning|did not exit/)
   })
 }
@@ -154,7 +154,7 @@ for (const pool of ['forks', 'threads', 'vmThreads']) {
       'by-vitest',
     ])
     t.is(end, 0, output)
-    t.regex(output, /28 passed \(28\)/)
+    t.regex(output, /32 passed \(32\)/)
   })
 }
 

@@ -1,4 +1,5 @@
 // Jest runs a program in a `vm` context, and loads addons outside of it. What they make then fails `instanceof`.
+import { types } from 'node:util'
 
 const ERRORS: Record<string, ErrorConstructor | undefined> = { Error, RangeError, TypeError }
 
@@ -17,7 +18,8 @@ function copied(value: unknown): unknown {
       }
     }
   }
-  if (typeof value !== 'object' || value === null) return value
+  // An external is a pointer that the binding wants back.
+  if (typeof value !== 'object' || value === null || types.isExternal(value)) return value
   if (Array.isArray(value)) return Array.from(value, copied)
   return Object.fromEntries(Object.entries(value).map(([name, member]) => [name, copied(member)]))
 }

@@ -39,6 +39,15 @@ module.exports = ({ test, expect, runner }, libev, { createFdStream, sleep, unti
     expect(watcher.attr()).toBeInstanceOf(Object)
   })
 
+  test('a change to a terminal can be restored', () => {
+    const fds = libev.openPty()
+    const change = libev.setTerminal(fds[1], { raw: true })
+    expect(libev.getTerminal(fds[1]).raw).toBe(true)
+    change.restore()
+    expect(libev.getTerminal(fds[1]).raw).toBe(false)
+    fds.forEach(closeFd)
+  })
+
   test('fake timers hang nothing', async () => {
     runner.useFakeTimers()
     const began = Ev.time()
