@@ -230,6 +230,19 @@ onUnix('nor do lines that are in memory already', async (t) => {
   t.true(countAtTurn < 100_000, `${countAtTurn}`)
 })
 
+onUnix('nor does a loop of writes, to a child that reads or to one that has gone', async (t) => {
+  const reader = spawn(t, 'cat', { stdio: ['pipe', 'ignore', 'ignore'] })
+  for (const [child, goal] of [
+    [reader, () => delay(20)],
+    [spawn(t, 'head', ['-n1']), (head) => head.wait()],
+  ]) {
+    let isReached = false
+    void goal(child).then(() => (isReached = true))
+    for (let count = 0; count < 5e6 && !isReached; count++) await child.write('y\n')
+    t.true(isReached)
+  }
+})
+
 testWith(
   'SIGCHLD',
   'Node',

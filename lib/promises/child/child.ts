@@ -16,7 +16,7 @@ import type { CallSite } from '../call-site.js'
 import { ChildIterator, DONE, type Result } from './iterator.js'
 import type { AsyncChild, NextOptions } from './types.js'
 
-/** Events that are in memory need no wait, and so would never let Node have a turn. After this many, one waits. */
+/** An event that is in memory, or a write that fits, needs no wait. After this many of either, Node gets a turn. */
 const MOST_WITHOUT_A_TURN = 2048
 /** Below that of the child's own watchers, so that an event which is there comes before a timeout. */
 const TIMER_PRIORITY = -2
@@ -49,6 +49,8 @@ export class AttachedChild implements AsyncChild<Data> {
   #openLoops = 0
   /** How many events have been taken since `#onTurn` last ran. */
   #taken = 0
+  /** How many writes have been resolved since then. */
+  #resolvedWrites = 0
   #isTurnDue = false
   /** Takes the place of the exit event. */
   #abortError: Error | undefined
@@ -181,8 +183,9 @@ export class AttachedChild implements AsyncChild<Data> {
     this.#serveReads()
     this.#serveWrites()
     const hasReadsDue = this.#reads.size > 0 && !this.#mayTake
+    const hasWritesDue = this.#resolvedWrites === MOST_WITHOUT_A_TURN
     const hasWaitsDue = this.#waits.length > 0 && (this.#isOver || (core.hasOutput && !this.#isBeingRead))
-    if ((hasReadsDue || hasWaitsDue) && !this.#isTurnDue) {
+    if ((hasReadsDue || hasWritesDue || hasWaitsDue) && !this.#isTurnDue) {
       this.#isTurnDue = true
       this.#after(0, this.#onTurn)
     }
@@ -195,7 +198,7 @@ export class AttachedChild implements AsyncChild<Data> {
   readonly #onTurn = (): void => {
     const isReaderIdle = this.#taken === 0
     this.#isTurnDue = false
-    this.#taken = 0
+    this.#taken = this.#resolvedWrites = 0
     if (isReaderIdle && this.#waits.length > 0) this.#serveWaits()
     this.#update()
   }
@@ -214,7 +217,10 @@ export class AttachedChild implements AsyncChild<Data> {
 
   #serveWrites(): void {
     const delivered = this.#bytesWritten - this.#core.pendingInput
-    while ((this.#writes.peek()?.end ?? Infinity) <= delivered) this.#writes.shift()!.resolve()
+    while (this.#resolvedWrites < MOST_WITHOUT_A_TURN && (this.#writes.peek()?.end ?? Infinity) <= delivered) {
+      this.#writes.shift()!.resolve()
+      this.#resolvedWrites++
+    }
   }
 
   #serveWaits(): void {
