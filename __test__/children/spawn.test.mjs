@@ -19,7 +19,7 @@ import {
 } from '../support/fixtures.mjs'
 import { isEmulated, isUnix, newLoop, test, testWith } from '../support/test.mjs'
 import { bare, cat, idler, isGone } from './helpers.mjs'
-import { eventsOf, everyKind, everyKindWith, nextData, nextEvent, refuses, summary } from './kinds.mjs'
+import { eventsOf, everyKind, everyKindWith, exit, nextData, nextEvent, refuses, summary } from './kinds.mjs'
 
 /** Gives what we get, once it has been found to be what spawnSync gets. */
 async function likeSpawnSync(t, spawn, command, args, options = {}) {
@@ -438,4 +438,12 @@ everyKind('bad arguments get the usual errors, and start nothing', async (t, { s
   await refuses(t, () => child.next({ timeout: -1 }), { code: 'ERR_OUT_OF_RANGE' })
   t.throws(() => child.kill(999), { code: 'ERR_OUT_OF_RANGE' })
   await child.return()
+})
+
+everyKind('an empty input goes with any stdin, as it does for spawnSync', async (t, { spawn }) => {
+  for (const stdin of ['pipe', 'ignore']) {
+    const options = { input: '', stdio: [stdin, 'pipe', 'pipe'] }
+    t.is(spawnSync(...cat(t), options).status, 0)
+    t.deepEqual(await eventsOf(spawn(...cat(t), options)), [exit(0, null)])
+  }
 })

@@ -44,7 +44,8 @@ export function startChild(
     throw startError(error, settings)
   }
   if (input) {
-    core.write(input)
+    // As for `spawnSync`, an empty string does not turn the child's input into a pipe.
+    if (input.length > 0) core.write(input)
     core.end()
   }
   return core

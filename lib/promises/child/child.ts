@@ -217,7 +217,10 @@ export class AttachedChild implements AsyncChild<Data> {
 
   #serveWrites(): void {
     const delivered = this.#bytesWritten - this.#core.pendingInput
-    while (this.#resolvedWrites < MOST_WITHOUT_A_TURN && (this.#writes.peek()?.end ?? Infinity) <= delivered) {
+    while (
+      this.#resolvedWrites < MOST_WITHOUT_A_TURN &&
+      (this.#writes.peek()?.end ?? Infinity) <= delivered
+    ) {
       this.#writes.shift()!.resolve()
       this.#resolvedWrites++
     }
