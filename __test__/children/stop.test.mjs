@@ -108,6 +108,18 @@ onUnix('a second stop() sends no signal, and cannot put SIGKILL off', async (t, 
   t.deepEqual(await eventsOf(child), [exit(null, 'SIGKILL')])
 })
 
+onUnix(
+  'after a signal for a reload, the exit of a child that fails still waits for its pipes',
+  async (t, { sh }) => {
+    const logger = '(sleep 0.3; echo reason) &'
+    const child = sh(`trap "echo reloaded" HUP; echo ready; until read go; do :; done; ${logger} exit 1`)
+    await nextEvent(child)
+    child.kill('SIGHUP')
+    void child.write('go\n')
+    t.deepEqual(await eventsOf(child), [line('reloaded'), line('reason'), exit(1, null)])
+  },
+)
+
 onUnix('kill() with another signal only sends it', async (t, { sh }) => {
   const child = sh(`trap "echo reloaded" HUP; echo ready; ${IDLE}`, { forceKillAfter: 0 })
   await nextEvent(child)

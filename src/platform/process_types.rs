@@ -71,10 +71,16 @@ impl Outcome {
     pub fn is_success(self) -> bool {
         self.status == Some(0) && self.signal.is_none()
     }
+
+    pub fn is_by_signal(self) -> bool {
+        self.signal.is_some() || (cfg!(unix) && self.status.is_some_and(|status| status & 0x7f != 0))
+    }
 }
 
 /// It has this number on every system.
 pub const SIGKILL: i32 = 9;
+/// SIGINT, SIGQUIT and SIGTERM, which always ask a program to end. They too have these numbers on every system.
+pub const ENDING_SIGNALS: [i32; 3] = [2, 3, 15];
 
 /// A process as seen without reaping it. The numbers are raw wait statuses.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

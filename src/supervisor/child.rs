@@ -10,7 +10,7 @@ use super::input::Input;
 use super::phase::{Action, Event, Phase};
 use super::terminal::Terminal;
 use crate::error::Result;
-use crate::platform::{Outcome, PipeEnd, Pipes, SIGKILL, Spawned, WindowSize};
+use crate::platform::{ENDING_SIGNALS, Outcome, PipeEnd, Pipes, SIGKILL, Spawned, WindowSize};
 use crate::reactor::{ExitReport, clock};
 
 /// Nothing tells of the end of a tree, or of a read from a terminal, so both are polled. The pause is a quarter of
@@ -51,7 +51,9 @@ pub struct Child {
     has_timed_out: bool,
     /// A timeout or a stop sequence turns it off.
     waits_for_pipes: bool,
+    /// Whether `kill` has sent any signal, and one that asks for the end.
     was_signalled: bool,
+    was_asked_to_end: bool,
     pub input: Input,
     /// Standard output and standard error.
     outputs: [Option<Arc<PipeEnd>>; 2],
@@ -74,6 +76,7 @@ impl Child {
             has_timed_out: false,
             waits_for_pipes: policy.waits_for_pipes,
             was_signalled: false,
+            was_asked_to_end: false,
             input: Input::new(pipes.input),
             outputs: pipes.outputs,
             terminal: pipes.pty.map(Terminal::new),
@@ -101,7 +104,10 @@ impl Child {
     pub fn status(&self) -> Status {
         let outcome = self.process.outcome();
         // A child that has been killed does not wait for its pipes, unless it has ended well all the same.
-        let was_killed = self.was_signalled && outcome.is_some_and(|outcome| !outcome.is_success());
+        // A failure after a signal such as SIGHUP, which may only have asked for a reload, is the child's own.
+        let was_killed = outcome.is_some_and(|outcome| {
+            (self.was_asked_to_end && !outcome.is_success()) || (self.was_signalled && outcome.is_by_signal())
+        });
         Status {
             phase: self.phase,
             outcome,
@@ -120,7 +126,9 @@ impl Child {
     pub fn kill(&mut self, signal: i32) -> bool {
         let is_reached = self.process.kill(signal);
         self.was_signalled |= signal != 0;
-        if signal != 0 && signal == self.policy.kill_signal {
+        let is_kill_signal = signal != 0 && signal == self.policy.kill_signal;
+        self.was_asked_to_end |= is_kill_signal || ENDING_SIGNALS.contains(&signal);
+        if is_kill_signal {
             match self.policy.force_kill_after {
                 // The signal has been sent already.
                 Some(grace) => self.stop(0, grace),
