@@ -108,6 +108,14 @@ onUnix('a second stop() sends no signal, and cannot put SIGKILL off', async (t, 
   t.deepEqual(await eventsOf(child), [exit(null, 'SIGKILL')])
 })
 
+onUnix('a second stop() with SIGKILL brings that forward', async (t, { sh }) => {
+  const child = sh(STUBBORN)
+  await nextEvent(child)
+  void child.stop({ forceKillAfter: Infinity })
+  void child.stop({ killSignal: 'SIGKILL', forceKillAfter: Infinity })
+  t.deepEqual(await eventsOf(child), [exit(null, 'SIGKILL')])
+})
+
 onUnix(
   'after a signal for a reload, the exit of a child that fails still waits for its pipes',
   async (t, { sh }) => {

@@ -141,6 +141,7 @@ impl Child {
     /// Begins the stop sequence.
     pub fn stop(&mut self, signal: i32, grace: f64) {
         self.waits_for_pipes = false;
+        let grace = if signal == SIGKILL { 0.0 } else { grace };
         self.apply(Event::Stop { signal, force_at: clock() + grace });
     }
 
