@@ -14,7 +14,16 @@ const SILENCE = 30
 let status = 0
 let interruptedAt: number | undefined
 const statusOf = (signal: NodeJS.Signals): number => 128 + constants.signals[signal]
-const print = (line: string): number => write(1, `${line}\n`, { restart: true })
+
+function print(line: string): void {
+  try {
+    write(1, `${line}\n`, { restart: true })
+  } catch {
+    // The reader has gone, as `tee` does on Ctrl-C. Throwing would kill the commands in the middle of their cleanup.
+    status ||= 1
+    all.stop()
+  }
+}
 
 // They run inside the blocking calls below, which then go on. Ctrl-C itself does not reach a tree.
 for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const) {

@@ -319,6 +319,16 @@ test('so it does at the timeout', async (t) => {
   t.is(await step.ended, 'failed with 124: [1] ready\n[1] saved\n[1] timed out\n')
 })
 
+test('ci-step lets a command clean up after the reader of its output has gone', async (t) => {
+  const flag = `${temporaryFolder(t)}/flag`
+  const command = `trap "echo asked; sleep 0.3; touch ${flag}; exit" TERM; echo ready; sleep 600 & wait`
+  const { child, prints } = example(t, 'ci-step', ['600', command])
+  await prints(/ready/)
+  child.stdout.destroy()
+  child.kill('SIGINT')
+  t.deepEqual([await once(child, 'exit'), existsSync(flag)], [[130, null], true])
+})
+
 test('a later Ctrl-C ends ci-step at once', async (t) => {
   const slow = 'trap "echo asked; sleep 4; echo not forced" TERM; echo ready; sleep 600 & wait'
   const { child, ended, prints } = example(t, 'ci-step', ['600', slow])
