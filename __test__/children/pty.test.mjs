@@ -2,6 +2,8 @@
 import { once } from 'node:events'
 import { existsSync, readFileSync } from 'node:fs'
 
+import { merge, spawn as spawnBlocking } from 'libev/sync'
+
 import { countDescriptors, eventually, startWorker, temporaryFolder } from '../support/fixtures.mjs'
 import { isEmulated, testWith } from '../support/test.mjs'
 import { endAfter, hasEnded, idler, isGone, isStopped } from './helpers.mjs'
@@ -197,6 +199,18 @@ withPty('stop() and timeout reach the tree, and its last words are read', async 
   t.deepEqual(await exitOf(late), exit(null, 'SIGTERM', { timedOut: true }))
 })
 
+withSession(
+  'with SIGINT, a shell waits for its program, so no hang-up cuts the cleanup short',
+  async (t, { spawn }) => {
+    const tool = `trap "sleep 0.3; echo saved; exit 3" INT; echo ready; while :; do sleep 0.02; done`
+    const options = { ...PTY, lines: true, killTree: true, killSignal: 'SIGINT' }
+    const child = spawn('bash', ['-c', 'sh -c "$0" && echo next', tool], options)
+    await nextEvent(child)
+    void child.stop({ forceKillAfter: 600 })
+    t.deepEqual(await dataOf(child), ['saved'])
+  },
+)
+
 everyKindWith('ptys', '/proc')(
   'the pty is closed at the exit, at return() and when the start fails',
   async (t, { spawn }) => {
@@ -217,6 +231,22 @@ testWith('ptys', '/proc')('so it is once the child of a Worker that has ended is
   await once(startWorker(t, main, flag), 'exit')
   await eventually(() => existsSync(flag) && countDescriptors('/dev/pt') === before)
   t.true(existsSync(flag))
+})
+
+testWith('ptys')('a merge reads children on ptys beside others', (t) => {
+  const children = [PTY, {}].map((options) =>
+    spawnBlocking('read word; stty size 2>/dev/null || echo $word', { shell: true, lines: true, ...options }),
+  )
+  children[0].resize(9, 8)
+  for (const child of children) child.write('go\n')
+  const events = [...merge(children)]
+  t.deepEqual(
+    children.map((child) => events.filter((it) => it.child === child).map((it) => it.data ?? it.exitCode)),
+    [
+      ['go', '8 9', 0],
+      ['go', 0],
+    ],
+  )
 })
 
 withPty('bad input gets a clear error, and starts nothing', async (t, { spawn }) => {
