@@ -50,6 +50,17 @@ const WAITS = {
     new EvSignal('SIGTERM', (watcher) => { watcher.stop(); new EvTimer(0.5, 0, () => {}) }); ready(); Ev.run()`,
   'Ev.runAsync': `const { Ev, EvSignal } = require('libev')
     new EvSignal('SIGTERM', (watcher) => watcher.stop()); ready(); await Ev.runAsync()`,
+  'Ev.run, beside a listener': `const { Ev, EvSignal, EvTimer } = require('libev')
+    process.on('SIGTERM', () => {})
+    new EvSignal('SIGTERM', (watcher) => { watcher.stop(); new EvTimer(0.5, 0, () => {}) }); ready(); Ev.run()`,
+  'signalled, beside a listener and a busy loop': `const { createFdStream, signalled } = require('libev/promises')
+    process.on('SIGTERM', () => {})
+    const pair = require('libev').socketpair().map((fd) => createFdStream(fd))
+    for (const stream of pair) stream.on('data', (chunk) => stream.write(chunk))
+    pair[0].write('ping')
+    const stopping = signalled('SIGTERM'); ready(); await stopping
+    for (const stream of pair) stream.destroy()
+    require('libev').Ev.sleep(0.5)`,
   'libev/sync': `const { sleep } = require('libev/sync')
     process.once('SIGTERM', () => {}); sleep(0); ready()
     try { sleep(60) } catch (error) { if (error.code !== 'EINTR') throw error }`,

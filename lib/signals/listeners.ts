@@ -42,8 +42,10 @@ export class SignalListeners {
     return this.#existBy(wholeProcess.listenerCount)
   }
 
-  get areAllHidden(): boolean {
-    return this.exist && !this.keepRuntimeListening
+  get isAnyHidden(): boolean {
+    return this.#names.some(
+      (name) => listenerCount.call(wholeProcess, name) > wholeProcess.listenerCount(name),
+    )
   }
 
   get isEmitting(): boolean {

@@ -90,8 +90,8 @@ export class SignalOwner {
     this.#pending.consumed += this.#pending.watched
     this.#pending.watched = 0
     this.#hasNewArrival = false
-    // tsx kills a program whose hidden listener has not answered at once, and a blocking run may go on for long.
-    if (this.#listeners.areAllHidden) this.#emitPending(callOrRaise)
+    // tsx kills a program whose hidden listener has not answered at once, and the callback may take long.
+    if (this.#listeners.isAnyHidden) this.#emitPending(callOrRaise)
   }
 
   /** Before the runtime adds it. */
