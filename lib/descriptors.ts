@@ -4,7 +4,7 @@ import type { Socket } from 'node:net'
 import { hasCode, evError, systemError, wrongType } from './support/errors.js'
 import { native } from './runtime/native.js'
 import { runtime } from './runtime/facts.js'
-import { perThread } from './runtime/per-thread.js'
+import { acrossCopies } from './runtime/per-thread.js'
 import * as validate from './support/validate.js'
 
 /** A descriptor's number, or something that has one: a `FileHandle`, `process.stdin`, a socket. */
@@ -47,16 +47,22 @@ function socketNumber(handle: { fd?: unknown } | null): number {
 /** Those that `fs` must not close, each with what tells it from a later use of its number. */
 const opened = runtime.tracksOpenedDescriptors ? new Map<number, number>() : undefined
 
-const generations = perThread('descriptor generations', () => new Map<number, number>())
+const generations = acrossCopies('descriptor generations 1', () => new Map<number, number>())
 
 /**
- * @internal How often the package has opened or closed this number. The system's identity of a file is not enough:
- * all ptys' controllers share one, and so do a pipe's two ends.
+ * @internal How often this number is known to have changed its open file. The system's identity of a file is not
+ * enough: all ptys' controllers share one, and so do a pipe's two ends, and two openings of a FIFO.
  */
 export const generationOf = (fd: number): number => generations.get(fd) ?? 0
 
 function nextGeneration(fd: number): void {
   generations.set(fd, generationOf(fd) + 1)
+}
+
+/** @internal As `generationOf`, and it also notices an open file that others have put there. It costs a system call. */
+export function checkedGenerationOf(fd: number): number {
+  if (!native.descriptorMark(fd)) nextGeneration(fd)
+  return generationOf(fd)
 }
 
 /** @internal */

@@ -2,7 +2,13 @@
 // Code that keeps a descriptor between calls keeps an `OpenFile`, which notices that.
 
 import { DescriptorOwner } from './descriptor-owner.js'
-import { type Descriptor, descriptorNumber, fileOf, generationOf } from './descriptors.js'
+import {
+  type Descriptor,
+  checkedGenerationOf,
+  descriptorNumber,
+  fileOf,
+  generationOf,
+} from './descriptors.js'
 import { native } from './runtime/native.js'
 import { systemError } from './support/errors.js'
 
@@ -33,7 +39,7 @@ export class OpenFile {
   constructor(source: Descriptor) {
     this.fd = descriptorNumber(source)
     this.owner = DescriptorOwner.of(source, this.fd)
-    this.#generation = generationOf(this.fd)
+    this.#generation = checkedGenerationOf(this.fd)
     this.#identity = native.descriptorIdentity(this.fd)
   }
 
@@ -42,7 +48,7 @@ export class OpenFile {
     this.#isOwned = true
   }
 
-  /** Whether the number still names the file, by all that can be asked. It costs a system call. */
+  /** Whether the number still names the file, by all that can be asked. It costs two system calls. */
   get isOpen(): boolean {
     return this.#isKept && this.#hasSameIdentity
   }
@@ -60,6 +66,7 @@ export class OpenFile {
   }
 
   get #hasSameIdentity(): boolean {
+    if (checkedGenerationOf(this.fd) !== this.#generation) return false
     try {
       return native.descriptorIdentity(this.fd) === this.#identity
     } catch {

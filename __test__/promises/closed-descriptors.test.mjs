@@ -11,6 +11,7 @@ import { Ev, closeFd, mkfifo, pipe, setNonBlocking, socketpair, tryRead, tryWrit
 import { createFdStream, readable, writable } from 'libev/promises'
 import * as sync from 'libev/sync'
 
+import { secondCopy } from '../signals/second-copy.mjs'
 import { noop, openPair, resultOf, temporaryFolder } from '../support/fixtures.mjs'
 import { everyAttachedMode, newLoop, test, testWith } from '../support/test.mjs'
 
@@ -259,4 +260,35 @@ withOwners("a stream does not close its number's next file", async (t) => {
   await once(stream.destroy(), 'close')
   tryWrite(next, 'still open')
   t.is(readFileSync(path, 'utf8'), 'still open')
+})
+
+testWith('FIFOs', 'epoll')(
+  'a borrowing stream does not write to its FIFO once that is opened anew',
+  async (t) => {
+    const path = `${temporaryFolder(t)}/fifo`
+    mkfifo(path)
+    const stream = createFdStream(openSync(path, 'r+'), { autoClose: false })
+    closeSync(stream.fd)
+    const next = openSync(path, 'r+')
+    t.teardown(() => closeSync(next))
+    t.is(next, stream.fd)
+    await t.throwsAsync(finished(stream.end('text')), EBADF)
+  },
+)
+
+withOwners('a stream notices that another installed copy has closed its descriptor', async (t) => {
+  const main = ({ closeFd, createFdStream, socketpair, require, data: { copy, path } }) => {
+    const [fs, other] = [require('node:fs'), require(copy)]
+    const stream = createFdStream(socketpair()[0])
+    other.closeFd(stream.fd)
+    const next = fs.openSync(path, 'w')
+    stream.on('error', ({ code }) => {
+      console.log(JSON.stringify([code, next === stream.fd, fs.readFileSync(path, 'utf8')]))
+      closeFd(next)
+    })
+    stream.write('private')
+  }
+  const folder = temporaryFolder(t)
+  const data = { copy: secondCopy(folder), path: `${folder}/file` }
+  t.deepEqual(await resultOf(t, main, { data }), ['EBADF', true, ''])
 })

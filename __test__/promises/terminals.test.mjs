@@ -235,6 +235,18 @@ withStty('restore leaves alone a new pty that fs has opened by the same name', (
   t.true(getTerminal(fd).raw)
 })
 
+testWith('ptys', 'epoll')("restore leaves alone another pty's controller that fs has opened", (t) => {
+  const open = () => openSync('/dev/ptmx', constants.O_RDWR | constants.O_NOCTTY)
+  const fd = open()
+  const change = setTerminal(fd, { raw: true })
+  closeSync(fd)
+  t.is(open(), fd)
+  t.teardown(() => closeSync(fd))
+  setTerminal(fd, { raw: true })
+  change.restore()
+  t.true(getTerminal(fd).raw)
+})
+
 withStty('restore outlasts a stream that has only borrowed the descriptor', (t) => {
   const [, terminal] = openPair(t, openPty)
   const stream = createFdStream(terminal, { autoClose: false })

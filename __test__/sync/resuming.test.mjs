@@ -48,6 +48,11 @@ async function writeAgain({ closeFd, mkfifo, pipe, sync, tryRead, require, data:
       fs.closeSync(writer)
       ;[reader, writer] = openFifo()
     },
+    'the FIFO opened anew, and another call interrupted on it'() {
+      steps['the FIFO opened anew']()
+      process.kill(process.pid, 'SIGHUP')
+      sync.readable(writer, { timeout: 0.1, restart: true })
+    },
   }
   await steps[step.replace(', with a string', '')]?.()
   if (writer !== number) return console.log('"another number"')
@@ -70,6 +75,7 @@ for (const [step, expected, ...features] of [
   ['another buffer with equal bytes', 'at the start'],
   ['a new pipe with that number, with a string', 'at the start'],
   ['the FIFO opened anew', 'at the start', 'FIFOs', 'epoll'],
+  ['the FIFO opened anew, and another call interrupted on it', 'at the start', 'FIFOs', 'epoll'],
 ]) {
   testWith('catchable kill()', ...features)(
     `a write goes on ${expected} after EINTR and ${step}`,
@@ -184,4 +190,20 @@ testWith('catchable kill()', 'Node')("exited does not take a listener's ESRCH fo
     }
   }
   t.deepEqual(await resultOf(t, main), ['ESRCH', 'kill', 2])
+})
+
+testWith(
+  'catchable kill()',
+  'ptys',
+  'Node',
+)('with restart, a call outlasts Node making a stream of its terminal', async (t) => {
+  const main = ({ openPty, sync, require }) => {
+    const [, terminal] = openPty()
+    // libuv opens the terminal anew, and puts that under the same number.
+    process.on('SIGHUP', () => new (require('node:tty').WriteStream)(terminal).unref())
+    sync.sleep(0)
+    process.kill(process.pid, 'SIGHUP')
+    console.log(sync.readable(terminal, { timeout: 0.1, restart: true }))
+  }
+  t.is(await resultOf(t, main), false)
 })

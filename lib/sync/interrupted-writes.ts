@@ -1,9 +1,9 @@
 // A `write` that is repeated after `EINTR` goes on where it was. Any other write to that descriptor begins at its start.
-import type { InterruptedFile } from './interrupted-file.js'
+import type { OpenFile } from '../open-file.js'
 
 /** @internal */
 export interface InterruptedWrite {
-  file: InterruptedFile
+  file: OpenFile
   data: Uint8Array | string
   /** What a buffer held when the signal came. */
   copy: Buffer | undefined

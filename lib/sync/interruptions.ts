@@ -1,4 +1,5 @@
 // The signals that interrupt a blocking call, and the error that it then throws.
+import type { OpenFile } from '../open-file.js'
 import { runtime } from '../runtime/facts.js'
 import { native } from '../runtime/native.js'
 import { clientOf } from '../signals/index.js'
@@ -45,4 +46,14 @@ export function interrupt({ name, owner }: ExpectedSignal): never {
 /** False for whatever a listener has thrown, `EINTR` included. */
 export function isInterruption(error: unknown): boolean {
   return interruptions.has(error as object)
+}
+
+/** @internal As `interrupt`. With `restart` it returns, unless the listeners have closed the file that the call uses. */
+export function interruptOn(file: OpenFile, signal: ExpectedSignal, restart: boolean): void {
+  try {
+    interrupt(signal)
+  } catch (error) {
+    if (!restart || !isInterruption(error)) throw error
+  }
+  if (!file.isOpen) throw systemError('EBADF', 'poll', `"fd" ${file.fd}`)
 }

@@ -1,11 +1,11 @@
 import { type Descriptor, descriptorNumber } from '../descriptors.js'
+import { OpenFile } from '../open-file.js'
 import { hasCode, systemError } from '../support/errors.js'
 import { native } from '../runtime/native.js'
 import * as validate from '../support/validate.js'
 import { type Options, deadlineOf } from './deadline.js'
-import { InterruptedFile, interruptOn } from './interrupted-file.js'
 import { rememberWrite, takeWritten } from './interrupted-writes.js'
-import { type ExpectedSignal, expectSignals, unconsumedSignal } from './interruptions.js'
+import { type ExpectedSignal, expectSignals, interruptOn, unconsumedSignal } from './interruptions.js'
 import { restartOf } from './restart.js'
 import { awaitEvents, pollEvents } from './waits.js'
 
@@ -58,7 +58,7 @@ function interruptWrite(
   signal: ExpectedSignal,
   restart: boolean,
 ): void {
-  const file = new InterruptedFile(fd)
+  const file = new OpenFile(fd)
   const copy = (): Buffer | undefined => (typeof data === 'string' ? undefined : Buffer.from(data))
   // A listener may change the buffer. With `restart` only its own `EINTR` comes out, too rarely to copy at every signal.
   const before = written > 0 && !restart ? copy() : undefined

@@ -1,10 +1,10 @@
 import { type Descriptor, descriptorNumber } from '../descriptors.js'
+import { OpenFile } from '../open-file.js'
 import type { ExitStatus, ProcessSource } from '../runtime/children.js'
 import { native } from '../runtime/native.js'
 import { hasCode, outOfRange, systemError } from '../support/errors.js'
 import { type Options, deadlineOf } from './deadline.js'
-import { InterruptedFile, interruptOn } from './interrupted-file.js'
-import { type ExpectedSignal, interrupt } from './interruptions.js'
+import { type ExpectedSignal, interrupt, interruptOn } from './interruptions.js'
 import { wait } from './private-loop.js'
 import { restartOf, restarting } from './restart.js'
 
@@ -29,7 +29,7 @@ export function awaitEvents(fd: Descriptor, events: number, deadline: number, re
   for (;;) {
     const outcome = pollEvents(fd, events, deadline)
     if (typeof outcome === 'boolean') return outcome
-    interruptOn(new InterruptedFile(fd), outcome, restart)
+    interruptOn(new OpenFile(fd), outcome, restart)
   }
 }
 

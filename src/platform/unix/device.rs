@@ -9,7 +9,7 @@ use std::os::fd::{AsFd, IntoRawFd, OwnedFd};
 use std::path::Path;
 
 pub use drain::{end_drain, has_unsent_output, start_drain};
-pub(super) use requests::controlled_terminal;
+pub use requests::controlled_terminal;
 use rustix::fs::{Mode, OFlags};
 use rustix::io::Errno;
 use rustix::termios::{InputModes, OptionalActions, QueueSelector, tcflush, tcgetattr, tcsetattr};

@@ -24,7 +24,6 @@ use std::ptr::NonNull;
 pub use attributes::{absolute, attributes, check_path, path_from, timestamps_could_repeat};
 pub use close_at_exit::CloseAtExit;
 pub use connection::{peek, set_keep_alive, set_no_delay};
-#[cfg(portable_backend)]
 pub(super) use descriptor::borrow;
 pub use descriptor::{
     Duplicate, Lease, WakeFd, close, close_standard, end_writing, pipe, pollable, prepare_close,

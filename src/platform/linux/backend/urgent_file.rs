@@ -5,7 +5,7 @@ use std::os::fd::BorrowedFd;
 use rustix::fs::{Mode, OFlags};
 use rustix::io::Errno;
 
-use super::open_file::{F_GETSIG, F_SETSIG};
+use super::open_file::{F_GETSIG, F_SETSIG, PLAIN_MARK};
 
 const MARK: i32 = libc::SIGURG;
 
@@ -44,5 +44,7 @@ pub fn save_event(fd: i32) {
 
 pub fn take_saved_event(fd: i32) -> bool {
     // SAFETY: both calls take only numbers.
-    unsafe { libc::fcntl(fd, F_GETSIG) == MARK && tells_once(fd) && libc::fcntl(fd, F_SETSIG, 0) == 0 }
+    unsafe {
+        libc::fcntl(fd, F_GETSIG) == MARK && tells_once(fd) && libc::fcntl(fd, F_SETSIG, PLAIN_MARK) == 0
+    }
 }
