@@ -207,3 +207,26 @@ testWith(
   }
   t.is(await resultOf(t, main), false)
 })
+
+testWith('catchable kill()', 'Node')(
+  'a buffer whose write was given up after EINTR can be collected',
+  async (t) => {
+    const main = async ({ pipe, sync }) => {
+      process.on('SIGHUP', () => {})
+      function giveUp() {
+        const data = Buffer.alloc(1 << 21)
+        sync.spawn('sleep 0.1; kill -HUP $PPID', { shell: true, stdio: 'ignore' })
+        try {
+          sync.write(pipe()[1], data)
+        } catch ({ bytesWritten }) {
+          return bytesWritten > 0 ? new WeakRef(data) : giveUp()
+        }
+      }
+      const buffer = giveUp()
+      await new Promise(setImmediate)
+      gc()
+      console.log(buffer.deref() === undefined)
+    }
+    t.true(await resultOf(t, main))
+  },
+)

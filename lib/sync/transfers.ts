@@ -59,13 +59,12 @@ function interruptWrite(
   restart: boolean,
 ): void {
   const file = new OpenFile(fd)
-  const copy = (): Buffer | undefined => (typeof data === 'string' ? undefined : Buffer.from(data))
   // A listener may change the buffer. With `restart` only its own `EINTR` comes out, too rarely to copy at every signal.
-  const before = written > 0 && !restart ? copy() : undefined
+  const copy = written > 0 && !restart && typeof data !== 'string' ? Buffer.from(data) : undefined
   try {
     interruptOn(file, signal, restart)
   } catch (error) {
-    if (written > 0 && hasCode(error, 'EINTR')) rememberWrite({ file, data, copy: before ?? copy(), written })
+    if (written > 0 && hasCode(error, 'EINTR')) rememberWrite(file, data, copy, written)
     throw error
   }
 }
