@@ -2,6 +2,7 @@
 import { copyFileSync, existsSync, readFileSync, rmSync, statSync } from 'node:fs'
 
 import { fail, npm, root, runTool, succeeds } from './support/commands.mjs'
+import { removeUnreachableDeclarations } from './support/declarations.mjs'
 
 const RUST = /rust-version = "(\d+\.\d+)"/.exec(readFileSync(`${root}/Cargo.toml`, 'utf8'))?.[1] ?? ''
 
@@ -42,4 +43,5 @@ runTool('@napi-rs/cli', 'napi', ['build', '--platform', '--release', ...process.
 copyFileSync(`${root}/.cache/LICENSE.libev`, `${root}/LICENSE.libev`)
 rmSync(`${root}/dist`, { recursive: true, force: true })
 runTool('typescript', 'tsc', [])
+removeUnreachableDeclarations()
 runTool('rolldown', 'rolldown', ['--config'], { stdio: ['ignore', 'ignore', 'inherit'] })

@@ -68,6 +68,6 @@ const development = { scripts: undefined, devDependencies: undefined, ava: undef
 pack(
   { ...main, ...development, optionalDependencies },
   root,
-  ['dist', 'index.js', 'index.d.ts', 'README.md'],
+  ['dist', 'index.js', 'index.d.ts', 'README.md', 'CONTRIBUTING.md', 'docs', 'examples'],
   tarballPath(),
 )

@@ -3,6 +3,7 @@ import { execFile, execFileSync, spawnSync } from 'node:child_process'
 import { once } from 'node:events'
 import { copyFileSync, existsSync, readFileSync, readdirSync, renameSync, writeFileSync } from 'node:fs'
 import { createServer } from 'node:http'
+import { dirname, join } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { promisify } from 'node:util'
 
@@ -129,14 +130,52 @@ test('the main package has no install script and no binary, and depends only on 
     [undefined, undefined, Object.fromEntries(platforms)],
   )
   t.deepEqual(readdirSync(folder).sort(), [
+    'CONTRIBUTING.md',
     'LICENSE',
     'LICENSE.libev',
     'README.md',
     'dist',
+    'docs',
+    'examples',
     'index.d.ts',
     'index.js',
     'package.json',
   ])
+})
+
+const filesIn = (folder, ending) =>
+  readdirSync(folder, { recursive: true })
+    .filter((path) => path.endsWith(ending))
+    .map((path) => join(folder, path))
+
+test('it has no declaration file that a program cannot reach', (t) => {
+  const folder = installRelease(t)
+  const imports = ['', '/promises', '/sync', '/testing'].map(
+    (path) => `export * as _${path.slice(1)} from 'libev${path}'`,
+  )
+  writeFileSync(`${folder}/all.mts`, imports.join('\n'))
+  const args = [toolPath('typescript', 'tsc'), '--listFilesOnly', '--module', 'node16', 'all.mts']
+  const { stdout } = spawnSync(process.execPath, args, { cwd: folder, encoding: 'utf8' })
+  t.deepEqual(
+    filesIn(`${folder}/node_modules/libev`, '.d.ts').sort(),
+    stdout
+      .split('\n')
+      .filter((path) => path.startsWith(`${folder}/node_modules/libev/`))
+      .sort(),
+  )
+})
+
+test('every link of its README and docs leads to a file that it has', (t) => {
+  const targets = filesIn(unpack(t), '.md').flatMap((page) =>
+    [...readFileSync(page, 'utf8').matchAll(/\]\((?!https?:)([^)#]+)/g)].map(([, path]) =>
+      join(dirname(page), path),
+    ),
+  )
+  t.true(targets.length > 50)
+  t.deepEqual(
+    targets.filter((path) => !existsSync(path)),
+    [],
+  )
 })
 
 test('publishing goes platforms first, skips what is out already, and stops at any other answer', async (t) => {
