@@ -286,6 +286,9 @@ export type InputEnd = 'end' | 'hangUp'
 /** Starts an I/O watcher. */
 export declare function ioStart(id: LoopId, handle: WatcherHandle | undefined | null, options: number, fd: number, events: number): WatcherHandle
 
+/** Whether this is known to be the thread that the process began with, which is never a Worker's. */
+export declare function isFirstThread(): boolean
+
 /** How many cells there are. */
 export declare const JOURNAL_SIZE: number
 

@@ -875,6 +875,7 @@ module.exports.hostTimerStart = nativeBinding.hostTimerStart
 module.exports.hostTimerWake = nativeBinding.hostTimerWake
 module.exports.InputEnd = nativeBinding.InputEnd
 module.exports.ioStart = nativeBinding.ioStart
+module.exports.isFirstThread = nativeBinding.isFirstThread
 module.exports.JOURNAL_SIZE = nativeBinding.JOURNAL_SIZE
 module.exports.LinkMode = nativeBinding.LinkMode
 module.exports.LONGEST_TURN = nativeBinding.LONGEST_TURN

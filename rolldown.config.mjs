@@ -28,5 +28,7 @@ export default defineConfig({
       ],
     },
     strict: true,
+    // They are in the declarations, and would only slow each load.
+    comments: false,
   },
 })

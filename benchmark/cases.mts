@@ -96,6 +96,7 @@ export const COMPARISONS: Comparison[] = [
   sockets('ping-pong, blocking', 'blocking', 'C'),
   sockets('100 active of 5,000 pairs, blocking', 'blocking', 'C', ['5000', '100']),
   { title: "require('libev')", unit: 'ms', ours: ['load', 'libev'] },
+  { title: "require('libev/sync')", unit: 'ms', ours: ['load', 'libev/sync'] },
 ]
 
 const precision = (

@@ -147,6 +147,21 @@ testWith('Node')('a bare require leaves no async resource, and no listener on pr
   t.deepEqual(await resultOf(t, main, { isBare: true, data: ENTRY }), [[], 0])
 })
 
+testWith('Node', 'SIGCHLD')('a program on libev/sync loads neither streams nor worker_threads', async (t) => {
+  const main = ({ require, data }) => {
+    const before = new Set(process.moduleLoadList)
+    const { sleep, write } = require(data)
+    sleep(0)
+    write(1, JSON.stringify(process.moduleLoadList.filter((name) => !before.has(name))))
+  }
+  const loaded = await resultOf(t, main, { isBare: true, data: `${root}dist/sync/index.js` })
+  t.deepEqual(
+    loaded.filter((name) => / (stream|worker_threads)$/.test(name)),
+    [],
+  )
+  t.true(loaded.length > 0)
+})
+
 for (const source of ['setTimeout', 'timer', 'reschedule']) {
   everyEnvironment(
     `an exception from ${source} is uncaught in the context of its start, and a domain gets it`,

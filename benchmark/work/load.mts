@@ -1,4 +1,4 @@
-// Prints the milliseconds that `require` takes. Usage: load <libev | libev/promises>
+// Prints the milliseconds that `require` takes. Usage: load <libev | libev/sync>
 import { createRequire } from 'node:module'
 
 import { contender, elapsed, finish } from './measure.mjs'

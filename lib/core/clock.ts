@@ -1,17 +1,26 @@
 // The timers' clock, without a call into Rust. It adds an offset to `performance.now()`, and measures that offset
 // anew every 0.1 s.
 
-import { performance } from 'node:perf_hooks'
+import type * as PerfHooks from 'node:perf_hooks'
 
 import { native } from '../runtime/native.js'
 
 /** For how many seconds a comparison holds. The two may differ in rate, and in whether they count a sleep. */
 const OFFSET_VALIDITY = 0.1
 
-/** `performance.now`, taken at load and from the class, where fake timers do not reach. */
-export const milliseconds: () => number = (Object.getPrototypeOf(performance).now ?? performance.now).bind(
-  performance,
-)
+let performanceNow: (() => number) | undefined
+
+/** It comes from the class, where fake timers do not reach. The module takes a millisecond to load, so that waits until now. */
+function loadPerformanceNow(): () => number {
+  const { performance } = require('node:perf_hooks') as typeof PerfHooks
+  return (Object.getPrototypeOf(performance).now ?? performance.now).bind(performance)
+}
+
+/** `performance.now()`. */
+export function milliseconds(): number {
+  performanceNow ??= loadPerformanceNow()
+  return performanceNow()
+}
 
 const last = { reading: 0.5, comparison: -Infinity, offset: 0.5 }
 

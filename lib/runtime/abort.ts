@@ -1,4 +1,4 @@
-import events from 'node:events'
+import { addAbortListener } from 'node:events'
 
 import { runtime } from './facts.js'
 import { raiseUncaught } from './jobs.js'
@@ -12,7 +12,7 @@ class SharedListener {
     // Elsewhere a signal that follows this one serves, since it has no other listeners.
     this.#source = runtime.shieldsAbortListeners ? signal : (AbortSignal.any?.([signal]) ?? signal)
     // Node has this from 20.5 on.
-    if (events.addAbortListener) events.addAbortListener(this.#source, this.#callEach)
+    if (typeof addAbortListener === 'function') addAbortListener(this.#source, this.#callEach)
     else this.#source.addEventListener('abort', this.#callEach)
   }
 

@@ -1,7 +1,12 @@
 // All that `lib/` knows about the runtime, the platform and the thread, named by what follows from it.
-import { runInThisContext } from 'node:vm'
-import { isMainThread as isNoWorker } from 'node:worker_threads'
+import type * as Vm from 'node:vm'
+import type * as WorkerThreads from 'node:worker_threads'
 
+import { isMainRealm, native } from './native.js'
+
+/** `worker_threads` takes milliseconds to load, since it brings in streams. A Worker has it loaded already. */
+const isNoWorker =
+  native.isFirstThread() || (require('node:worker_threads') as typeof WorkerThreads).isMainThread
 const isDeno = 'deno' in process.versions
 /** Node itself or Electron, as against the runtimes that imitate it. */
 const isNode = !isDeno && !('bun' in process.versions)
@@ -13,16 +18,16 @@ const isMainThread = isNoWorker && type !== 'worker'
 const isPage = type === 'renderer' || type === 'worker'
 const nodeMajor = isNode ? Number.parseInt(process.versions.node) : Number.NaN
 
+function processOfMainRealm(): NodeJS.EventEmitter {
+  const { runInThisContext } = require('node:vm') as typeof Vm
+  return (runInThisContext('globalThis.process') as typeof process | undefined) ?? process
+}
+
 /** The one that signals are emitted on. Jest gives its tests a copy. */
 export const wholeProcess: NodeJS.EventEmitter =
-  isNode && !isPage
-    ? ((runInThisContext('globalThis.process') as typeof process | undefined) ?? process)
-    : process
+  isNode && !isPage && !isMainRealm ? processOfMainRealm() : process
 
 export const runtime = Object.freeze({
-  /** For messages. */
-  platform: `${process.platform} ${process.arch}`,
-
   /** Electron's main process, which puts signal handlers of its own over ours as it starts. */
   isElectronApp: type === 'browser',
   mayBeTerminated: !isMainThread,

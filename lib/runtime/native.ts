@@ -2,7 +2,6 @@ import type * as Binding from '../../index.js'
 
 import { evError } from '../support/errors.js'
 import { inOwnRealm } from './realm.js'
-import { runtime } from './facts.js'
 
 /** The loader passes on the messages of its attempts, but not their codes. */
 const FORBIDDEN = /loading addons is disabled|Access to this API has been restricted|--allow-(addons|ffi)/
@@ -20,7 +19,7 @@ function explain(error: unknown): string {
     )
   }
   return (
-    `libev has no native binary that loads on ${runtime.platform}. ` +
+    `libev has no native binary that loads on ${process.platform} ${process.arch}. ` +
     'If this is Linux (x64, arm64, armv7), macOS or Windows (x64, arm64), install again with optional ' +
     'dependencies on, after deleting node_modules and any lock file made elsewhere; and keep "libev" and ' +
     'its subpaths out of your bundle. Other platforms are not supported.'
@@ -37,7 +36,10 @@ function load(): typeof Binding {
 
 const binding = load()
 
+/** False in a `vm` context, such as Jest runs its tests in. */
+export const isMainRealm: boolean = binding.Ev instanceof Object
+
 /** The generated binding. A frozen copy, so that V8 can take each function for a constant. */
 export const native: Readonly<typeof Binding> = Object.freeze(
-  binding.Ev instanceof Object ? { ...binding } : inOwnRealm(binding),
+  isMainRealm ? { ...binding } : inOwnRealm(binding),
 )

@@ -1,12 +1,12 @@
 // Timers for the package's own use. src/host/timer.rs says why they are not Node's.
-import timers from 'node:timers/promises'
+import { setTimeout } from 'node:timers/promises'
 
 import { raiseUncaught } from './jobs.js'
 import { native } from './native.js'
 import { perThread } from './per-thread.js'
 
 /** Taken at load, before fake timers replace it. They would count ours, and run them with the program's. */
-const { setTimeout: runtimeDelay } = timers
+const runtimeDelay = setTimeout
 
 interface Delay {
   /** By `native.clock`. */

@@ -99,6 +99,12 @@ pub fn binary_id(env: Env) -> napi::Result<String> {
     environment(env).map(|_| format!("{:p}", &ANCHOR))
 }
 
+/// Whether this is known to be the thread that the process began with, which is never a Worker's.
+#[napi(catch_unwind)]
+pub fn is_first_thread() -> bool {
+    platform::is_first_thread()
+}
+
 /// Has the runtime treat `error` as thrown here and caught nowhere. Returns if a handler took it.
 #[napi(catch_unwind)]
 pub fn raise_uncaught(env: Env, error: Unknown) {

@@ -56,6 +56,11 @@ pub fn is_zombie(pid: Pid) -> bool {
     rustix::process::getpgid(Some(pid)) == Err(rustix::io::Errno::SRCH)
 }
 
+pub fn is_first_thread() -> bool {
+    // SAFETY: the call takes no argument.
+    unsafe { libc::pthread_main_np() == 1 }
+}
+
 pub fn signal_number(name: &str) -> Option<i32> {
     match name {
         "SIGEMT" => Some(libc::SIGEMT),

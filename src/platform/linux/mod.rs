@@ -38,6 +38,11 @@ pub fn leave_poller(poller: i32, fd: i32) {
     unsafe { libc::epoll_ctl(poller, libc::EPOLL_CTL_DEL, fd, std::ptr::null_mut()) };
 }
 
+pub fn is_first_thread() -> bool {
+    // SAFETY: neither call takes an argument. glibc has `gettid` as a function only from 2.30 on.
+    unsafe { libc::syscall(libc::SYS_gettid) == libc::getpid().into() }
+}
+
 pub fn signal_number(name: &str) -> Option<i32> {
     match name {
         "SIGPOLL" => Some(libc::SIGPOLL),

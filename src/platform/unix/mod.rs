@@ -42,7 +42,7 @@ pub use stream::{descriptor_info, guess_kind, stream_read, stream_write};
 pub(super) use transfer::Condition;
 pub use transfer::{read, waiting_bytes, write};
 
-pub use super::os::leave_poller;
+pub use super::os::{is_first_thread, leave_poller};
 
 /// The system's number for a libuv function's failure.
 pub fn errno_of_libuv(status: i32) -> i32 {

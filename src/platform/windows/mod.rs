@@ -67,6 +67,11 @@ pub fn host_symbol(name: &CStr) -> Option<NonNull<c_void>> {
     NonNull::new(function as *mut c_void)
 }
 
+/// Windows does not tell.
+pub fn is_first_thread() -> bool {
+    false
+}
+
 /// Node unloads an addon with the Worker that loaded it, but our handlers must outlive that.
 pub fn stay_loaded() {
     let flags = GET_MODULE_HANDLE_EX_FLAG_FROM_ADDRESS | GET_MODULE_HANDLE_EX_FLAG_PIN;
