@@ -44,12 +44,6 @@ function clampPriority(priority: unknown): number {
   return clamped
 }
 
-/** This and `noKind` keep the constructor small enough for V8 to inline. */
-function initialConfig(priority: number, placement: Placement): WatcherConfig {
-  const options = (priority === 0 ? 0 : clampPriority(priority) << 1) | KEEPALIVE
-  return (placement.core ?? defaultCore()).config(options)
-}
-
 function callGuarded(
   this: unknown,
   callback: Callback<unknown>,
@@ -63,12 +57,6 @@ function callGuarded(
   }
 }
 
-// A private method would cost each watcher a field.
-const enter = Symbol('enter')
-const setContext = Symbol('set context')
-
-const noKind = (): Error => wrongType('new.target', 'a kind of watcher, such as EvTimer', EvWatcher)
-
 /** What all watchers have. One that is active or pending is never collected while its loop can run. */
 export abstract class EvWatcher<Data = unknown> {
   /** Yours to use. */
@@ -80,9 +68,11 @@ export abstract class EvWatcher<Data = unknown> {
 
   /** @internal */
   constructor(callback: Callback<never>, data: Data | undefined, priority: number, placement: Placement) {
-    if (new.target === EvWatcher) throw noKind()
+    if (new.target === EvWatcher)
+      throw wrongType('new.target', 'a kind of watcher, such as EvTimer', EvWatcher)
     this.#callback = validate.callable('callback', callback) as Callback<unknown>
-    this.#config = initialConfig(priority, placement)
+    const options = (clampPriority(priority) << 1) | KEEPALIVE
+    this.#config = (placement.core ?? defaultCore()).config(options)
     this.#handle = null
     this.data = data as Data
   }
@@ -136,7 +126,7 @@ export abstract class EvWatcher<Data = unknown> {
   feed(revents: number): void {
     const events = validate.mask('revents', revents)
     const feed: NativeStart = (...slot) => native.watcherFeed(...slot, events)
-    if (this.#handle === null) this[enter](feed)
+    if (this.#handle === null) this.#enter(feed)
     else feed(this.#config.core.writable(), this.#handle, this.#config.options)
   }
 
@@ -235,11 +225,11 @@ export abstract class EvWatcher<Data = unknown> {
 
   /** @internal Starts a watcher that is not active. */
   [activate](): void {
-    this[enter](this[startNative])
+    this.#enter(this[startNative])
   }
 
-  /** @internal Has `start` give it a slot, and makes the caller's async context its own. */
-  [enter](start: NativeStart): void {
+  /** Has `start` give it a slot, and makes the caller's async context its own. */
+  #enter(start: NativeStart): void {
     // First, because an `async_hooks` callback could do anything.
     const context = captureContext(this)
     const { core, options } = this.#config
@@ -250,12 +240,12 @@ export abstract class EvWatcher<Data = unknown> {
       context?.end()
       throw error
     }
-    if (context !== this.#config.context) this[setContext](context)
+    if (context !== this.#config.context) this.#setContext(context)
     if (this.#handle === null) core.addWatcher((this.#handle = handle), this)
   }
 
-  /** @internal Ends the one that it replaces. */
-  [setContext](context: Context | undefined): void {
+  /** Ends the one that it replaces. */
+  #setContext(context: Context | undefined): void {
     const earlier = this.#config
     this.#config = earlier.core.config(earlier.options, context)
     earlier.context?.end()
@@ -282,7 +272,7 @@ export abstract class EvWatcher<Data = unknown> {
     const handle = this.#handle
     if (handle === null) return
     this.#handle = null
-    if (this.#config.context !== undefined) this[setContext](undefined)
+    if (this.#config.context !== undefined) this.#setContext(undefined)
     this.#config.core.removeWatcher(handle)
   }
 

@@ -12,14 +12,12 @@ const MAX_SAFE_INTEGER: i64 = (1 << 53) - 1;
 
 #[inline]
 pub fn integer(name: &str, value: f64, min: i64, max: i64) -> Result<i64> {
-    if (min as f64..=max as f64).contains(&value) && value.abs() <= MAX_SAFE_INTEGER as f64 {
-        // SAFETY: the value is finite, and fits. A saturating cast would take several times as long.
-        let whole = unsafe { value.to_int_unchecked::<i64>() };
-        if whole as f64 == value {
-            return Ok(whole);
-        }
+    let whole = value as i64;
+    if whole as f64 == value && (min..=max).contains(&whole) {
+        Ok(whole)
+    } else {
+        Err(no_integer(name, value, min, max))
     }
-    Err(no_integer(name, value, min, max))
 }
 
 #[cold]

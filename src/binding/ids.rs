@@ -32,8 +32,7 @@ impl WatcherHandle {
 impl From<Handle> for WatcherHandle {
     #[inline]
     fn from(handle: Handle) -> Self {
-        // A handle has 53 bits, and the signed conversion is one instruction.
-        Self(handle.0 as i64 as f64)
+        Self(handle.0 as f64)
     }
 }
 
