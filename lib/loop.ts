@@ -35,6 +35,17 @@ const ROLES = new Map<unknown, LoopRole>([
 /** @internal A loop for the package's own waiting. It goes by the real clock, and shows no watchers. */
 export const internalLoop = (flags: number): EvLoop => new EvLoop(flags, undefined, 0, 0, AS_INTERNAL)
 
+/** @internal Attaches a loop that has just been made, and closes it if that fails. */
+export function attachNew(loop: EvLoop): EvLoop {
+  try {
+    loop.attach()
+  } catch (error) {
+    loop.close()
+    throw error
+  }
+  return loop
+}
+
 /**
  * An event loop. All times are in seconds.
  *

@@ -1,5 +1,6 @@
 import { onAbort } from '../runtime/abort.js'
 import { abortError } from '../support/errors.js'
+import { optionIn } from '../support/two-options.js'
 import * as validate from '../support/validate.js'
 
 export interface Options {
@@ -34,8 +35,8 @@ export class MergedOptions<Own extends Options = WaitOptions> {
     name: Name,
     usual: Usual,
   ): NonNullable<(Own & WaitOptions)[Name]> | Usual {
-    for (const value of [this.#second[name], this.#first[name]]) if (value !== undefined) return value!
-    return usual
+    const value = optionIn(this.#first, this.#second, name)
+    return value === undefined ? usual : value!
   }
 
   flag(name: keyof Own & string, usual: boolean): boolean {

@@ -3,6 +3,7 @@ import { isDeepStrictEqual } from 'node:util'
 import { PathChanges, type PathSettings } from '../path-changes.js'
 import { native } from '../runtime/native.js'
 import { hasCode, wrongType } from '../support/errors.js'
+import { optionIn } from '../support/two-options.js'
 import * as validate from '../support/validate.js'
 import { type Change, type Path, absolutePath } from '../watchers/stat.js'
 import { type Options, deadlineOf } from './deadline.js'
@@ -54,9 +55,7 @@ function awaitChange(changes: PathChanges, deadline: number): Change | null {
 
 function combined(first: ChangedOptions, second: ChangedOptions): ChangedOptions {
   const names = ['followLinks', 'since', 'quiet', 'timeout', 'restart'] as const
-  return Object.fromEntries(
-    names.map((name) => [name, second[name] === undefined ? first[name] : second[name]]),
-  )
+  return Object.fromEntries(names.map((name) => [name, optionIn(first, second, name)]))
 }
 
 /**
