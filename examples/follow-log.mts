@@ -8,8 +8,8 @@ import { Ev, EvStat, EvTimer } from 'libev'
 const path = process.argv[2] ?? 'app.log'
 
 /** A writer keeps to the rotated file until it reopens. That file is read until it has been quiet for this long. */
-const PATIENCE = 3600
-const LOOK_AT_ROTATED = 0.25
+const ROTATED_IDLE_LIMIT = 3600
+const ROTATED_POLL_INTERVAL = 0.25
 
 interface Log {
   fd: number
@@ -57,7 +57,7 @@ function catchUp(): void {
   const measured = [...logs].reverse().map((log) => ({ log, stats: fstatSync(log.fd) }))
   for (const { log, stats } of measured.reverse()) {
     printNewText(log, stats.size)
-    const isOver = stats.nlink === 0 || Ev.now() - log.lastGrew > PATIENCE
+    const isOver = stats.nlink === 0 || Ev.now() - log.lastGrew > ROTATED_IDLE_LIMIT
     if (log !== current && isOver && logs.delete(log)) closeSync(log.fd)
   }
   if (logs.size > (current ? 1 : 0)) rotated.start()
@@ -65,7 +65,7 @@ function catchUp(): void {
 }
 
 // A rotated file has no path that we know of, so it is looked at now and then.
-const rotated = EvTimer.createStopped(LOOK_AT_ROTATED, LOOK_AT_ROTATED, catchUp)
+const rotated = EvTimer.createStopped(ROTATED_POLL_INTERVAL, ROTATED_POLL_INTERVAL, catchUp)
 
 // Watching begins before the first read, so nothing can slip in between.
 new EvStat(path, 0, catchUp).followLinks = true

@@ -1,3 +1,5 @@
+// A child's output is read only once what was read before has been taken. So a slow reader makes the child wait, and
+// memory does not grow.
 import type { DescriptorKind } from '../../index.js'
 import { type ReadResult, readBytes } from '../bytes/chunks.js'
 import type { EvLoop } from '../loop.js'

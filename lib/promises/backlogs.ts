@@ -1,3 +1,4 @@
+// A backlog is what an iterator keeps of the events that arrive while nobody is asking for the next one.
 import type { Backlog } from './event-iterator.js'
 
 /** A backlog of one value. */

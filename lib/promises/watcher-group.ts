@@ -1,3 +1,4 @@
+// A wait or an iterator can end by an event, an abort or a timeout. One object owns its watchers, so each way ends them all.
 import type { EvLoop } from '../loop.js'
 import { native } from '../runtime/native.js'
 import { timeoutError } from '../support/errors.js'

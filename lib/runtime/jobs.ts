@@ -1,3 +1,5 @@
+// Node runs ticks and promise jobs after each of its own callbacks. An attached loop calls many callbacks in one call
+// from native code, so it has to run those jobs in between, and report their exceptions as Node would.
 import { setImmediate } from 'node:timers'
 
 import { native } from './native.js'

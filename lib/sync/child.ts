@@ -1,3 +1,4 @@
+// The driver of a child that is read synchronously: it blocks on the children's loop until the core has an event.
 import type { ChildCore } from '../children/child-core.js'
 import type { Data } from '../children/decoding.js'
 import type { ChildEvent } from '../children/events.js'

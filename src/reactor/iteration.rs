@@ -94,7 +94,7 @@ impl Reactor {
 
     /// What `next_pending` will give if nothing else is done to the reactor, as far as it can tell, and `limit` at most.
     pub fn peek_pending(&self, limit: usize) -> impl Iterator<Item = Delivery> {
-        // An outer loop looks at this one, and changes it, without the owner. A mock clock's rounds count each step.
+        // An outer loop polls and changes this one without the owner. A mock clock's rounds count each step.
         let limit = if self.embeds.is_embedded() || self.base.engine.is_mocked() { 0 } else { limit };
         self.base.engine.upcoming(limit).into_iter().map_while(|[index, revents]| {
             let released = self.base.role(index) == Role::Inactive || self.has_stopped_by_itself(index);

@@ -1,5 +1,5 @@
 //! `advance`. The attached loops fire their timers themselves, in their usual turns. Between two turns of the host,
-//! this looks at what they are doing, and moves the clock once they are done with the time that it shows.
+//! this checks what they are doing, and moves the clock once they are done with the time that it shows.
 
 use napi::Env;
 use napi_derive::napi;
