@@ -1,5 +1,6 @@
 //! Signal watchers. `signal_hub` catches the signals; this module feeds one loop's watchers.
 
+use std::collections::btree_map::Entry;
 use std::collections::{BTreeMap, HashMap};
 
 use libev_sys::{EV_SIGNAL, EVFLAG_NOSIGMASK, EVFLAG_SIGNALFD};
@@ -39,13 +40,12 @@ pub struct Signals {
 
 impl Signals {
     pub fn start(&mut self, base: &mut Base, index: Index, signal: i32) -> Result<()> {
-        if !self.by_signal.contains_key(&signal) {
+        if let Entry::Vacant(entry) = self.by_signal.entry(signal) {
             let waker = base.waker()?;
             let subscription = Subscription::new(signal, move || waker.wake())?;
             let unblocks = !base.has_flag(EVFLAG_NOSIGMASK | EVFLAG_SIGNALFD);
             let _unblocked = unblocks.then(|| Unblocked::new(signal));
-            self.by_signal
-                .insert(signal, SignalWatchers { watchers: BTreeMap::new(), _unblocked, subscription });
+            entry.insert(SignalWatchers { watchers: BTreeMap::new(), _unblocked, subscription });
             self.update_queue(base);
         }
         self.starts += 1;
