@@ -18,9 +18,14 @@
 static int (*next_sigaction)(int, const struct sigaction *, struct sigaction *);
 static struct sigaction on_child;
 
-/* A child that continues sends no SIGCHLD. */
+/* A child that continues sends no SIGCHLD. Linux may have merged that of an exit into it, which must not be lost. */
 static void unless_continued(int signal, siginfo_t *info, void *context) {
-  if (info->si_code != CLD_CONTINUED) on_child.sa_sigaction(signal, info, context);
+  siginfo_t exited = {0};
+  int error = errno;
+  if (info->si_code != CLD_CONTINUED) return on_child.sa_sigaction(signal, info, context);
+  syscall(SYS_waitid, P_ALL, 0, &exited, WEXITED | WNOHANG | WNOWAIT, 0);
+  errno = error;
+  if (exited.si_pid != 0) on_child.sa_sigaction(signal, &exited, context);
 }
 
 /* The earlier action never shows SA_RESETHAND. */
