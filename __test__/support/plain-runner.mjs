@@ -1,5 +1,6 @@
 // The part of ava's interface that these tests use, in one process and on any runtime.
 import assert from 'node:assert/strict'
+import { inspect } from 'node:util'
 
 const tests = []
 
@@ -60,7 +61,7 @@ export async function runAll() {
       : await runOne(body).then(
           () => 'passed',
           (error) => {
-            console.log(`not ok: ${title}\n${error?.stack ?? error}\n`)
+            console.log(`not ok: ${title}\n${inspect(error)}\n`)
             return 'failed'
           },
         )

@@ -43,7 +43,7 @@ export const runSuite = ({ name, command, env, files }) => {
     writeFileSync(log, '')
     // gVisor keeps a position of its own for each of the two outputs.
     const fd = openSync(log, 'a')
-    const { status } = spawnSync(program, [...args, '__test__/support/run-plain.mjs', file], {
+    const { status, signal } = spawnSync(program, [...args, '__test__/support/run-plain.mjs', file], {
       cwd: root,
       stdio: ['ignore', fd, fd],
       timeout: Number(process.env.LIBEV_TEST_SECONDS ?? 900) * 1000,
@@ -64,7 +64,7 @@ export const runSuite = ({ name, command, env, files }) => {
     totals.passed += passed
     totals.skipped += skipped
     totals.failed += status === 0 ? failed : Math.max(failed, 1)
-    if (status !== 0) console.log(`${name}: ${file} failed. See ${log}`)
+    if (status !== 0) console.log(`${name}: ${file} failed with ${signal ?? status}. See ${log}`)
   }
   console.log(`${name}: ${totals.passed} passed, ${totals.failed} failed, ${totals.skipped} skipped`)
   for (const [lack, count] of Object.entries(lacks)) console.log(`  ${count} for want of ${lack}`)
