@@ -575,7 +575,7 @@ export declare function spawnReapedIds(): Array<ChildId>
 export declare function spawnRelease(id: ChildId): void
 
 /** Sets the size of the child's pty, if that is still open. */
-export declare function spawnResize(id: ChildId, size: PtySize): void
+export declare function spawnResize(id: ChildId, columns: number, rows: number): void
 
 /** How to start a program. */
 export interface SpawnSettings {

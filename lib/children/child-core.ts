@@ -193,7 +193,7 @@ export class ChildCore {
   resize(columns: number, rows: number): void {
     const size = toPtySize(columns, rows)
     if (!this.#hasPty) throw evError('ERR_EV_INVALID_STATE', 'resize() needs the option pty')
-    if (!this.isFinished) native.spawnResize(this.#id, size)
+    if (!this.isFinished) native.spawnResize(this.#id, size.columns, size.rows)
   }
 
   kill(signal: KillSignal = 'SIGTERM'): boolean {

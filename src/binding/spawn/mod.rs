@@ -166,9 +166,9 @@ pub fn spawn_end_input(env: Env, id: ChildId) -> Result<()> {
 
 /// Sets the size of the child's pty, if that is still open.
 #[napi(catch_unwind)]
-pub fn spawn_resize(env: Env, id: ChildId, size: PtySize) -> Result<()> {
+pub fn spawn_resize(env: Env, id: ChildId, columns: f64, rows: f64) -> Result<()> {
     let child = find(env, id)?;
-    throwing(env, || child.with(|child| child.resize(size.checked()?)))
+    throwing(env, || child.with(|child| child.resize(PtySize { columns, rows }.checked()?)))
 }
 
 /// Closes one of `outputs`.
