@@ -1,4 +1,5 @@
 // Nothing is lost, and nothing is left: input, threads, descriptors, zombies and statuses.
+import { execFileSync } from 'node:child_process'
 import { once } from 'node:events'
 import { existsSync, readFileSync } from 'node:fs'
 
@@ -303,3 +304,17 @@ for (const owner of ['libev/sync', 'child_process']) {
     t.deepEqual(await resultOf(t, main, { wrapper, data: owner }), [42, true, unknown, 'ESRCH', 42])
   })
 }
+
+testWith('LD_PRELOAD', 'C compiler for ELF')(
+  'the last child may end in the middle of process.exit()',
+  async (t) => {
+    const main = ({ sync }) => {
+      sync.spawn('echo; exec sleep 0.2', { shell: true }).next()
+      process.exit(7)
+    }
+    const library = `${temporaryFolder(t)}/slow-exit.so`
+    execFileSync('cc', ['-shared', '-fPIC', `${root}/__test__/children/slow-exit.c`, '-o', library])
+    const { code, signal } = await runProgram(t, main, { env: { LD_PRELOAD: library } })
+    t.deepEqual([code, signal], [7, null])
+  },
+)

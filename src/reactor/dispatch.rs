@@ -154,9 +154,9 @@ impl Reactor {
     }
 
     /// For a child that the caller reaps, so that its status cannot get lost.
-    pub fn start_own_child(&mut self, start: Start, pid: i32) -> Result<Handle> {
+    pub fn start_own_child(&mut self, start: Start, pid: i32, may_use_signal: bool) -> Result<Handle> {
         self.activate(start, Role::Child, |it, index| {
-            it.children.start(&mut it.base, index, pid, false, Reaper::Caller)
+            it.children.start(&mut it.base, index, pid, false, Reaper::Caller { may_use_signal })
         })
     }
 

@@ -19,8 +19,8 @@ pub use phase::Phase;
 
 use crate::error::Result;
 use crate::lock::lock;
-use crate::platform::{Pipes, Spawned, fork_count};
-use crate::reactor::{new_async_address, send_async};
+use crate::platform::{Pipes, Spawned, fork_count, signal_for_exits};
+use crate::reactor::{Subscription, new_async_address, send_async};
 
 /// The process ids of the children that have yet to be reaped, by the children's ids.
 static UNREAPED: Mutex<BTreeMap<u64, i32>> = Mutex::new(BTreeMap::new());
@@ -38,6 +38,9 @@ struct Supervisor {
     queue: Mutex<Vec<Supervised>>,
     /// The child of a fork has no such thread, and starts its own.
     fork_count: u32,
+    /// Held for good where only this signal tells of an exit. The first subscription to a signal and the end of the
+    /// last both call libuv, which aborts once `process.exit()` has shut it down. So the thread must make neither.
+    child_signal: Option<Subscription>,
 }
 
 impl Supervisor {
@@ -47,7 +50,13 @@ impl Supervisor {
         if let Some(supervisor) = current.as_ref().filter(|it| it.fork_count == fork_count()) {
             return Ok(supervisor.clone());
         }
-        let fresh = Self { address: new_async_address(), queue: Mutex::default(), fork_count: fork_count() };
+        let child_signal = signal_for_exits().map(|signal| Subscription::new(signal, || {})).transpose()?;
+        let fresh = Self {
+            address: new_async_address(),
+            queue: Mutex::default(),
+            fork_count: fork_count(),
+            child_signal,
+        };
         let fresh = Arc::new(fresh);
         thread::start(fresh.clone())?;
         Ok(current.insert(fresh).clone())

@@ -131,7 +131,8 @@ impl Supervision {
         let mut watchers = Watchers { exit, ..Watchers::default() };
         let mut is_complete = true;
         if exit.is_none() && !child.is_reaped() {
-            watchers.exit = reactor.start_own_child(START, child.pid()).ok();
+            let may_use_signal = self.supervisor.child_signal.is_some();
+            watchers.exit = reactor.start_own_child(START, child.pid(), may_use_signal).ok();
             is_complete = watchers.exit.is_some();
         }
         for (pipe, events) in child.watched_pipes() {

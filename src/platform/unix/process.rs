@@ -3,7 +3,7 @@
 use std::mem::zeroed;
 
 use rustix::io::Errno;
-use rustix::process::{Pid, test_kill_process};
+use rustix::process::{Pid, getpid, test_kill_process};
 
 use super::{no_such_process, renew_saved_status, saved_status};
 use crate::error::Result;
@@ -14,6 +14,11 @@ use crate::platform::{ProcessState, Waker};
 
 /// The signal that tells of a change in a child.
 pub const CHILD_SIGNAL: Option<i32> = Some(libc::SIGCHLD);
+
+/// `CHILD_SIGNAL`, if this system has no descriptor that tells of an exit.
+pub fn signal_for_exits() -> Option<i32> {
+    CHILD_SIGNAL.filter(|_| ExitWatch::open(getpid()).is_none())
+}
 
 pub struct Process {
     pid: Pid,

@@ -18,6 +18,10 @@ use crate::platform::{ProcessState, Waker};
 pub const CHILD_SIGNAL: Option<i32> = None;
 /// Nothing stops, so nothing needs to be polled to see it continue.
 pub const TELLS_OF_CONTINUES: bool = true;
+
+pub fn signal_for_exits() -> Option<i32> {
+    CHILD_SIGNAL
+}
 pub const CONTINUED_STATUS: i32 = 0;
 
 pub struct Process {

@@ -37,7 +37,10 @@ pub struct ChildChange {
 /// Who reaps a watched process.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Reaper {
-    Caller,
+    /// Without `may_use_signal`, a process whose exit only `CHILD_SIGNAL` would tell of is refused.
+    Caller {
+        may_use_signal: bool,
+    },
     Other,
 }
 
@@ -154,6 +157,9 @@ impl Children {
         let waker = base.waker()?;
         let process = (pid != 0).then(|| Process::open(pid, &waker)).transpose()?;
         let listens = trace || process.as_ref().is_none_or(Process::needs_signal);
+        if listens && reaper == (Reaper::Caller { may_use_signal: false }) {
+            return Err(Error::unsupported("Only a signal would tell of this exit"));
+        }
         let subscription = if listens {
             self.subscribe(waker.clone())?
         } else if reaper == Reaper::Other && process.as_ref().is_some_and(Process::may_lose_status) {
