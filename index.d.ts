@@ -701,7 +701,7 @@ export declare function streamWaitingBytes(fd: number): number
 export declare function streamWrite(fd: number, bytes: Uint8Array, kind?: DescriptorKind | undefined | null): number | null
 
 /** As `streamWrite`, for a string in UTF-8. */
-export declare function streamWriteText(fd: number, text: string, kind?: DescriptorKind | undefined | null): number | null
+export declare function streamWriteText(fd: number, text: string, kind: DescriptorKind): number | null
 
 /** What `setTerminal` is to change. What is left out stays as it is. */
 export interface TerminalOptions {

@@ -39,7 +39,5 @@ const binding = load()
 /** False in a `vm` context, such as Jest runs its tests in. */
 export const isMainRealm: boolean = binding.Ev instanceof Object
 
-/** The generated binding. A frozen copy, so that V8 can take each function for a constant. */
-export const native: Readonly<typeof Binding> = Object.freeze(
-  isMainRealm ? { ...binding } : inOwnRealm(binding),
-)
+/** The generated binding. */
+export const native: Readonly<typeof Binding> = isMainRealm ? binding : inOwnRealm(binding)

@@ -10,8 +10,6 @@ import { restartOf } from './restart.js'
 import { awaitEvents, pollEvents } from './waits.js'
 
 const { READ, WRITE } = native.Ev
-/** Up to this length, making a `Buffer` of a string costs a good part of its write. */
-const SHORT_TEXT = 1024
 
 /**
  * Blocks until there is input, and reads some. Returns the number of bytes, 0 at the end, or `null` if time runs out.
@@ -75,7 +73,7 @@ function interruptWrite(
  */
 export function write(fd: Descriptor, data: Uint8Array | string, options?: Options): number {
   const number = descriptorNumber(fd)
-  if (typeof data !== 'string') validate.data('data', data)
+  const bytes = validate.data('data', data)
   const deadline = deadlineOf(options)
   const restart = restartOf(options)
   let written = takeWritten(number, data)
@@ -85,11 +83,6 @@ export function write(fd: Descriptor, data: Uint8Array | string, options?: Optio
       checkWritable(number)
       interruptWrite(fd, data, written, signal, restart)
     }
-    if (written === 0 && typeof data === 'string' && data.length <= SHORT_TEXT) {
-      written = native.streamWriteText(number, data) ?? 0
-      if (written === Buffer.byteLength(data)) return written
-    }
-    const bytes = validate.data('data', data)
     for (;;) {
       written += native.streamWrite(number, written === 0 ? bytes : bytes.subarray(written)) ?? 0
       if (written >= bytes.length) return written

@@ -131,13 +131,8 @@ pub fn stream_write(
 
 /// As `streamWrite`, for a string in UTF-8.
 #[napi(catch_unwind)]
-pub fn stream_write_text(
-    env: Env,
-    fd: f64,
-    text: String,
-    kind: Option<DescriptorKind>,
-) -> Result<Option<f64>> {
-    throwing(env, || write(fd, text.as_bytes(), kind))
+pub fn stream_write_text(env: Env, fd: f64, text: String, kind: DescriptorKind) -> Result<Option<f64>> {
+    throwing(env, || write(fd, text.as_bytes(), Some(kind)))
 }
 
 /// Sets `TCP_NODELAY`. Does nothing to what is no TCP socket.

@@ -7,7 +7,6 @@ import type { EvIo } from '../../watchers/io.js'
 import type { StreamFile } from './stream-file.js'
 import type { IdleTimer } from './idle-timer.js'
 
-const READS_IN_A_ROW = 32
 /** After this many full chunks a pipe gets room for two, so that its writer can fill one while we read the other. */
 const CHUNKS_BEFORE_WIDENING = 16
 
@@ -72,9 +71,7 @@ export class StreamReader {
   #onReady(error: Error | undefined): void {
     if (!this.#isRequested) return this.#peek()
     if (error) return void this.#stream.destroy(error)
-    // A full chunk means that more is likely to be there, and asking costs less than a poll.
-    let reads = 0
-    while (this.#readOnce() && ++reads < READS_IN_A_ROW);
+    this.#read()
   }
 
   #peek(): void {
@@ -95,24 +92,19 @@ export class StreamReader {
     }
   }
 
-  /** Returns whether the chunk was full, and another is wanted. */
-  #readOnce(): boolean {
+  #read(): void {
     const stream = this.#stream
     const chunk = this.#attempt(this.#hasMessages ? readMessage : readBytes)
-    if (chunk === null) return false
-    if (typeof chunk === 'string') {
-      this.#end(chunk === 'hangUp')
-      return false
-    }
+    if (chunk === null) return
+    if (typeof chunk === 'string') return this.#end(chunk === 'hangUp')
     // All this first: a listener may transfer the chunk away.
     this.bytes += chunk.length
     this.#idle.refresh()
     const isFull = chunk.length === CHUNK && !this.#hasMessages
     if (isFull && ++this.#fullChunks === CHUNKS_BEFORE_WIDENING)
       native.widenPipe(this.#streamFile.file.fd, 2 * CHUNK)
-    if (chunk.length === 0 && !stream.readableObjectMode) return false
+    if (chunk.length === 0 && !stream.readableObjectMode) return
     if (!stream.push(chunk) && stream.readableLength >= Math.max(stream.readableHighWaterMark, 1)) this.stop()
-    return isFull && this.#watcher.isActive
   }
 
   #end(hasHungUp: boolean): void {
