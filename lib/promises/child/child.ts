@@ -78,9 +78,6 @@ export class AttachedChild implements AsyncChild<Data> {
   next(): Promise<Result>
   next(options?: NextOptions): Promise<IteratorResult<ChildEvent<Data>, undefined>>
   next(options?: NextOptions): Promise<IteratorResult<ChildEvent<Data>, undefined>> {
-    const core = this.#core
-    if (options === undefined && core.hasOutput && this.#reads.size === 0 && this.#mayTake)
-      return Promise.resolve({ done: false, value: this.#take()! })
     return new Promise((resolve, reject) => {
       const { timeout = Infinity } = validate.knownOptions(options, ['timeout'])
       const read: Read = { resolve, reject }
