@@ -24,7 +24,7 @@ const optionSets = fc.record({
   killTree: fc.boolean(),
   waitForPipes: fc.boolean(),
   detached: fc.boolean(),
-  pty: fc.constantFrom(false, false, true),
+  pty: fc.constantFrom(false, false, !firstLacking(['end of file on ptys'])),
   forceKillAfter: fc.constantFrom(undefined, NEVER),
   timeout: fc.constantFrom(...Array(5).fill(undefined), ...Array(4).fill(NEVER), 2 * SOON),
 })

@@ -21,6 +21,7 @@ import {
 
 const withPty = everyKindWith('ptys')
 const withSession = everyKindWith('ptys', 'controlling terminals')
+const withEndOfFile = everyKindWith('ptys', 'end of file on ptys')
 const PTY = { pty: true }
 
 /** Gives the function that reads on until the text has come, and returns what came before it. */
@@ -104,7 +105,7 @@ withSession('resize() reaches the program, and after the exit does nothing', asy
   t.is(child.resize(10, 10), undefined)
 })
 
-withPty('a paste of 2 MB arrives whole, and comes back whole', async (t, { sh }) => {
+withEndOfFile('a paste of 2 MB arrives whole, and comes back whole', async (t, { sh }) => {
   const lines = Array.from({ length: isEmulated ? 2000 : 20_000 }, (_, index) => `${index}`.padEnd(99, '.'))
   const child = sh('stty -echo; echo ready; exec cat', PTY)
   await nextEvent(child)
@@ -159,7 +160,7 @@ withPty('nor for one that writes without pause, which then gets an error', async
   await eventually(() => hasEnded(job))
 })
 
-withPty(
+withEndOfFile(
   'end() gives an end of file: after an unfinished line, and to each reader in turn',
   async (t, { sh }) => {
     for (const input of ['', 'line\n', 'line\nunfinished']) {
@@ -172,7 +173,7 @@ withPty(
   },
 )
 
-withPty('so it does to a line editor, which reads in raw mode', async (t, { spawn }) => {
+withEndOfFile('so it does to a line editor, which reads in raw mode', async (t, { spawn }) => {
   const env = { PATH: process.env.PATH, TERM: 'dumb' }
   const shell = spawn('bash', ['--norc', '--noprofile', '-i'], {
     ...PTY,
@@ -223,7 +224,11 @@ everyKindWith('ptys', '/proc')(
   },
 )
 
-testWith('ptys', '/proc')('so it is once the child of a Worker that has ended is done', async (t) => {
+testWith(
+  'ptys',
+  '/proc',
+  'end of file on ptys',
+)('so it is once the child of a Worker that has ended is done', async (t) => {
   const before = countDescriptors('/dev/pt')
   const flag = `${temporaryFolder(t)}/flag`
   const main = ({ sync, data }) =>
@@ -266,8 +271,8 @@ withPty('bad input gets a clear error, and starts nothing', async (t, { spawn })
   t.throws(() => child.resize(80), { code: 'ERR_INVALID_ARG_TYPE' })
   t.throws(() => child.resize(-1, 24), { code: 'ERR_OUT_OF_RANGE' })
   t.throws(() => spawn(...idler(t)).resize(80, 24), { code: 'ERR_EV_INVALID_STATE' })
-  child.end()
-  t.deepEqual([await dataOf(child), existsSync(flag)], [['24 80'], false])
+  child.write('go\n')
+  t.deepEqual([await dataOf(child), existsSync(flag)], [['go', '24 80'], false])
 })
 
 everyKindWith('Windows')('Windows has no pty', (t, { spawn }) => {

@@ -240,8 +240,11 @@ testWith('ptys', 'epoll')("restore leaves alone another pty's controller that fs
   const fd = open()
   const change = setTerminal(fd, { raw: true })
   closeSync(fd)
-  t.is(open(), fd)
-  t.teardown(() => closeSync(fd))
+  // The runtime may have freed a lower number meanwhile.
+  const opened = [open()]
+  while (opened.at(-1) < fd) opened.push(open())
+  t.teardown(() => opened.forEach((it) => closeSync(it)))
+  t.is(opened.at(-1), fd)
   setTerminal(fd, { raw: true })
   change.restore()
   t.true(getTerminal(fd).raw)
