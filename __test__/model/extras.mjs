@@ -35,7 +35,7 @@ const TERMINAL_CHANGES = [{ raw: true }, { baudRate: 9600 }, { hupcl: true, utf8
 const TERMINAL_OPTIONS = ['raw', 'baudRate', 'xonxoff', 'hupcl', 'utf8', 'exclusive', 'dtr', 'rts', 'break']
 
 export function useTerminal(world, number, junk) {
-  if (firstLacking(['FIFOs', 'Node', 'real kernel'])) return
+  if (firstLacking(['FIFOs', 'Node', 'real kernel', "all of a pty's ioctls"])) return
   const pty = openPty()
   const fd = pick(pty, number)
   const before = getTerminal(fd)
