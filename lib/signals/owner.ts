@@ -98,6 +98,8 @@ export class SignalOwner {
   listenerAdded(listener: unknown): void {
     if (listener === this.#listeners.placeholder) return
     if (!this.#listeners.exist) {
+      // Bun has not reported that the last one went.
+      this.#transition('unlisten')
       this.#collect()
       this.#pending = { unwatched: 0, watched: 0, consumed: 0 }
     }
