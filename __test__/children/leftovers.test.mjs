@@ -196,7 +196,8 @@ everyKindWith(
       const { readThreads } = require(data.threads)
       const start = data.isBlocking ? sync.spawn : spawn
       process.chdir('/')
-      const limit = readThreads('comm').length + data.room
+      // The kernel's own threads for io_uring, which Node 20.5 uses, do not count.
+      const limit = readThreads('comm').filter((name) => !name.startsWith('iou-')).length + data.room
       require('node:child_process').execFileSync('prlimit', [`--nproc=${limit}`, `--pid=${process.pid}`])
       // A user whom nobody else is, since the limit counts all of a user's threads.
       process.setuid(100_000 + process.pid)

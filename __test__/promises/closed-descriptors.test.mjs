@@ -232,8 +232,15 @@ test('a destroyed stream is refused even if its descriptor is open', async (t) =
 
 testWith('Node')('process.stdin is still a descriptor after its end', async (t) => {
   const main = ({ tryRead }) =>
-    process.stdin.on('end', () => console.log(tryRead(process.stdin.destroy(), Buffer.alloc(1)))).resume()
+    process.stdin.on('end', () => console.log(tryRead(process.stdin, Buffer.alloc(1)))).resume()
   t.is(await resultOf(t, main), 0)
+})
+
+// Node 26 does close a stdin that is a file.
+withOwners('so it is after destroy(), if it is a pipe', async (t) => {
+  const main = ({ tryRead }) =>
+    process.stdin.on('end', () => console.log(tryRead(process.stdin.destroy(), Buffer.alloc(1)))).resume()
+  t.is(await resultOf(t, main, { wrapper: ['sh', '-c', ': | "$@"', 'sh'] }), 0)
 })
 
 test("a stream closes its descriptor after another stream's EBADF", async (t) => {
