@@ -166,7 +166,7 @@ everyKindWith('ptys')(
         if (run.member && !hasEnded(run.member)) process.kill(run.member, 'SIGKILL')
       }
     })
-    await fc.assert(property, { seed, numRuns, endOnFailure: true })
+    await fc.assert(property, { seed, numRuns, endOnFailure: true, includeErrorInReport: true })
     t.deepEqual(await holdings(), before)
   },
 )

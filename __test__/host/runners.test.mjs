@@ -149,6 +149,8 @@ testWith('Node')('a bare require leaves no async resource, and no listener on pr
 
 testWith('Node', 'SIGCHLD')('a program on libev/sync loads neither streams nor worker_threads', async (t) => {
   const main = ({ require, data }) => {
+    // In early releases of Node 20, this one brings streams in by itself.
+    require('node:fs')
     const before = new Set(process.moduleLoadList)
     const { sleep, write } = require(data)
     sleep(0)
