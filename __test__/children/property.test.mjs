@@ -135,8 +135,10 @@ everyKindWith('ptys')(
   'random children do what the model says, and leave nothing',
   async (t, { sh, isBlocking }) => {
     // The supervisor, the guardian and the attached loop stay.
-    const first = sh('sleep 0.1', { killTree: true, timeout: NEVER })
-    await first.next({ timeout: 0.01 })
+    const first = sh('cat', { killTree: true, timeout: NEVER })
+    // Long enough that the loop has to wait for it, and so opens its timerfd, on a busy machine too.
+    await first.next({ timeout: 1 })
+    first.end()
     await eventsOf(first)
     const before = await holdings()
     const property = fc.asyncProperty(programs, optionSets, calls, async (program, options, steps) => {
