@@ -20,9 +20,10 @@ static int above_standard_io(int fd) {
 #include <sys/epoll.h>
 #define epoll_create1(flags) above_standard_io(epoll_create1(flags))
 #else
-#include <sys/types.h>
-#include <sys/event.h>
-#define kqueue() above_standard_io(kqueue())
+/* <sys/event.h> must come after ev.h, whose EV_ERROR it defines as a macro. It then declares our function again. */
+int kqueue(void);
+static int kqueue_above_standard_io(void) { return above_standard_io(kqueue()); }
+#define kqueue kqueue_above_standard_io
 #endif
 
 #endif
