@@ -183,7 +183,7 @@ withEndOfFile('so it does to a line editor, which reads in raw mode', async (t, 
   t.deepEqual(await exitOf(shell), exit(5, null))
 })
 
-withPty('a program in raw mode gets one Ctrl-D', async (t, { sh }) => {
+withEndOfFile('a program in raw mode gets one Ctrl-D', async (t, { sh }) => {
   const child = sh('stty raw -echo min 0 time 5; echo ready; od -An -tx1', PTY)
   await nextEvent(child)
   child.end()
