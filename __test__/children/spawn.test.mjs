@@ -8,6 +8,7 @@ import { pathToFileURL } from 'node:url'
 import { Ev, closeFd, mkfifo, pipe, socketpair, tryRead } from 'libev'
 import { exited, sleep, spawn } from 'libev/sync'
 
+import { firstLacking } from '../support/features.mjs'
 import {
   collectGarbage,
   eventually,
@@ -256,10 +257,13 @@ for (const size of [2 ** 16, 2 ** 22]) {
       }
       child.end()
       for (const { data } of child) received += data?.length ?? 0
-      console.log(JSON.stringify([received, mostBehind <= 2 ** 25, peak < 2 ** 29]))
+      console.log(JSON.stringify([received, mostBehind <= 2 ** 25, peak < 2 ** 29, givenUpOn]))
     }
     const total = isEmulated ? 2 ** 25 : 2 ** 30
-    t.deepEqual(await resultOf(t, main, { data: { command: cat(t), size, total } }), [total, true, true])
+    const outcome = await resultOf(t, main, { data: { command: cat(t), size, total } })
+    const givenUpOn = outcome.pop()
+    t.deepEqual(outcome, [total, true, true])
+    if (!firstLacking(['quick pipes'])) t.true(givenUpOn < total / 2, `${givenUpOn}`)
   })
 }
 
