@@ -263,7 +263,7 @@ for (const size of [2 ** 16, 2 ** 22]) {
     const outcome = await resultOf(t, main, { data: { command: cat(t), size, total } })
     const givenUpOn = outcome.pop()
     t.deepEqual(outcome, [total, true, true])
-    if (!firstLacking(['quick pipes'])) t.true(givenUpOn < total / 2, `${givenUpOn}`)
+    if (!firstLacking(['prompt wake-ups'])) t.true(givenUpOn < total / 2, `${givenUpOn}`)
   })
 }
 
@@ -400,7 +400,10 @@ testWith('/proc/thread-self/children')(
     }
     // Or the young generation could grow by 16 MB between the halves.
     const flags = ['--max-semi-space-size=1']
-    const [first, second] = await resultOf(t, main, { data: isEmulated ? 400 : 10_000, flags })
+    const [first, second] = await resultOf(t, main, {
+      data: firstLacking(['prompt wake-ups']) ? 400 : 10_000,
+      flags,
+    })
     t.deepEqual(second.slice(0, 2), ['', first[1]])
     t.true(
       second[2] - first[2] < 300_000 && (isEmulated || second[3] - first[3] < 2 ** 24),

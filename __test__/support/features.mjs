@@ -101,7 +101,7 @@ const FEATURES = {
   'serial ports of like-xnu.c': () => Boolean(process.env.LIBEV_TEST_PORTABLE),
   'hang-ups of ptys': () => isUnix && !isGvisor,
   'line editing on ptys': () => isUnix && !isGvisor,
-  'quick pipes': () => !isEmulated && !isGvisor && !/oversleep/.test(process.env.LD_PRELOAD ?? ''),
+  'prompt wake-ups': () => !isEmulated && !isGvisor && !/oversleep/.test(process.env.LD_PRELOAD ?? ''),
   'end of file on ptys': () => isUnix && !isGvisor,
   'controlling terminals': () => isUnix && !isGvisor,
   // Those for flushing, flow control and exclusive use, and the check of a setting.
