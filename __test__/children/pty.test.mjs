@@ -152,13 +152,16 @@ for (const killTree of [false, true]) {
   })
 }
 
-withPty('nor for one that writes without pause, which then gets an error', async (t, { sh }) => {
-  const cwd = temporaryFolder(t)
-  const child = sh('trap "" HUP; yes & echo $! >pid; sleep 0.1; exit 2', { ...PTY, cwd })
-  t.deepEqual(await exitOf(child), exit(2, null))
-  const job = endAfter(t, Number(readFileSync(`${cwd}/pid`)))
-  await eventually(() => hasEnded(job))
-})
+everyKindWith('ptys', 'hang-ups of ptys')(
+  'nor for one that writes without pause, which then gets an error',
+  async (t, { sh }) => {
+    const cwd = temporaryFolder(t)
+    const child = sh('trap "" HUP; yes & echo $! >pid; sleep 0.1; exit 2', { ...PTY, cwd })
+    t.deepEqual(await exitOf(child), exit(2, null))
+    const job = endAfter(t, Number(readFileSync(`${cwd}/pid`)))
+    await eventually(() => hasEnded(job))
+  },
+)
 
 withEndOfFile(
   'end() gives an end of file: after an unfinished line, and to each reader in turn',

@@ -235,7 +235,11 @@ withStty('restore leaves alone a new pty that fs has opened by the same name', (
   t.true(getTerminal(fd).raw)
 })
 
-testWith('ptys', 'epoll')("restore leaves alone another pty's controller that fs has opened", (t) => {
+testWith(
+  'ptys',
+  'epoll',
+  'real kernel',
+)("restore leaves alone another pty's controller that fs has opened", (t) => {
   const open = () => openSync('/dev/ptmx', constants.O_RDWR | constants.O_NOCTTY)
   const fd = open()
   const change = setTerminal(fd, { raw: true })

@@ -5,14 +5,14 @@ mod modes;
 mod requests;
 mod settings;
 
-use std::os::fd::{AsFd, IntoRawFd, OwnedFd};
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd, IntoRawFd, OwnedFd};
 use std::path::Path;
 
 pub use drain::{end_drain, has_unsent_output, start_drain};
 pub use requests::controlled_terminal;
 use rustix::fs::{Mode, OFlags};
 use rustix::io::Errno;
-use rustix::termios::{InputModes, OptionalActions, QueueSelector, tcflush, tcgetattr, tcsetattr};
+use rustix::termios::{QueueSelector, tcflush};
 pub use settings::{TerminalUndo, get_terminal, restore_terminal, set_terminal};
 
 use super::descriptor::borrow;
@@ -23,6 +23,15 @@ fn failed(syscall: &'static str, fd: i32) -> impl Fn(Errno) -> Error {
     move |error| Error::system(error.raw_os_error(), syscall, format_args!("\"fd\" {fd}"))
 }
 
+/// A terminal's modes, from the C library. rustix asks for them with exact speeds, which qemu's user mode refuses.
+pub(super) fn basic_modes(terminal: BorrowedFd) -> rustix::io::Result<libc::termios> {
+    // SAFETY: zeroes are a valid `termios`, and the call only fills it in.
+    unsafe {
+        let mut modes = std::mem::zeroed();
+        requests::outcome(libc::tcgetattr(terminal.as_raw_fd(), &mut modes)).map(|()| modes)
+    }
+}
+
 /// The controller and the terminal, in UTF-8 mode. Neither becomes this process's controlling terminal.
 pub(super) fn new_pty() -> rustix::io::Result<[OwnedFd; 2]> {
     // `openpt` could not set all of these at once.
@@ -31,9 +40,10 @@ pub(super) fn new_pty() -> rustix::io::Result<[OwnedFd; 2]> {
     rustix::pty::grantpt(&controller)?;
     rustix::pty::unlockpt(&controller)?;
     let terminal = rustix::fs::open(rustix::pty::ptsname(&controller, Vec::new())?, flags, Mode::empty())?;
-    let mut modes = tcgetattr(&terminal)?;
-    modes.input_modes |= InputModes::IUTF8;
-    tcsetattr(&terminal, OptionalActions::Now, &modes)?;
+    let mut modes = basic_modes(terminal.as_fd())?;
+    modes.c_iflag |= libc::IUTF8;
+    // SAFETY: the call only reads a local.
+    requests::outcome(unsafe { libc::tcsetattr(terminal.as_raw_fd(), libc::TCSANOW, &modes) })?;
     count_new_pty(terminal.as_fd())?;
     Ok([controller, terminal])
 }

@@ -6,7 +6,7 @@ use std::os::fd::{AsRawFd, BorrowedFd};
 use rustix::fs::{fstat, stat};
 use rustix::io::{Errno, Result, retry_on_intr};
 
-fn outcome(status: c_int) -> Result<()> {
+pub fn outcome(status: c_int) -> Result<()> {
     if status < 0 {
         return Err(Errno::from_io_error(&std::io::Error::last_os_error()).unwrap_or(Errno::IO));
     }

@@ -5,12 +5,12 @@ use std::os::fd::{AsFd, AsRawFd, OwnedFd};
 use std::sync::Arc;
 
 use rustix::io::ioctl_fionbio;
-use rustix::termios::{LocalModes, SpecialCodeIndex, Winsize, tcgetattr, tcsetwinsize};
+use rustix::termios::{Winsize, tcsetwinsize};
 
 use super::PipeEnd;
 use crate::error::{Error, Result};
 use crate::platform::unix::above_standard_io;
-use crate::platform::unix::device::new_pty;
+use crate::platform::unix::device::{basic_modes, new_pty};
 use crate::platform::unix::sharing::is_readable;
 use crate::platform::{EndOfFile, WindowSize};
 
@@ -63,9 +63,9 @@ impl Pty {
 
     /// `None` if the program has turned the character off.
     pub fn end_of_file(&self) -> Option<EndOfFile> {
-        let modes = tcgetattr(&self.terminal).ok()?;
-        let character = modes.special_codes[SpecialCodeIndex::VEOF];
-        let is_canonical = modes.local_modes.contains(LocalModes::ICANON);
+        let modes = basic_modes(self.terminal.as_fd()).ok()?;
+        let character = modes.c_cc[libc::VEOF];
+        let is_canonical = modes.c_lflag & libc::ICANON != 0;
         (character != libc::_POSIX_VDISABLE).then_some(EndOfFile { character, is_canonical })
     }
 }
