@@ -249,8 +249,9 @@ for (const size of [2 ** 16, 2 ** 22]) {
       for (let sent = size; sent <= total; sent += size) {
         const began = performance.now()
         child.write(block)
-        // `write` waits only for a child that takes 32 MiB a second. What it has waited for in vain stays queued.
-        if (performance.now() - began >= (1000 * size) / 2 ** 25) givenUpOn += size
+        // `write` waits only for a child that takes 32 MiB a second. If it waits in vain, that block stays
+        // queued, and so may the next, which does not wait.
+        if (performance.now() - began >= (1000 * size) / 2 ** 25) givenUpOn += 2 * size
         received += child.next().value.data.length
         mostBehind = Math.max(mostBehind, sent - received - givenUpOn)
         if (sent % 2 ** 24 === 0) peak = Math.max(peak, process.memoryUsage.rss() - givenUpOn)
