@@ -41,6 +41,8 @@ async function play(plans, slot, drive) {
       wasPunctual &&= Math.abs(Ev.time() - timeOf(step, id)) < slot / 2
       // One that is late could be overtaken and stopped, and so never show that it was.
       wasPunctual &&= watchers.every((other) => other.watcher === watcher || !other.isOverdue())
+      // The rest of a late run would say nothing, and on a slow machine it takes long.
+      if (!wasPunctual) loop.stop()
       log.push(`${id} at ${step}`)
       own.step += repeat
       if (repeat === 0 || own.step > STEPS) watcher.stop()
