@@ -77,6 +77,15 @@ async function play(plans, slot, drive) {
   return { log, wasPunctual }
 }
 
+let isMocked = false
+
+/** In real time it spins, since a sleep may end far too late. */
+function takeTime(seconds) {
+  if (isMocked) return Ev.sleep(seconds)
+  const end = Ev.time() + seconds
+  while (Ev.time() < end);
+}
+
 /** Each passes `seconds` in its own way, and then calls `done`. Most never let the loop rest meanwhile. */
 const WORK = {
   sleeps: (loop, seconds, done) => loop.timer(seconds, 0, done),
@@ -90,7 +99,7 @@ const WORK = {
     loop.idle((idle) => Ev.time() >= end && done(idle.stop()), null, Ev.MAXPRI)
   },
   'overruns its period'(loop, seconds, done, slot) {
-    const timer = loop.timer(0, slot / 200, () => Ev.sleep(slot / 100))
+    const timer = loop.timer(0, slot / 200, () => takeTime(slot / 100))
     loop.timer(seconds, 0, () => done(timer.stop()))
   },
   'writes in every iteration'(loop, seconds, done) {
@@ -161,11 +170,15 @@ async function playTasks(tasks, slot, drive) {
 
 async function underMock(player, program, isBlocking) {
   const clock = mockClock()
+  isMocked = true
   const advance = (loop) => {
     loop.attach()
     return clock.advance(1e5)
   }
-  return player(program, 60, isBlocking ? (loop) => loop.run() : advance).finally(restoreClock)
+  return player(program, 60, isBlocking ? (loop) => loop.run() : advance).finally(() => {
+    restoreClock()
+    isMocked = false
+  })
 }
 
 /**
@@ -192,7 +205,11 @@ async function compareClocks(player, cases, numRuns) {
     if (!mocked.wasPunctual || `${mocked.log}` !== `${real.log}`)
       throw new Error(`mock: ${mocked.log}\nreal: ${real.log}`)
   })
-  await fc.assert(property, { seed: Number(process.env.LIBEV_TEST_SEED ?? 1), numRuns })
+  await fc.assert(property, {
+    seed: Number(process.env.LIBEV_TEST_SEED ?? 1),
+    numRuns,
+    includeErrorInReport: true,
+  })
   return events
 }
 
